@@ -1,0 +1,3 @@
+"""Synthetic controls with staggered adoption, and their prediction intervals."""
+
+__version__ = "0.1.0"

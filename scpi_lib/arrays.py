@@ -1,0 +1,43 @@
+"""Array types and the two rank-aware decompositions that the maths shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+RANK_TOLERANCE = 1e-11
+
+
+def thin_svd(matrix: Floats, size: float | None = None) -> tuple[Floats, Floats, Floats]:
+    """U, s, V' without the singular values that are rounding noise.
+
+    `size` is the norm of the data that `matrix` was derived from. After centring, the matrix may
+    be all noise, which its own largest singular value cannot reveal.
+    """
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    keep = values > RANK_TOLERANCE * (values.max(initial=0.0) if size is None else size)
+    return left[:, keep], values[keep], right[keep]
+
+
+def column_space(matrix: Floats) -> tuple[Floats, Floats]:
+    """An orthonormal basis of the columns, and the map from its coordinates to coefficients.
+
+    Columns are normalised first, so the rank does not depend on their units of measurement.
+    """
+    norms = np.linalg.norm(matrix, axis=0)
+    norms[norms == 0] = 1.0
+    left, values, right = thin_svd(matrix / norms)
+    return left, right.T / values / norms[:, None]
+
+
+def regress(regressors: Floats, target: Floats) -> tuple[Floats, int]:
+    """Least-squares coefficients, and the regressors' rank."""
+    basis, to_coefficients = column_space(regressors)
+    return to_coefficients @ (basis.T @ target), basis.shape[1]
+
+
+def rms(values: Floats) -> float:
+    """Root mean square; 0 for no values."""
+    return float(np.sqrt(np.mean(values**2))) if values.size else 0.0

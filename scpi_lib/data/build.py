@@ -1,0 +1,128 @@
+"""From a table's cells to a checked panel."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from scpi_lib import limits
+from scpi_lib.arrays import Floats, Ints
+from scpi_lib.data.filters import filter_rows
+from scpi_lib.data.numbers import Numbers
+from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.data.table import Table, distinct
+from scpi_lib.data.times import read_timeline
+from scpi_lib.data.treatment import Grid, read_adoption
+from scpi_lib.data.wide import DEFAULT_TIME, to_long
+from scpi_lib.errors import DataError, Notice
+from scpi_lib.names import as_name, counted, find, fold, listing
+from scpi_lib.options import DataOptions
+
+
+def build_panel(table: Table, options: DataOptions, columns: Iterable[str] = ()) -> Panel:
+    """The panel of the outcome and the other `columns` that the analysis reads."""
+    columns, notices = list(columns), list(table.notices)
+    filtered = {*options.keep, *options.drop}
+    if options.layout == "wide":
+        early = {name for name in filtered if find(name, table.columns)}
+        table, found = filter_rows(table, options, early)
+        options = replace(options, time=options.time or DEFAULT_TIME)
+        table = to_long(table, options, [options.outcome, *columns, options.treatment or ""])
+        filtered, notices = filtered - early, notices + found
+    numbers = Numbers(table, options)
+    outcome = table.name(options.outcome, "data.outcome")
+    names = [outcome, *(table.name(name, "design or weights") for name in columns)]
+    logged = {table.name(name, "data.log") for name in options.log if options.layout == "long"}
+    logged |= {find(name, table.columns) or "" for name in options.log}
+    table, found = filter_rows(table, options, filtered)
+    notices += found
+
+    grid = _place_rows(table, options)
+    values = {
+        name: grid.spread(_variable(table, name, numbers, name in logged))
+        for name in dict.fromkeys(names)
+    }
+    if np.isnan(values[outcome]).all():
+        raise DataError(f'{table.source}: the outcome column "{outcome}" is empty.')
+    adoption, found = read_adoption(grid, options)
+    if (adoption == NEVER).all():
+        key = "data.treatment" if options.treatment else "data.adoption"
+        raise DataError(
+            f"{table.source}: no unit is treated between {grid.timeline.value(0)} and "
+            f"{grid.timeline.value(-1)}. Check {key}, and data.keep and data.drop if you use them."
+        )
+    notices += [*found, *numbers.notices, *_spacing_notices(grid)]
+    return Panel(grid.units, grid.timeline, outcome, values, adoption, tuple(notices))
+
+
+def _read_units(table: Table, name: str) -> tuple[tuple[str, ...], Ints]:
+    codes, values = distinct(table.texts(name))
+    names = np.array(["" if value is None else as_name(value) for value in values], dtype=object)
+    if "" in names:
+        raise table.error(
+            name,
+            int((names == "")[codes].argmax()),
+            f'Every row needs a unit. To ignore such rows, set data.drop: {{{name}: [""]}}.',
+        )
+    units, positions = np.unique(names, return_inverse=True)
+    return tuple(units), positions[codes]
+
+
+def _place_rows(table: Table, options: DataOptions) -> Grid:
+    units, unit = _read_units(table, table.name(options.unit, "data.unit"))
+    timeline, period = read_timeline(table, table.name(options.time, "data.time"), options.date_format)
+    if len(units) * len(timeline) > limits.GRID_CELLS:
+        raise DataError(
+            f"{table.source}: {counted(len(units), 'unit')} by {counted(len(timeline), 'period')} "
+            f"is over the limit of {limits.GRID_CELLS:,} cells. Check data.unit and data.time."
+        )
+    cell = unit * len(timeline) + period
+    repeated = np.bincount(cell)[cell] > 1
+    if repeated.any():
+        first = int(repeated.argmax())
+        rows = listing(table.frame.index[cell == cell[first]])
+        raise DataError(
+            f'{table.source}: "{units[unit[first]]}" has duplicate rows for '
+            f"{timeline.value(period[first])} (rows {rows}).\n"
+            "Each unit may have one row per period. Remove the others, or pick one with data.keep."
+        )
+    _refuse_split_units(table, units, unit, period)
+    return Grid(table, units, timeline, unit, period)
+
+
+def _refuse_split_units(table: Table, units: tuple[str, ...], unit: Ints, period: Ints) -> None:
+    """Two spellings that never share a period are most likely one unit cut in two."""
+    seen: dict[str, int] = {}
+    for row, name in enumerate(units):
+        other = seen.setdefault(fold(name), row)
+        if other != row and not np.isin(period[unit == row], period[unit == other]).any():
+            raise DataError(
+                f'{table.source}: "{units[other]}" and "{name}" (row '
+                f"{table.frame.index[(unit == row).argmax()]}) look like one unit spelt in two "
+                "ways. Spell it in one way, or give two units clearly different names."
+            )
+
+
+def _variable(table: Table, name: str, numbers: Numbers, logged: bool) -> Floats:
+    values = numbers.column(table, name)
+    if logged and (values <= 0).any():
+        raise table.error(
+            name,
+            int((values <= 0).argmax()),
+            "Only positive values have a logarithm. Take the column out of data.log, drop the "
+            "unit, or list the value under data.missing_values.",
+        )
+    return np.log(values) if logged else values
+
+
+def _spacing_notices(grid: Grid) -> list[Notice]:
+    steps = np.diff(grid.timeline.axis)
+    long = np.flatnonzero(steps > 1.5 * np.median(steps)) if len(steps) else []
+    if not len(long):
+        return []
+    label = grid.timeline.value
+    message = (
+        f"The periods are unevenly spaced: none lies between {label(long[0])} and "
+        f"{label(long[0] + 1)}. Event time counts the periods in the data, not calendar time."
+    )
+    return [Notice(None, "uneven_periods", message)]

@@ -1,0 +1,116 @@
+"""Delimited text: finding the delimiter and the header, then reading the cells."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from scpi_lib.errors import DataError, Notice
+from scpi_lib.names import as_name, counted, fold, listing
+
+DELIMITERS = (",", ";", "\t", "|")
+HEAD_ROWS = 200
+_CHUNK_ROWS = 20_000
+
+
+def find_header(rows: Sequence[Sequence[object]], wanted: Collection[str]) -> tuple[int, int]:
+    """The header's position among a file's first rows, and how many wanted columns it names.
+
+    Without two such names, it is the first row about as full as the rows usually are.
+    """
+    folded = {fold(name) for name in wanted}
+    named = [len(folded & {fold(cell) for cell in row}) for row in rows]
+    if max(named, default=0) >= 2:
+        return named.index(max(named)), max(named)
+    filled = [sum(str(cell).strip() != "" for cell in row) for row in rows]
+    usual = Counter(count for count in filled if count).most_common(1)
+    enough = max(usual[0][0] - 1, min(usual[0][0], 3)) if usual else 0
+    position = next((i for i, count in enumerate(filled) if count >= enough), 0)
+    return position, named[position] if rows else 0
+
+
+def _records(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:
+    lines = io.StringIO(text, newline=None)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _detect(text: str, wanted: Collection[str], given: str | None) -> tuple[str, int]:
+    """The delimiter under which the header names most wanted columns, or else is widest."""
+    best = (-1, 0), DELIMITERS[0], 0
+    for delimiter in (given,) if given else DELIMITERS:
+        try:
+            rows = list(islice(_records(text[:2_000_000], delimiter, False), HEAD_ROWS))
+        except csv.Error:
+            continue
+        position, named = find_header(rows, wanted)
+        score = named, len(rows[position]) if rows else 0
+        if score > best[0]:
+            best = score, delimiter, position
+    return best[1:]
+
+
+def read_delimited(
+    text: str, source: str, wanted: Collection[str], given: str | None
+) -> tuple[pd.DataFrame, str, list[Notice]]:
+    """The cells as text, indexed by row number; the delimiter; and notices."""
+    delimiter, position = _detect(text, wanted, {"\\t": "\t", "tab": "\t"}.get(given or "", given))
+    head = list(islice(_records(text[:2_000_000], delimiter, False), position + HEAD_ROWS))
+    header = [as_name(cell) for cell in head[position]] if head else []
+    sample = [row for row in head[position + 1 : -1] if any(row)]
+    if sample and all(len(row) == len(header) + 1 for row in sample) and _row_names(sample):
+        header.insert(0, "")
+
+    width, number = len(header), 0
+    numbers: list[int] = []
+    short: list[int] = []
+    chunks: list[pa.Table] = []
+    rows: list[list[str]] = []
+    try:
+        for number, row in enumerate(_records(text, delimiter, _open_quote(text)), 1):
+            if number <= position + 1 or not any(row):
+                continue
+            if len(row) != width:
+                if any(cell.strip() for cell in row[width:]):
+                    raise DataError(
+                        f"{source}: row {number} has {len(row)} cells, but the header has {width}. "
+                        f"Put quotes around cells that hold {delimiter!r}, or set data.delimiter."
+                    )
+                if any(header[len(row) :]):
+                    short.append(number)
+                row = (row + [""] * width)[:width]
+            numbers.append(number)
+            rows.append(row)
+            if len(rows) == _CHUNK_ROWS:
+                chunks.append(_columnar(rows, width))
+                rows = []
+    except csv.Error as error:
+        raise DataError(
+            f"{source}: row {number + 1} cannot be read ({error}). Look for an unclosed quote."
+        ) from None
+    frame = pa.concat_tables([*chunks, _columnar(rows, width)]).to_pandas()
+    frame.columns, frame.index = pd.Index(header), pd.Index(np.array(numbers, dtype=np.int64))
+    message = (
+        f"{source} has {counted(len(short), 'row')} with fewer cells than the header "
+        f"({listing(short)}). The absent cells count as empty."
+    )
+    return frame, delimiter, [Notice(None, "short_rows", message)] if short else []
+
+
+def _open_quote(text: str) -> bool:
+    """Read strictly only if a quote is left open, where leniency would swallow the next rows."""
+    return text.count('"') % 2 == 1
+
+
+def _row_names(rows: list[list[str]]) -> bool:
+    """Whether the extra cell is R's unnamed first column, and not a trailing delimiter."""
+    return any(row[-1].strip() for row in rows) and len({row[0] for row in rows}) == len(rows)
+
+
+def _columnar(rows: list[list[str]], width: int) -> pa.Table:
+    columns = zip(*rows, strict=True) if rows else [()] * width
+    return pa.table({str(i): pa.array(cells, pa.string()) for i, cells in enumerate(columns)})

@@ -1,0 +1,77 @@
+"""`data.keep` and `data.drop`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scpi_lib.arrays import Mask
+from scpi_lib.data.periods import DateStyle
+from scpi_lib.data.table import Table, distinct
+from scpi_lib.data.times import cell_period, date_style
+from scpi_lib.data.treatment import read_switch
+from scpi_lib.errors import ConfigError, Notice
+from scpi_lib.names import as_name, find, hint, listing, nearest
+from scpi_lib.options import DataOptions, Values
+
+_LIKELY_TYPO = 0.8
+
+
+def filter_rows(table: Table, options: DataOptions, columns: set[str]) -> tuple[Table, list[Notice]]:
+    """Apply the filters on those of the table's `columns` that the config names."""
+    kept, notices = np.ones(len(table.frame), dtype=bool), []
+    for verb, filters in (("keep", options.keep), ("drop", options.drop)):
+        for wanted, values in filters.items():
+            if wanted not in columns:
+                continue
+            key = f"data.{verb}.{wanted}"
+            name = table.name(wanted, f"data.{verb}")
+            is_time = name == find(options.time, table.columns)
+            style = DateStyle(options.date_format) if is_time else None
+            matched, absent = _matching(table.texts(name), values, style)
+            if absent and name in table.labelled:
+                by_code, absent = _matching(table.frame[name], absent, style)
+                matched |= by_code
+            known = [as_name(value) for value in distinct(table.texts(name))[1]] if absent else []
+            for value in absent:
+                typo = isinstance(value, str) and not is_time and nearest(value, known, _LIKELY_TYPO)
+                if verb == "keep" or typo:
+                    raise ConfigError(f'{key}: the column has no "{value}". {hint(value, known)}')
+            if absent:
+                message = f"{key} lists values that the data does not hold: {listing(absent)}."
+                notices.append(Notice(None, "nothing_to_drop", message))
+            kept &= matched if verb == "keep" else ~matched
+    if not kept.any():
+        raise ConfigError(f"data.keep and data.drop leave no row of {table.source}.")
+    return table.where(kept), notices
+
+
+def _matching(cells: pd.Series, wanted: Values, style: DateStyle | None) -> tuple[Mask, Values]:
+    """The cells that hold any wanted value, and the wanted values that no cell holds."""
+    codes, values = distinct(cells)
+    names = np.array(["" if value is None else as_name(value) for value in values], dtype=object)
+    points = np.full(len(values), np.nan)
+    if style is not None:
+        style = date_style(values, style)
+        points = np.array([_bounds(value, style)[0] for value in values])
+    matched, absent = np.zeros(len(values), dtype=bool), []
+    for value in wanted:
+        if isinstance(value, bool):
+            hits = np.array([read_switch(name) == value for name in names])
+        else:
+            hits = names == find("" if value is None else value, set(names))
+        if style is not None:
+            start, end = _bounds(value, style)
+            hits |= (np.abs(points - start) < 1e-3) | ((points > start) & (points < end - 1e-3))
+        matched |= hits
+        if not hits.any():
+            absent.append(value)
+    return matched[codes], tuple(absent)
+
+
+def _bounds(value: Any, style: DateStyle) -> tuple[float, float]:
+    try:
+        span = cell_period(value, style)
+    except ValueError:
+        return np.nan, np.nan
+    return span.start, span.end

@@ -1,0 +1,128 @@
+"""Numbers from cells, whichever marks they use for decimals and thousands."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scpi_lib.arrays import Floats, Mask
+from scpi_lib.data.table import MISSING, Table
+from scpi_lib.errors import Notice
+from scpi_lib.options import DataOptions
+
+_GROUPING = " \u00a0\u202f\u2009'\u2019"
+_OTHER = {".": ",", ",": "."}
+_SAMPLE_ROWS = 20_000
+
+
+def _pattern(decimal: str) -> str:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{_OTHER[decimal]}{_GROUPING}][0-9]{{3}})+)"
+    return rf"[+-]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[+-]?[0-9]+)?"
+
+
+_PATTERNS = {decimal: _pattern(decimal) for decimal in _OTHER}
+
+
+def _tidy(cells: pd.Series) -> pd.Series:
+    return cells.astype("string").fillna("").str.strip().str.lower().str.replace("\u2212", "-")
+
+
+def _matches(texts: pd.Series, decimal: str) -> Mask:
+    return np.asarray(texts.str.fullmatch(_PATTERNS[decimal]), dtype=bool)
+
+
+class Numbers:
+    """Reads a table's numeric columns, and collects notices about what it had to assume."""
+
+    def __init__(self, table: Table, options: DataOptions) -> None:
+        self.table = table
+        self.options = options
+        self.notices: list[Notice] = []
+
+    def column(self, table: Table, name: str) -> Floats:
+        """A column of `table`, which holds some of the file's rows. NaN is missing."""
+        cells = table.frame[name]
+        values, readable = self.parse(cells, name)
+        if not readable.all():
+            raise table.error(
+                name,
+                int(readable.argmin()),
+                "It must hold numbers. Correct the cell, list the value under data.missing_values, "
+                "or set data.decimal if the marks are the cause.",
+            )
+        if np.isinf(values).any():
+            raise table.error(name, int(np.isinf(values).argmax()), "Its numbers must be finite.")
+        codes = pd.to_numeric(pd.Series(self.options.missing_values, dtype=object), errors="coerce")
+        return np.where(np.isin(values, codes.to_numpy(dtype=float)), np.nan, values)
+
+    def parse(self, cells: pd.Series, name: str) -> tuple[Floats, Mask]:
+        """The cells' values, and which cells are numbers or missing."""
+        if pd.api.types.is_numeric_dtype(cells):
+            return cells.to_numpy(dtype=float, na_value=np.nan), np.ones(len(cells), dtype=bool)
+        values, readable = np.full(len(cells), np.nan), np.ones(len(cells), dtype=bool)
+        written = np.ones(len(cells), dtype=bool)
+        if not isinstance(cells.dtype, pd.StringDtype):  # Spreadsheets mix numbers and text.
+            cells = cells.astype(object)
+            written = ~np.array([_is_number(cell) for cell in cells], dtype=bool)
+            values[~written] = cells[~written].to_numpy(dtype=float)
+        texts = _tidy(cells)
+        marks = MISSING | {str(mark).strip().lower() for mark in self.options.missing_values}
+        written &= ~texts.isin(marks).to_numpy(dtype=bool)
+        texts = texts[written]
+        decimal = self.options.decimal or self._decimal(texts, name)
+        valid = _matches(texts, decimal)
+        plain = texts[valid].str.replace(f"[{_OTHER[decimal]}{_GROUPING}]", "", regex=True)
+        readable[written] = valid
+        values[written & readable] = plain.str.replace(",", ".").astype(float).to_numpy()
+        return values, readable
+
+    def _decimal(self, texts: pd.Series, name: str) -> str:
+        """The decimal mark that the column proves, or else the file, or else the delimiter."""
+        point, comma = _matches(texts, "."), _matches(texts, ",")
+        if (point != comma).any():
+            return "." if point.sum() >= comma.sum() else ","
+        marked = texts[point & np.asarray(texts.str.contains("[.,]"), dtype=bool)]
+        if marked.empty:
+            return "."
+        example, delimiter = str(marked.iloc[0]), self.table.delimiter
+        proven = self._proven()
+        if len(proven) == 1:
+            return proven.pop()
+        if "," not in example and delimiter != ";":
+            return "."
+        if delimiter == ",":
+            message = (
+                f'Read "{example}" in column "{name}" as {example.replace(",", "")}. '
+                'If the comma marks decimals, set data.decimal: ",".'
+            )
+            self.notices.append(Notice(None, "thousands_assumed", message))
+            return "."
+        position = self.table.frame.index.get_indexer(marked.index[:1])[0]
+        raise self.table.error(
+            name, position, 'Its mark could separate decimals or thousands. Set data.decimal to "." or ",".'
+        )
+
+    def _proven(self) -> set[str]:
+        """The decimal marks that the file's other numeric columns leave no doubt about."""
+        proven = set()
+        for _, cells in self.table.frame.head(_SAMPLE_ROWS).items():
+            if not isinstance(cells.dtype, pd.StringDtype):
+                continue
+            texts = _tidy(cells)
+            texts = texts[~texts.isin(MISSING)]
+            fitting = [decimal for decimal in _OTHER if _matches(texts, decimal).all()]
+            if len(fitting) == 1:
+                proven.add(fitting[0])
+        return proven
+
+
+def _is_number(cell: Any) -> bool:
+    return isinstance(cell, int | float | np.number)
+
+
+def plain_number(text: str) -> str:
+    """A period such as `2012,25` or `1,990` with the marks that `float` reads."""
+    if re.fullmatch(rf"[12][,{_GROUPING}]\d{{3}}", text):
+        return re.sub(r"\D", "", text)
+    return text.replace(",", ".") if re.fullmatch(r"[+-]?\d+,\d+", text) else text

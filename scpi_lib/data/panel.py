@@ -1,0 +1,60 @@
+"""The panel: every variable on a unit by period grid, and each unit's adoption period."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, Ints
+from scpi_lib.data.periods import Timeline
+from scpi_lib.errors import Notice
+from scpi_lib.names import resolve
+from scpi_lib.options import Selection, UnitFilter
+
+NEVER = 2**40
+"""The adoption position of a unit that is never treated: after any period."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`values[name]` is units by periods, NaN where missing. Units are sorted by name."""
+
+    units: tuple[str, ...]
+    timeline: Timeline
+    outcome: str
+    values: dict[str, Floats]
+    adoption: Ints
+    notices: tuple[Notice, ...] = ()
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Each unit's row."""
+        return {name: row for row, name in enumerate(self.units)}
+
+    @cached_property
+    def origin(self) -> int:
+        """The first period in which a never-treated unit is observed.
+
+        Designs count periods from here, so that a treated unit with a longer history does not
+        shift the other units' random draws.
+        """
+        observed = ~np.isnan(self.values[self.outcome][self.adoption == NEVER])
+        return int(observed.any(axis=0).argmax())
+
+    def row(self, name: object, key: str) -> int:
+        """The row of a unit that the config's `key` names."""
+        return self.index[resolve(name, self.index, "unit", key)]
+
+    def select(self, selection: Selection | None, key: str) -> Ints:
+        """The rows that a selection picks, in order."""
+        if isinstance(selection, tuple):
+            return np.unique(np.array([self.row(name, key) for name in selection], dtype=np.int64))
+        rule = selection or UnitFilter()
+        picked = np.ones(len(self.units), dtype=bool)
+        if rule.adoption is not None:
+            window = self.timeline.between(*rule.adoption, f"{key}.adoption")
+            picked = self.adoption >= window.start
+            if rule.adoption[1] is not None:
+                picked &= self.adoption < window.stop
+        picked[[self.row(name, f"{key}.exclude") for name in rule.exclude]] = False
+        return np.flatnonzero(picked)

@@ -1,0 +1,188 @@
+"""Periods in their many spellings, placed on one axis.
+
+The axis is the number itself for numeric periods and the fractional year for calendar ones, so
+2012.25, 2012Q2, 2012m4 and 2012-04-01 are the same point.
+"""
+
+import calendar
+import datetime as dt
+import math
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from scpi_lib.arrays import Floats
+from scpi_lib.errors import ConfigError
+
+DayOrder = Literal["day_first", "month_first"]
+Kind = Literal["integer", "number", "date", "datetime"]
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {
+    spelling: number
+    for number, name in enumerate(_MONTHS.split(), 1)
+    for spelling in (name, name[:3], name[:4])
+}
+_SEP = r"[\s\-/.,_:']*"
+_YEAR, _ANY_YEAR = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)"
+_NAME, _DAY = r"(?P<name>[a-z]{3,9})", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_CLOCK = r"(?:[t ]0?0:00(?::00)?)?"
+_NUMERIC_DATE = re.compile(rf"(?P<one>\d\d?)[-/.](?P<two>\d\d?)[-/.]{_ANY_YEAR}{_CLOCK}")
+_FORMS = [
+    re.compile(form)
+    for form in (
+        rf"{_YEAR}{_SEP}q(?P<quarter>[1-4])",
+        rf"q(?P<quarter>[1-4]){_SEP}{_YEAR}",
+        rf"{_YEAR}{_SEP}[hs](?P<half>[12])",
+        rf"{_YEAR}(?:[-/]|{_SEP}m)(?P<month>\d\d?)",
+        rf"(?P<month>\d\d?)[-/]{_YEAR}",
+        rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_CLOCK}",
+        rf"{_NAME}{_SEP}{_ANY_YEAR}",
+        rf"{_YEAR}{_SEP}{_NAME}",
+        rf"{_DAY}{_SEP}{_NAME}{_SEP}{_ANY_YEAR}",
+        rf"{_NAME}{_SEP}{_DAY}[\s,\-/]+{_YEAR}",
+    )
+]
+
+
+class AmbiguousDateError(ValueError):
+    """A date that reads differently day-first and month-first."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """A period as written: a point on the axis, and where the year or month that it names ends."""
+
+    start: float
+    end: float
+    dated: bool
+
+
+@dataclass(frozen=True)
+class DateStyle:
+    """What is known about how a file writes dates."""
+
+    format: str | None = None
+    order: DayOrder | None = None
+
+
+def to_axis(moment: dt.datetime) -> float:
+    """The fractional year in which every month is one twelfth."""
+    days = calendar.monthrange(moment.year, moment.month)[1]
+    seconds = (moment.replace(tzinfo=None) - dt.datetime(moment.year, moment.month, 1)).total_seconds()
+    return moment.year + (moment.month - 1 + seconds / (days * 86400)) / 12
+
+
+def from_axis(value: float) -> dt.datetime:
+    """The inverse of `to_axis`, to the second."""
+    months = math.floor(value * 12 + 1e-8)
+    year, month = months // 12, months % 12 + 1
+    seconds = (value * 12 - months) * calendar.monthrange(year, month)[1] * 86400
+    return dt.datetime(year, month, 1) + dt.timedelta(seconds=round(seconds))
+
+
+def day_orders(text: str) -> set[DayOrder]:
+    """The order that a date such as 25/04/2012 proves; none if it proves nothing."""
+    match = _NUMERIC_DATE.fullmatch(text.strip().lower())
+    if match and int(match["one"]) > 12:
+        return {"day_first"}
+    return {"month_first"} if match and int(match["two"]) > 12 else set()
+
+
+def parse_period(value: object, style: DateStyle) -> Span:
+    """Read a number, a date or a text. Raises ValueError if it is no period."""
+    if isinstance(value, dt.datetime):
+        return Span(to_axis(value), to_axis(value), dated=True)
+    text = str(value).strip()
+    if style.format:
+        try:
+            return parse_period(dt.datetime.strptime(text, style.format), style)
+        except ValueError:
+            pass  # The config may spell a period otherwise than the file does.
+    try:
+        number = float(_MONTH_NUMBERS.get(text.lower(), text))
+    except ValueError:
+        return _parse_calendar(text, style.order)
+    if not math.isfinite(number):
+        raise ValueError(text)
+    return Span(number, number + 1 if number.is_integer() else number, dated=False)
+
+
+def _parse_calendar(text: str, order: DayOrder | None) -> Span:
+    lowered = text.lower()
+    if match := _NUMERIC_DATE.fullmatch(lowered):
+        one, two = int(match["one"]), int(match["two"])
+        order = order or next(iter(day_orders(text)), None)
+        if order is None and one != two:
+            raise AmbiguousDateError(text)
+        month, day = (two, one) if order == "day_first" else (one, two)
+        return _span({"year": match["year"], "month": str(month), "day": str(day)})
+    for form in _FORMS:
+        if match := form.fullmatch(lowered):
+            return _span(match.groupdict())
+    return parse_period(dt.datetime.fromisoformat(text), DateStyle())
+
+
+def _span(parts: dict[str, str]) -> Span:
+    year = int(parts["year"])
+    if len(parts["year"]) == 2:
+        year += 1900 if year >= 69 else 2000
+    months = 3 if "quarter" in parts else 6 if "half" in parts else 1
+    if "name" in parts:
+        month = _MONTH_NUMBERS.get(parts["name"], 0)
+    else:
+        month = (int(parts.get("quarter") or parts.get("half") or parts["month"]) - 1) * months + 1
+    start = to_axis(dt.datetime(year, month, int(parts.get("day", 1))))
+    return Span(start, start if "day" in parts else start + months / 12, dated=True)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A panel's sorted distinct periods."""
+
+    axis: Floats
+    kind: Kind
+    style: DateStyle = DateStyle()
+
+    def __len__(self) -> int:
+        return len(self.axis)
+
+    @property
+    def tolerance(self) -> float:
+        """How far apart two spellings of one period may be: 2012.083 is February 2012."""
+        return min(1e-3, float(np.diff(self.axis).min(initial=1.0)) / 10)
+
+    def value(self, position: int) -> int | float | dt.date:
+        """A period as the output tables hold it."""
+        point = float(self.axis[position])
+        if self.kind in ("integer", "number"):
+            return int(point) if self.kind == "integer" else point
+        return from_axis(point).date() if self.kind == "date" else from_axis(point)
+
+    def position(self, point: float) -> int:
+        """The first period at or after a point; `len(self)` if there is none."""
+        return int(np.searchsorted(self.axis, point - self.tolerance))
+
+    def span(self, value: object, key: str) -> Span:
+        """Read a period from the config's `key`."""
+        try:
+            return parse_period(value, self.style)
+        except AmbiguousDateError:
+            raise ConfigError(
+                f'{key}: "{value}" could be day-first or month-first. Write it as year-month-day.'
+            ) from None
+        except ValueError:
+            raise ConfigError(
+                f'{key}: "{value}" is not a period. The data\'s periods look like {self.value(0)}.'
+            ) from None
+
+    def between(self, first: object, last: object, key: str) -> range:
+        """The positions from one config period through another. None leaves that end open."""
+        start = 0 if first is None else self.position(self.span(first, key).start)
+        if last is None:
+            return range(start, len(self))
+        span = self.span(last, key)
+        through = int(np.searchsorted(self.axis, span.start + self.tolerance))
+        return range(start, max(through, self.position(span.end)))

@@ -1,0 +1,65 @@
+"""A file's cells, before any meaning is given to them."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scpi_lib.arrays import Ints, Mask
+from scpi_lib.errors import DataError, Notice
+from scpi_lib.names import as_name, fold, resolve
+
+MISSING = frozenset({"", "na", "nan", ".", "..", "#n/a", "n/a", "<na>", "null", "none", "nat"})
+"""Cell texts, in lower case, that mean missing in any column but the unit's."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells by column name. The frame's index holds the row numbers that messages cite."""
+
+    source: str
+    frame: pd.DataFrame
+    delimiter: str | None = None
+    labelled: dict[str, pd.Series] = field(default_factory=dict)
+    """Stata columns with their value labels in place of the codes."""
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def columns(self) -> list[str]:
+        """The named columns."""
+        return [name for name in self.frame.columns if name]
+
+    def name(self, wanted: str, key: str) -> str:
+        """The column that the config's `key` names."""
+        name = resolve(wanted, self.columns, "column", key)
+        if self.columns.count(name) > 1:
+            raise DataError(f'{self.source}: two columns are named "{name}" ({key}). Rename one.')
+        return name
+
+    def texts(self, name: str) -> pd.Series:
+        """A column as people see it: with its value labels, if it has any."""
+        return self.labelled[name].loc[self.frame.index] if name in self.labelled else self.frame[name]
+
+    def where(self, rows: Mask) -> "Table":
+        """The table with some of its rows."""
+        return replace(self, frame=self.frame[rows])
+
+    def error(self, column: str, position: int, problem: str) -> DataError:
+        """An error about one cell."""
+        cell, row = self.frame[column].iloc[position], self.frame.index[position]
+        shown = "an empty cell" if pd.isna(cell) or cell == "" else f'"{str(cell)[:60]}"'
+        return DataError(f'{self.source}: column "{column}" has {shown} in row {row}. {problem}')
+
+
+def distinct(cells: pd.Series) -> tuple[Ints, list[Any]]:
+    """Each cell's code, and the distinct values that the codes index. Empty cells are None."""
+    codes, values = pd.factorize(cells, use_na_sentinel=False)
+    return codes.astype(np.int64), [None if pd.isna(value) else value for value in values]
+
+
+def is_missing(value: object, extra: tuple[object, ...] = ()) -> bool:
+    """Whether a cell is empty or holds one of the marks for missing."""
+    if value is None:
+        return True
+    return as_name(value).lower() in MISSING or fold(value) in map(fold, extra)

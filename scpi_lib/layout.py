@@ -1,0 +1,183 @@
+"""Which units a scenario studies, with which designs, and which groups average them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.data.periods import Timeline
+from scpi_lib.design import Design, build_design, needed_columns
+from scpi_lib.errors import ConfigError, DataError, Notice, UnitError
+from scpi_lib.names import counted, listing
+from scpi_lib.options import ALL, Pool, Scenario, UnitOptions
+
+
+@dataclass(frozen=True)
+class Roster:
+    """Every unit of the panel. Periods count from the panel's origin; None is never."""
+
+    unit: list[str]
+    role: list[str]
+    adoption: list[int | None]
+    first: list[int | None]
+    last: list[int | None]
+    n_periods: list[int]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A scenario's units and groups, before any fit."""
+
+    timeline: Timeline
+    origin: int
+    roster: Roster
+    lengths: dict[str, tuple[tuple[int, ...], ...]]
+    """By studied unit and design, the numbers of event times that a time average may span."""
+    groups: dict[str, tuple[str, ...]]
+    overrides: dict[str, str]
+    """For each unit with options of its own, its key under `units`."""
+    notices: tuple[Notice, ...]
+
+    def options(self, scenario: Scenario, unit: str) -> UnitOptions:
+        """The options that hold for one unit."""
+        return _unit_options(scenario, self.overrides, unit)
+
+
+Designs = dict[str, tuple[Design, ...]]
+"""By unit. The first design gives TSUS and TAUS; the never-treated one gives the averages."""
+
+
+def scenario_columns(scenario: Scenario) -> list[str]:
+    """The data columns, besides the outcome, that a scenario reads."""
+    options = (scenario, *scenario.units.values())
+    return [name for unit in options for name in needed_columns(unit.design)]
+
+
+def _unit_options(scenario: Scenario, overrides: dict[str, str], unit: str) -> UnitOptions:
+    if unit in overrides:
+        return scenario.units[overrides[unit]]
+    return UnitOptions(scenario.design, scenario.weights, scenario.inference)
+
+
+def lay_out(panel: Panel, scenario: Scenario) -> tuple[Layout, Designs]:
+    """Build every studied unit's designs. A unit that cannot be fitted is skipped with a notice."""
+    overrides = _overrides(panel, scenario)
+    treated = [panel.units[row] for row in _treated_rows(panel, scenario)]
+    notices, designs = list(panel.notices), {}
+    for name in treated:
+        own, found = _designs(panel, panel.index[name], _unit_options(scenario, overrides, name))
+        notices += found
+        if own:
+            designs[name] = tuple(own)
+    if not designs:
+        raise DataError(_nothing_to_fit(panel, treated, notices))
+    for name in sorted(set(overrides) - set(treated)):
+        message = "It has options under `units`, but it is not among the treated units studied."
+        notices.append(Notice(name, "override_unused", message))
+    layout = Layout(
+        timeline=panel.timeline,
+        origin=panel.origin,
+        roster=_roster(panel, treated, designs),
+        lengths={
+            name: tuple(_lengths(design, scenario, len(treated)) for design in own)
+            for name, own in designs.items()
+        },
+        groups=_groups(panel, scenario, list(designs), notices),
+        overrides=overrides,
+        notices=tuple(dict.fromkeys(notices)),
+    )
+    return layout, designs
+
+
+def _roster(panel: Panel, treated: list[str], designs: Designs) -> Roster:
+    donors = {donor for own in designs.values() for design in own for donor in design.donors}
+    roles = dict.fromkeys(donors, "donor") | dict.fromkeys(treated, "skipped")
+    roles |= dict.fromkeys(designs, "treated")
+    seen = [np.flatnonzero(~np.isnan(row)) - panel.origin for row in panel.values[panel.outcome]]
+    return Roster(
+        unit=list(panel.units),
+        role=[roles.get(name, "unused") for name in panel.units],
+        adoption=[None if at == NEVER else int(at) - panel.origin for at in panel.adoption],
+        first=[int(periods[0]) if len(periods) else None for periods in seen],
+        last=[int(periods[-1]) if len(periods) else None for periods in seen],
+        n_periods=[len(periods) for periods in seen],
+    )
+
+
+def _overrides(panel: Panel, scenario: Scenario) -> dict[str, str]:
+    overrides: dict[str, str] = {}
+    for key in scenario.units:
+        name = panel.units[panel.row(key, "units")]
+        if overrides.setdefault(name, key) != key:
+            raise ConfigError(f'units: "{overrides[name]}" and "{key}" are the same unit.')
+    return overrides
+
+
+def _treated_rows(panel: Panel, scenario: Scenario) -> list[int]:
+    selection = scenario.design.treated
+    picked = panel.select(selection, "design.treated")
+    never = [panel.units[row] for row in picked if panel.adoption[row] == NEVER]
+    if never and isinstance(selection, tuple):
+        raise ConfigError(f"design.treated: never treated in the data: {listing(never)}.")
+    if len(never) == len(picked):
+        raise ConfigError("design.treated selects no treated unit.")
+    return [int(row) for row in picked if panel.adoption[row] != NEVER]
+
+
+def _designs(panel: Panel, row: int, options: UnitOptions) -> tuple[list[Design], list[Notice]]:
+    name = panel.units[row]
+    if panel.adoption[row] == 0:
+        return [], [Notice(name, "always_treated", "Skipped. It is treated from the first period.")]
+    pools: tuple[Pool, ...] = (options.design.donor_pool, "never_treated")
+    designs: list[Design] = []
+    notices: list[Notice] = []
+    for pool in dict.fromkeys(pools):
+        try:
+            design, found = build_design(panel, row, options.design, pool)
+        except UnitError as error:
+            notices.append(error.notice(name, whole=not designs))
+            break
+        designs.append(design)
+        notices += found
+    return designs, notices
+
+
+def _lengths(design: Design, scenario: Scenario, units: int) -> tuple[int, ...]:
+    """Any length that a group could ask for, so that editing groups never needs new draws."""
+    horizon = scenario.design.horizon
+    may_be_cut = horizon is None or design.length > horizon
+    if design.pool == "never_treated" and may_be_cut and (units > 1 or horizon):
+        return tuple(range(1, design.length + 1))
+    return (design.length,)
+
+
+def _nothing_to_fit(panel: Panel, treated: list[str], notices: list[Notice]) -> str:
+    reasons = {notice.unit: notice for notice in notices if notice.unit in treated}
+    lines = [f"  {unit}: {n.message.removeprefix('Skipped. ')}" for unit, n in reasons.items()]
+    if any(notice.code == "too_few_donors" for notice in reasons.values()):
+        never = counted(int((panel.adoption == NEVER).sum()), "never-treated unit")
+        advice = (
+            f"\nThere are too few donors: the data has {never}. Widen design.donors or data.keep, "
+            "or set design.donor_pool: not_yet_treated with a design.horizon."
+        )
+    else:
+        advice = ""
+    shown = lines[:5] + [f"  and {len(lines) - 5} more"] * (len(lines) > 5)
+    return "No treated unit can be fitted.\n" + "\n".join(shown) + advice
+
+
+def _groups(
+    panel: Panel, scenario: Scenario, studied: list[str], notices: list[Notice]
+) -> dict[str, tuple[str, ...]]:
+    groups = {ALL: tuple(studied)} if len(studied) > 1 else {}
+    known = set(studied)
+    for name, selection in scenario.groups.items():
+        picked = [panel.units[row] for row in panel.select(selection, f"groups.{name}")]
+        members = tuple(unit for unit in picked if unit in known)
+        if not members:
+            raise ConfigError(f"groups.{name} selects none of the treated units studied.")
+        if isinstance(selection, tuple) and len(members) < len(picked):
+            message = f"Group {name} lists units not studied: {listing(sorted(set(picked) - known))}."
+            notices.append(Notice(None, "group_member_absent", message))
+        groups[name] = members
+    return groups

@@ -1,0 +1,66 @@
+"""Matching the names users type to the names their data holds."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+
+from scpi_lib.errors import ConfigError
+
+_WHOLE = re.compile(r"([+-]?\d+)\.0*")
+
+
+def as_name(value: object) -> str:
+    """A cell or config value as an identifier: trimmed, composed, and `1.0` written as `1`."""
+    text = unicodedata.normalize("NFC", str(value)).strip()
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def fold(value: object) -> str:
+    """A name without the case, spacing and leading zeros that people vary."""
+    text = " ".join(as_name(value).casefold().split())
+    return (text.lstrip("0") or "0") if text.isdecimal() else text
+
+
+def find(value: object, known: Collection[str]) -> str | None:
+    """The known name that `value` spells, exactly or else as its only loose match."""
+    name = as_name(value)
+    if name in known:
+        return name
+    folded = fold(name)
+    loose = [candidate for candidate in known if fold(candidate) == folded]
+    return loose[0] if len(loose) == 1 else None
+
+
+def nearest(value: object, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name most like `value`, if any is like it."""
+    folded = {fold(name): name for name in known}
+    close = difflib.get_close_matches(fold(value), list(folded), n=1, cutoff=cutoff)
+    return folded[close[0]] if close else None
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names joined for a message, cut short after `most`."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def hint(value: object, known: Collection[str]) -> str:
+    """The sentence that follows an unknown name."""
+    close = nearest(value, known)
+    return f'Did you mean "{close}"?' if close else f"The choices are: {listing(known, 20)}."
+
+
+def resolve(value: object, known: Collection[str], kind: str, key: str) -> str:
+    """Like `find`, but refuse an unknown name, saying which config `key` holds it."""
+    name = find(value, known)
+    if name is None:
+        raise ConfigError(f'{key}: the data has no {kind} "{value}". {hint(value, known)}')
+    return name
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 donor`, `2 donors`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

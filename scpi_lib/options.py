@@ -1,0 +1,208 @@
+"""Every option of the analysis, with its default, range and description, declared once.
+
+These are plain dataclasses, so that the maths can use them without importing a validator.
+`scpi_lib.pipeline.config` validates a config against them and derives the schema from them.
+"""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+from scpi_lib import limits
+
+MAIN = "main"
+"""The scenario that is the study itself."""
+ALL = "all"
+"""The group of every studied unit."""
+
+
+def option(default: Any, description: str, **bounds: float) -> Any:
+    """A dataclass field with the description and range that the schema shows."""
+    metadata = {"description": description, **bounds}
+    if callable(default):
+        return field(default_factory=default, metadata=metadata)
+    return field(default=default, metadata=metadata)
+
+
+class _OneOrMany:
+    """Lets a config write `log: gdp` for `log: [gdp]`."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        from pydantic_core import core_schema
+
+        return core_schema.no_info_before_validator_function(
+            lambda value: value if isinstance(value, list | tuple | dict) else [value],
+            handler(source),
+        )
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
+        many = handler(schema)
+        return {"anyOf": [many, many["items"]]}
+
+
+Period = int | float | str
+Names = Annotated[tuple[str | int | float, ...], _OneOrMany()]
+Columns = Annotated[tuple[str, ...], _OneOrMany()]
+Values = Annotated[tuple[str | int | float | bool | None, ...], _OneOrMany()]
+Pool = Literal["never_treated", "not_yet_treated"]
+
+
+@dataclass(frozen=True)
+class UnitFilter:
+    """A selection of units by rule."""
+
+    adoption: tuple[Period | None, Period | None] | None = option(
+        None, "First and last adoption period, inclusive. Either may be null."
+    )
+    exclude: Names = option((), "Units to leave out.")
+
+
+Selection = UnitFilter | Names
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """Where the panel is and what its columns mean."""
+
+    path: str | None = option(None, "The data file, relative to the working directory.")
+    url: str | None = option(None, "Where to fetch `path` from when it is absent. Needs `sha256`.")
+    sha256: str | None = option(None, "The checksum that the file must have.")
+    unit: str = option("", "The column that names the units. Required.")
+    time: str = option("", "The column of periods. Required, except in the wide layout.")
+    outcome: str = option("", "The outcome column. Required.")
+    treatment: str | None = option(None, "An on/off column. Give this or `adoption`.")
+    adoption: str | dict[str, Period | None] | None = option(
+        None, "A column of first treated periods, or a map from unit to period."
+    )
+    log: Columns = option((), "Columns to replace by their natural logarithm.")
+    keep: dict[str, Values] = option(dict, "Keep only the rows with these values, by column.")
+    drop: dict[str, Values] = option(dict, "Drop the rows with these values, by column.")
+    layout: Literal["long", "wide"] = option("long", "`wide`: one column per period.")
+    variable: str | None = option(None, "Wide layout: the column that names each row's variable.")
+    never_treated: Values | None = option(
+        None, "Adoption values that mean never, besides empty and Inf. Default: 0 and 9999."
+    )
+    encoding: str | None = option(None, "A text file's encoding. Default: detected.")
+    delimiter: str | None = option(None, "A text file's delimiter. Default: detected.")
+    decimal: Literal[".", ","] | None = option(None, "The decimal mark. Default: detected.")
+    date_format: str | None = option(None, "A `strptime` format, such as `%d/%m/%Y`.")
+    sheet: str | None = option(None, "An Excel sheet's name, or its number from 1.")
+    missing_values: Names = option((), "Further cell values that mean missing, such as -999.")
+
+
+@dataclass(frozen=True)
+class DesignOptions:
+    """Which units, periods and variables enter a fit."""
+
+    treated: Selection | None = option(None, "The treated units to study. Default: all.")
+    donors: Selection | None = option(None, "A selection that narrows the donors.")
+    donor_pool: Pool = option(
+        "never_treated", "`not_yet_treated` adds later adopters as donors for TSUS and TAUS."
+    )
+    horizon: int | None = option(None, "Report event times 0 to horizon - 1. Default: all.", ge=1)
+    anticipation: int = option(0, "End the fit this many periods before adoption.", ge=0)
+    pre_periods: int | None = option(None, "Fit on the last n pre-treatment periods only.", ge=4)
+    missing: Literal["drop_periods", "drop_donors"] = option(
+        "drop_periods", "What a donor's gap removes: that period, or that donor."
+    )
+    features: Columns | None = option(None, "The columns to match on. Default: the outcome.")
+    cov_adj: dict[str, Columns] | Columns | None = option(
+        None, "`constant`, `trend` or data columns: a list for every feature, or a map by feature."
+    )
+    constant: bool = option(False, "One intercept common to all features.")
+    cointegrated: bool = option(False, "Model residuals on the donors' first differences.")
+
+
+@dataclass(frozen=True)
+class WeightOptions:
+    """How the donors' weights are chosen."""
+
+    constraint: Literal["simplex", "lasso", "ridge", "ols", "L1-L2"] = option(
+        "simplex", "The set that the weights lie in."
+    )
+    Q: float | None = option(None, "The L1 size (default 1), or ridge's radius (tuned).", gt=0)
+    Q2: float | None = option(None, "The L2 radius of L1-L2. Default: tuned.", gt=0)
+
+
+@dataclass(frozen=True)
+class InSampleOptions:
+    """The options that determine the simulated draws."""
+
+    seed: int = option(8894, "Seeds every random draw.", ge=0)
+    u_missp: bool = option(True, "Model the residuals' mean instead of taking it as zero.")
+    u_sigma: Literal["HC0", "HC1", "HC2", "HC3", "HC4"] = option("HC1", "The variance correction.")
+    u_order: int = option(
+        1, "Polynomial order of the residuals' model.", ge=0, le=limits.POLYNOMIAL_ORDER
+    )
+    u_lags: int = option(0, "Lags in the residuals' model.", ge=0, le=limits.LAGS)
+    rho: Literal["type-1", "type-2", "type-3"] | float = option(
+        "type-2", "The rule for the threshold under which a constraint binds, or its value."
+    )
+    rho_max: float = option(0.2, "The cap on a rho chosen by rule.", gt=0)
+
+
+@dataclass(frozen=True)
+class InferenceOptions(InSampleOptions):
+    """How the prediction intervals are built. Their level is 1 - u_alpha - e_alpha."""
+
+    sims: int = option(200, "Simulated draws. 0: point predictions only.", ge=0, le=limits.DRAWS)
+    u_alpha: float = option(0.05, "The in-sample bounds' error rate.", gt=0, lt=1)
+    e_alpha: float = option(0.05, "The out-of-sample bounds' error rate.", gt=0, lt=1)
+    e_method: Literal["gaussian", "ls", "qreg"] = option(
+        "gaussian", "Sub-Gaussian, location-scale or quantile-regression bounds."
+    )
+    e_order: int = option(
+        1, "Polynomial order of the out-of-sample model.", ge=0, le=limits.POLYNOMIAL_ORDER
+    )
+    e_lags: int = option(0, "Lags in the out-of-sample model.", ge=0, le=limits.LAGS)
+    e_scale: Literal["log_variance", "residual_sd"] = option(
+        "log_variance", "How the out-of-sample scale is estimated."
+    )
+    e_dependence: Literal["any", "independent_over_time", "independent"] = option(
+        "any", "What averages may assume about their cells' errors."
+    )
+
+
+@dataclass(frozen=True)
+class FigureOptions:
+    """How the figures look."""
+
+    formats: Annotated[tuple[Literal["png", "pdf", "svg"], ...], _OneOrMany()] = option(
+        ("png",), "The file formats to write."
+    )
+
+
+@dataclass(frozen=True)
+class ComputeOptions:
+    """How the work is split and solved. No result depends on the split."""
+
+    draws_per_shard: Literal["auto"] | int = option("auto", "Draws in one `simulate_shard` job.")
+    units_per_job: Literal["auto"] | int = option("auto", "Treated units in one job.")
+    solver: Literal["auto", "ecos"] = option("auto", "`ecos`: the slow reference solver only.")
+
+
+@dataclass(frozen=True)
+class UnitOptions:
+    """The options that one unit may override."""
+
+    design: DesignOptions = option(DesignOptions, "Overrides of `design`.")
+    weights: WeightOptions = option(WeightOptions, "Overrides of `weights`.")
+    inference: InferenceOptions = option(InferenceOptions, "Overrides of `inference`.")
+
+
+@dataclass(frozen=True)
+class Scenario(UnitOptions):
+    """One complete analysis of the data."""
+
+    data: DataOptions = option(DataOptions, "The panel.")
+    groups: dict[str, Selection] = option(dict, "Named selections of units to average over.")
+    units: dict[str, UnitOptions] = option(dict, "Overrides by unit.")
+    figures: FigureOptions = option(FigureOptions, "The figures.")
+
+
+@dataclass(frozen=True)
+class Config(Scenario):
+    """A scpi-flow study."""
+
+    output: str = option("results/default", "The results folder.")
+    scenarios: dict[str, Scenario] = option(dict, "Named overrides of the study, which is `main`.")
+    compute: ComputeOptions = option(ComputeOptions, "Sharding and the solver.")

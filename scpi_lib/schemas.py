@@ -1,0 +1,46 @@
+"""The columns of every output table, after `scenario`. A `period` has the data's time type."""
+
+TEXT, INTEGER, NUMBER, FLAG, PERIOD = "text", "integer", "number", "flag", "period"
+
+
+def _numbers(names: str) -> dict[str, str]:
+    return dict.fromkeys(names.split(), NUMBER)
+
+
+_FIT = {"unit": TEXT, "pool": TEXT}
+_PREDICTAND = {
+    "predictand": TEXT,
+    "unit": TEXT,
+    "group": TEXT,
+    "event_time": INTEGER,
+    "time": PERIOD,
+}
+
+TABLES: dict[str, dict[str, str]] = {
+    "effects": {
+        **_PREDICTAND,
+        "n_cells": INTEGER,
+        **_numbers("observed synthetic effect lower upper lower_simultaneous upper_simultaneous"),
+        **_numbers("in_lower in_upper out_lower out_upper level out_mean out_scale"),
+    },
+    "weights": {**_FIT, "donor": TEXT, "weight": NUMBER},
+    "series": {**_FIT, "time": PERIOD, "event_time": INTEGER, **_numbers("observed synthetic")},
+    "fits": {
+        **_FIT,
+        "n_donors": INTEGER,
+        "n_pre": INTEGER,
+        **_numbers("rmspe_pre Q Q2 rho df failed_share fallback_share"),
+        "perfect_fit": FLAG,
+    },
+    "coefficients": {**_FIT, "feature": TEXT, "covariate": TEXT, "value": NUMBER},
+    "units": {
+        "unit": TEXT,
+        "role": TEXT,
+        "adoption": PERIOD,
+        "first": PERIOD,
+        "last": PERIOD,
+        "n_periods": INTEGER,
+    },
+    "groups": {"group": TEXT, "unit": TEXT},
+    "notices": {"unit": TEXT, "code": TEXT, "message": TEXT},
+}

@@ -1,0 +1,1 @@
+"""Optimisation on arrays. Nothing here knows about units, periods or options."""

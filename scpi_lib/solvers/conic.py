@@ -1,0 +1,141 @@
+"""The reference solver: each problem as a second-order cone program for ECOS."""
+
+from typing import Any
+
+import ecos
+import numpy as np
+from scipy import sparse
+
+from scpi_lib.arrays import Floats
+from scpi_lib.solvers.problem import BallProblems, Block
+
+_SOLVED, _UNBOUNDED = (0, 10), (2, 12)
+_TOLERANCES = (1e-10, 1e-8, 1e-6)
+
+
+class RegionRows:
+    """The blocks' regions as ECOS rows, over the step d, one scalar, and |w| where L1 needs it."""
+
+    def __init__(self, blocks: tuple[Block, ...]) -> None:
+        self.count = sum(len(block.weights) for block in blocks)
+        signed = sum(len(b.weights) for b in blocks if b.region.l1 and b.region.lower is None)
+        self.width = self.count + 1 + signed
+        self.equal: list[tuple[Any, Floats]] = []
+        self.linear: list[tuple[Any, Floats]] = []
+        self.cones: list[tuple[Any, Floats]] = []
+        start, spare = 0, self.count + 1
+        for block in blocks:
+            weights, region, size = block.weights, block.region, len(block.weights)
+            step, ones = self.variables(start, size), sparse.csr_matrix(np.ones((1, size)))
+            start += size
+            if region.total is not None:
+                self.equal.append((ones @ step, np.zeros(1)))
+            if region.lower is not None:
+                self.linear.append((-step, weights - region.lower))
+            if region.l1 is not None and region.lower is not None:
+                self.linear.append((ones @ step, np.array([region.l1 - weights.sum()])))
+            elif region.l1 is not None:
+                magnitude = self.variables(spare, size)
+                spare += size
+                self.linear += [(step - magnitude, -weights), (-step - magnitude, weights)]
+                self.linear.append((ones @ magnitude, np.array([region.l1])))
+            if region.l2 is not None:
+                self.cones.append((sparse.vstack([self.zero, -step]), np.append(region.l2, weights)))
+
+    @property
+    def zero(self) -> Any:
+        """A row without variables."""
+        return sparse.csr_matrix((1, self.width))
+
+    def variables(self, start: int, size: int) -> Any:
+        """The rows that pick `size` consecutive variables."""
+        return sparse.eye(size, self.width, k=start, format="csr")
+
+    def program(self, cone: Any = None, equal: Any = None) -> dict[str, Any]:
+        """ECOS's arguments, with a last cone or more equalities whose right-hand sides are zero."""
+        cones = self.cones + ([] if cone is None else [(cone, np.zeros(cone.shape[0]))])
+        equalities = self.equal + ([] if equal is None else [(equal, np.zeros(equal.shape[0]))])
+        rows = [*(self.linear or [(self.zero, np.ones(1))]), *cones]
+        sizes = [len(side) for _, side in cones]
+        sides = np.concatenate([side for _, side in rows])
+        program = {
+            "G": sparse.csc_matrix(sparse.vstack([matrix for matrix, _ in rows])),
+            "h": sides,
+            "dims": {"l": len(sides) - sum(sizes), "q": sizes},
+        }
+        if equalities:
+            program["A"] = sparse.csc_matrix(sparse.vstack([matrix for matrix, _ in equalities]))
+            program["b"] = np.concatenate([side for _, side in equalities])
+        return program
+
+
+def minimise(cost: Floats, program: dict[str, Any]) -> tuple[float, Floats]:
+    """The optimal value and point; the value is -inf if unbounded and NaN if ECOS fails."""
+    for tolerance in _TOLERANCES:
+        solution = ecos.solve(
+            cost,
+            **program,
+            verbose=False,
+            abstol=tolerance,
+            reltol=tolerance,
+            feastol=tolerance,
+            abstol_inacc=100 * tolerance,
+            reltol_inacc=100 * tolerance,
+            feastol_inacc=100 * tolerance,
+        )
+        status = solution["info"]["exitFlag"]
+        if status in _SOLVED:
+            return float(cost @ solution["x"]), solution["x"]
+        if status in _UNBOUNDED:
+            return -np.inf, solution["x"]
+    return np.nan, solution["x"]
+
+
+class ConicSolver:
+    """Solves any one of a set of ball problems."""
+
+    def __init__(self, problems: BallProblems) -> None:
+        self.problems = problems
+        self.rows = rows = RegionRows(problems.blocks)
+        self.image = sparse.vstack(
+            [
+                sparse.csr_matrix(problems.matrix) @ rows.variables(0, rows.count),
+                rows.variables(rows.count, 1),
+            ]
+        )
+        self.ball = rows.program(cone=sparse.vstack([rows.zero, -self.image]))
+
+    def maximum(self, draw: int, direction: int, sign: float) -> float:
+        """The greatest sign * directions[k]'d + kappa[k] s."""
+        problems = self.problems
+        cost = np.zeros(self.rows.width)
+        cost[: self.rows.count] = -sign * problems.directions[direction]
+        cost[self.rows.count] = -problems.kappa[direction]
+        size = float(np.linalg.norm(cost))
+        if size == 0:
+            return 0.0
+        centre = problems.centres[draw]
+        radius = float(np.sqrt(centre @ centre + problems.spare[draw]))
+        if radius == 0:  # A ball without interior defeats an interior-point method.
+            return -size * minimise(cost / size, self.rows.program(equal=self.image))[0]
+        sides = self.ball["h"].copy()
+        sides[-len(centre) - 2 :] = np.concatenate([[radius], -centre, [0.0]])
+        # Measure steps in units of about the ball's radius, so that tolerances are relative.
+        unit = float(np.clip(radius, 1e-4, 1.0))
+        return -size * unit * minimise(cost / size, self.ball | {"h": sides / unit})[0]
+
+
+def quantile_regression(regressors: Floats, target: Floats, quantile: float) -> Floats:
+    """The coefficients that minimise the check loss. The regressors have full column rank."""
+    rows, count = regressors.shape
+    scale = np.abs(target).max() or 1.0
+    identity = np.eye(rows)
+    # The loss of each row bounds both of the check function's arms from above.
+    arms = np.block([[-quantile * regressors, -identity], [(1 - quantile) * regressors, -identity]])
+    program = {
+        "G": sparse.csc_matrix(arms),
+        "h": np.concatenate([-quantile * target, (1 - quantile) * target]) / scale,
+        "dims": {"l": 2 * rows, "q": []},
+    }
+    value, point = minimise(np.append(np.zeros(count), np.ones(rows)), program)
+    return point[:count] * scale if np.isfinite(value) else np.full(count, np.nan)

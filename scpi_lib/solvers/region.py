@@ -1,0 +1,23 @@
+"""The convex sets that weights lie in."""
+
+from dataclasses import dataclass
+
+from scpi_lib.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Region:
+    """{w : w >= lower, sum(w) = total, |w|_1 <= l1, |w|_2 <= l2}. None drops that condition.
+
+    `lower` is never negative, and `total` comes only with `lower` and without `l1`.
+    """
+
+    lower: Floats | None = None
+    total: float | None = None
+    l1: float | None = None
+    l2: float | None = None
+
+    @property
+    def bounded(self) -> bool:
+        """Whether the set is bounded."""
+        return (self.total, self.l1, self.l2) != (None, None, None)

@@ -1,0 +1,1 @@
+"""A `Fit` in, bounds on its in-sample and out-of-sample errors out."""

@@ -1,0 +1,56 @@
+"""Which constraints bind: the threshold rho, the active donors and the simulation set."""
+
+import numpy as np
+
+from scpi_lib.arrays import Mask, rms
+from scpi_lib.errors import Notice
+from scpi_lib.options import InSampleOptions
+from scpi_lib.solvers.region import Region
+from scpi_lib.weights.fit import NONZERO, Fit
+
+MIN_RHO = 0.001
+
+
+def threshold(fit: Fit, options: InSampleOptions) -> tuple[float, list[Notice]]:
+    """rho, by the chosen rule (software paper, section 4.3)."""
+    if not isinstance(options.rho, str):
+        return options.rho, []
+    B, u = fit.design.B, fit.residuals
+    spread = B.std(axis=0, ddof=1)
+    if spread.min() <= 1e-12 * rms(B):
+        why = f"The donor {fit.design.donors[spread.argmin()]} does not vary"
+    else:
+        covariance = (B - B.mean(axis=0)).T @ (u - u.mean()) / (len(u) - 1)
+        constant = {
+            "type-1": u.std() / spread.min(),
+            "type-2": u.std() * spread.max() / spread.min() ** 2,
+            "type-3": np.abs(covariance).max() / spread.min() ** 2,
+        }[options.rho]
+        used = np.sum(np.abs(fit.w) >= NONZERO) + len(fit.r)
+        rho = constant * np.sqrt(np.log(len(fit.beta)) * used * np.log(len(u)) / len(u))
+        if rho >= MIN_RHO:
+            return min(float(rho), options.rho_max), []
+        why = f"The rule gives a rho under {MIN_RHO}"
+    message = f"{why}, so rho is rho_max ({options.rho_max:g})."
+    return options.rho_max, [Notice(fit.design.unit, "rho_replaced", message)]
+
+
+def active_donors(fit: Fit, rho: float) -> Mask:
+    """The donors that the residual models condition on."""
+    region, sizes = fit.region, np.abs(fit.w)
+    if region.lower is None and region.l1 is None:
+        return np.ones(len(sizes), dtype=bool)
+    return (sizes > rho) | (sizes >= sizes.max() * (1 - 1e-9))
+
+
+def simulation_region(fit: Fit, rho: float) -> Region:
+    """The fit's region with its nearly binding constraints moved to bind at the weights."""
+    region, w = fit.region, fit.w
+    l1, l2 = region.l1, region.l2
+    length, norm = float(np.abs(w).sum()), float(np.linalg.norm(w))
+    if l1 is not None and length > l1 - np.sqrt(len(w)) * rho:
+        l1 = length
+    if l2 is not None and l2**2 - norm**2 < 2 * norm * rho:
+        l2 = float(np.hypot(norm, rho))
+    lower = None if region.lower is None else np.where(w < rho, w, 0.0)
+    return Region(lower, region.total, l1, l2)

@@ -1,0 +1,36 @@
+"""Standard normal numbers that depend on (seed, draw, feature, period) and nothing else.
+
+All units share them, which carries their covariance into unit averages, and any job can
+regenerate any draw.
+"""
+
+import zlib
+
+import numpy as np
+
+from scpi_lib.arrays import Floats
+from scpi_lib.design import Design
+
+
+def standard_normals(seed: int, feature: int, period: int, draws: range) -> Floats:
+    """One number per draw. Box-Muller uses exactly two uniforms each, so a stream can be skipped."""
+    stream = np.random.PCG64([seed, feature, period])
+    stream.advance(2 * draws.start)
+    uniform = np.random.Generator(stream).random((len(draws), 2))
+    return np.sqrt(-2 * np.log1p(-uniform[:, 0])) * np.cos(2 * np.pi * uniform[:, 1])
+
+
+def design_noise(design: Design, seed: int, draws: range) -> Floats:
+    """The rows of Z by draws."""
+    return np.array(
+        [
+            standard_normals(seed, _stream(design, feature), design.start + int(period), draws)
+            for feature, periods in design.rows.items()
+            for period in periods
+        ]
+    )
+
+
+def _stream(design: Design, feature: str) -> int:
+    """Renaming the outcome column must not change the draws."""
+    return 0 if feature == design.outcome else 1 + zlib.crc32(feature.casefold().encode())

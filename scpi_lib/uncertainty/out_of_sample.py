@@ -1,0 +1,140 @@
+"""Out-of-sample uncertainty: the shock to the outcome in a predicted period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, Mask, column_space
+from scpi_lib.design import BUILT_IN_COVARIATES
+from scpi_lib.errors import Notice
+from scpi_lib.options import InferenceOptions
+from scpi_lib.uncertainty.regressors import Terms, overfits
+from scpi_lib.weights.fit import Fit, without_noise
+
+NORMAL_QUARTILE_SPREAD = 1.34
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Lower and upper bounds, cell by cell."""
+
+    lower: Floats
+    upper: Floats
+
+
+def subgaussian_bounds(mean: Floats, scale: Floats, alpha: float, cells: int = 1) -> Bounds:
+    """Bounds that cover `cells` errors at once with probability 1 - alpha (CFPT 2025, eq. 4.6)."""
+    half_width = scale * np.sqrt(2 * np.log(2 * cells / alpha))
+    return Bounds(mean - half_width, mean + half_width)
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """An orthonormal basis of D in the pre-treatment rows, and its values in the predicted rows."""
+
+    pre: Floats
+    post: Floats
+
+    def mean(self, target: Floats) -> tuple[Floats, Floats]:
+        """The least-squares fit in the pre-treatment and in the predicted rows."""
+        coefficients = self.pre.T @ target
+        return self.pre @ coefficients, self.post @ coefficients
+
+    def quantile(self, target: Floats, level: float) -> tuple[Floats, Floats]:
+        """The quantile regression's fit in the same rows."""
+        if self.pre.shape[1] == 1 and np.ptp(self.pre) < 1e-12:
+            coefficients = np.quantile(target, level, method="averaged_inverted_cdf") / self.pre[0]
+        else:
+            from scpi_lib.solvers.conic import quantile_regression
+
+            coefficients = quantile_regression(self.pre, target, level)
+        return self.pre @ coefficients, self.post @ coefficients
+
+
+@dataclass(frozen=True)
+class OutOfSampleModel:
+    """The conditional mean and scale of the error in each predicted period."""
+
+    method: str
+    regressors: Regressors
+    errors: Floats
+    standardised: Floats
+    mean: Floats
+    scale: Floats
+    notices: tuple[Notice, ...]
+
+    def bounds(self, alpha: float) -> Bounds:
+        """Bounds on each period's error that hold with probability 1 - alpha."""
+        levels = (alpha / 2, 1 - alpha / 2)
+        if self.method == "ls":
+            low, high = np.quantile(self.standardised, levels)
+            return Bounds(self.mean + self.scale * low, self.mean + self.scale * high)
+        if self.method == "qreg":
+            fits = [self.regressors.quantile(self.errors, level)[1] for level in levels]
+            return Bounds(np.minimum(*fits), np.maximum(*fits))
+        return subgaussian_bounds(self.mean, self.scale, alpha)
+
+
+def out_of_sample_model(fit: Fit, active: Mask, options: InferenceOptions) -> OutOfSampleModel:
+    """Regress the outcome's pre-treatment residuals on D, and evaluate at the predicted rows."""
+    errors = fit.pre_gaps
+    pre, post = _regressors(fit, active, options)
+    basis, to_coefficients = column_space(pre)
+    regressors, errors = Regressors(basis, post @ to_coefficients), errors[-len(pre) :]
+    fitted, mean = regressors.mean(errors)
+    residuals = without_noise(errors - fitted, errors)
+
+    sd = np.sqrt(residuals @ residuals / max(len(pre) - basis.shape[1], 1))
+    pre_scale, scale = np.full(len(pre), sd), np.where(np.isnan(mean), np.nan, sd)
+    notices = []
+    if options.e_scale == "log_variance" and sd > 0:
+        pre_scale, modelled = _log_variance_scale(regressors, residuals)
+        vanishes = modelled <= 1e-6 * sd
+        scale = np.where(vanishes, sd, modelled)
+        if vanishes.any():
+            message = (
+                "Most residuals are equal, which makes the modelled out-of-sample scale zero. "
+                "Their standard deviation is used instead."
+            )
+            notices.append(Notice(fit.design.unit, "scale_replaced", message))
+    standardised = residuals / np.where(pre_scale > 0, pre_scale, 1.0)
+    return OutOfSampleModel(
+        options.e_method, regressors, errors, standardised, mean, scale, tuple(notices)
+    )
+
+
+def _regressors(fit: Fit, active: Mask, options: InferenceOptions) -> tuple[Floats, Floats]:
+    """D in the last pre-treatment rows and in the predicted rows (NaN without a prediction)."""
+    design = fit.design
+    terms = Terms(options.e_order, options.e_lags, design.cointegrated)
+    predicted = ~np.isnan(design.P).any(axis=1)
+    pre = design.complete(design.outcome)
+    rows = np.vstack([design.columns(design.outcome)[pre], design.P[predicted]])
+    donors = len(design.donors)
+    covariates = [
+        donors + column
+        for column, covariate in enumerate(design.covariates)
+        if covariate.feature == design.outcome and covariate.name not in BUILT_IN_COVARIATES
+    ]
+    lost = terms.lost if len(pre) - terms.lost >= 2 else 0
+    width = terms.count(int(active.sum()))
+    columns = np.ones((len(rows), 1))
+    if width and not overfits(len(pre) - terms.lost, width + len(covariates) + 1):
+        slopes = terms.columns(rows[:, :donors][:, active])
+        columns = np.hstack([slopes, rows[:, covariates], columns])
+    post = np.full((design.n_post, columns.shape[1]), np.nan)
+    post[predicted] = columns[len(pre) :]
+    return columns[lost : len(pre)], post
+
+
+def _log_variance_scale(regressors: Regressors, residuals: Floats) -> tuple[Floats, Floats]:
+    """The fitted log-variance scale before treatment, and its capped value after."""
+    nonzero = residuals != 0
+    logs = np.log(residuals[nonzero] ** 2)
+    # A zero residual says nothing about the log variance, so it gets the others' mean.
+    target = np.full(len(residuals), logs.mean())
+    target[nonzero] = logs
+    pre, post = regressors.mean(target)
+    upper, lower = (regressors.quantile(residuals, level)[1] for level in (0.75, 0.25))
+    cap = np.abs(upper - lower) / NORMAL_QUARTILE_SPREAD
+    return np.exp(pre / 2), np.minimum(np.exp(np.minimum(post / 2, 700)), cap)

@@ -1,0 +1,72 @@
+"""The constraint on the weights, and the rule of thumb for its L2 radius."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, column_space
+from scpi_lib.design import Design
+from scpi_lib.errors import Notice, UnitError
+from scpi_lib.options import WeightOptions
+from scpi_lib.solvers.least_squares import constrained_least_squares
+from scpi_lib.solvers.region import Region
+from scpi_lib.weights.fit import NONZERO
+
+MIN_RADIUS = 0.5
+
+
+def solve_weights(A: Floats, B: Floats, C: Floats, region: Region) -> tuple[Floats, Floats]:
+    """Minimise |A - Bw - Cr| over w in the region and free r."""
+    basis, to_coefficients = column_space(C)
+    w = constrained_least_squares(
+        B - basis @ (basis.T @ B), A - basis @ (basis.T @ A), region, float(np.linalg.norm(B))
+    )
+    return w, to_coefficients @ (basis.T @ (A - B @ w))
+
+
+def constraint_region(design: Design, options: WeightOptions) -> tuple[Region, float, list[Notice]]:
+    """The region of the weights, and the ridge penalty that its L2 radius stands for."""
+    zeros, size = np.zeros(len(design.donors)), options.Q or 1.0
+    region, has_radius, radius = {
+        "ols": (Region(), False, None),
+        "simplex": (Region(lower=zeros, total=size), False, None),
+        "lasso": (Region(l1=size), False, None),
+        "ridge": (Region(), True, options.Q),
+        "L1-L2": (Region(lower=zeros, total=size), True, options.Q2),
+    }[options.constraint]
+    if not has_radius:
+        return region, 0.0, []
+
+    tuned, penalty = min(
+        _rule_of_thumb(design.A[rows], design.B[rows], design.C[rows])
+        for rows in design.blocks.values()
+    )
+    least = (region.total or 0.0) / np.sqrt(len(zeros))
+    why = f"{len(zeros)} weights that sum to {size:g} have a norm of at least {least:.4g}"
+    if radius is not None and radius < least * (1 - 1e-12):
+        raise UnitError(f"weights.Q2 is {radius:g}, but {why}.", "infeasible_constraint")
+    radius = radius or max(tuned, MIN_RADIUS)
+    notices = []
+    if radius < least * (1 - 1e-12):
+        message = f"Raised the tuned radius {radius:.4g}, which gives equal weights: {why}."
+        notices.append(Notice(design.unit, "radius_raised", message))
+    return replace(region, l2=float(max(radius, least))), penalty, notices
+
+
+def _rule_of_thumb(A: Floats, B: Floats, C: Floats) -> tuple[float, float]:
+    """One feature's radius and penalty (software paper, section 3.1)."""
+    C = C[:, C.any(axis=0)]
+    Z = np.hstack([B, C])
+    periods, count = Z.shape
+    if periods <= count + 10:
+        sizes = np.abs(np.concatenate(solve_weights(A, B, C, Region(l1=1.0))))
+        largest = np.argsort(-sizes, kind="stable")[: max(periods - 10, 2)]
+        Z = Z[:, largest[sizes[largest] > NONZERO]]
+        count = Z.shape[1] + C.shape[1]
+    coefficients, _, rank, _ = np.linalg.lstsq(Z, A, rcond=None)
+    norm = float(np.linalg.norm(coefficients))
+    if norm == 0:
+        return 0.0, 0.0
+    variance = np.sum((A - Z @ coefficients) ** 2) / max(periods - int(rank), 1)
+    penalty = float(count * variance / norm**2)
+    return norm / (1 + penalty), penalty

@@ -1,0 +1,86 @@
+"""A fitted synthetic control."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, rms
+from scpi_lib.design import Design
+from scpi_lib.errors import Notice
+from scpi_lib.solvers.region import Region
+
+NONZERO = 1e-6
+"""The least weight that counts as used."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Donor weights `w` and covariate coefficients `r` for a design."""
+
+    design: Design
+    w: Floats
+    r: Floats
+    region: Region
+    root_v: Floats
+    """The square root of V: a matrix, or its diagonal."""
+    penalty: float = 0.0
+    """The ridge penalty that an L2 radius stands for, in the degrees of freedom."""
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def beta(self) -> Floats:
+        """(w, r)."""
+        return np.concatenate([self.w, self.r])
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """u = A - Z beta. Rounding noise is exactly zero."""
+        design = self.design
+        residuals = design.A - design.Z @ self.beta
+        for rows in design.blocks.values():
+            residuals[rows] = without_noise(residuals[rows], design.A[rows], design.B[rows])
+        return residuals
+
+    @property
+    def perfect(self) -> bool:
+        """Whether the pre-treatment features are matched exactly."""
+        return not self.residuals.any()
+
+    @cached_property
+    def synthetic(self) -> Floats:
+        """The synthetic outcome in every period of the window."""
+        design = self.design
+        path = design.columns(design.outcome) @ self.beta
+        path[design.post] = design.P @ self.beta
+        return path
+
+    @property
+    def gaps(self) -> Floats:
+        """Observed minus synthetic, in every period of the window."""
+        return self.design.y - self.synthetic
+
+    @property
+    def pre_gaps(self) -> Floats:
+        """The outcome's residuals in its complete pre-treatment periods."""
+        design = self.design
+        rows = design.complete(design.outcome)
+        return without_noise(self.gaps[rows], design.y[rows], design.values[design.outcome][rows])
+
+
+@dataclass(frozen=True)
+class UnitFits:
+    """A unit's fits, in the order of its designs, up to the first that could not be fitted."""
+
+    fits: tuple[Fit, ...]
+    notices: tuple[Notice, ...] = ()
+
+
+def without_noise(residuals: Floats, *data: Floats) -> Floats:
+    """Residuals with those at the level of the data's rounding errors set to zero."""
+    return np.where(np.abs(residuals) <= 1e-11 * max(map(rms, data)), 0.0, residuals)
+
+
+def weighted(root_v: Floats, rows: Floats) -> Floats:
+    """V^(1/2) times a vector or matrix."""
+    return root_v @ rows if root_v.ndim == 2 else (root_v * rows.T).T
