@@ -188,7 +188,9 @@ def _require(
     count: int, least: int, noun: str, code: str = "too_few_periods", advice: str = ""
 ) -> None:
     if count < least:
-        raise UnitError(f"It has {counted(max(count, 0), noun)}; a fit needs {least}.{advice}", code)
+        raise UnitError(
+            f"It has {counted(max(count, 0), noun)}; a fit needs {least}.{advice}", code
+        )
 
 
 def _covariates(
@@ -230,7 +232,9 @@ def _drop_donors(design: Design, options: DesignOptions) -> tuple[Design, list[N
         dropped = (gaps & ~gaps.all(axis=2, keepdims=True)).any(axis=(0, 1))
         reason = "with gaps"
     else:
-        grids = [design.values[name][design.fitted, 1:] for name in (design.outcome, *design.features)]
+        grids = [
+            design.values[name][design.fitted, 1:] for name in (design.outcome, *design.features)
+        ]
         dropped = np.isnan(grids).all(axis=1).any(axis=0)
         reason = "without pre-treatment data"
     if not dropped.any():
@@ -259,7 +263,11 @@ def _gap_notices(design: Design) -> list[Notice]:
     unpredicted = np.isnan(design.P).any(axis=1)
     unobserved = np.isnan(design.y[design.post]) & ~unpredicted
     for lacking, code, what in (
-        (unpredicted, "no_prediction", "A donor or covariate is missing, so there is no prediction"),
+        (
+            unpredicted,
+            "no_prediction",
+            "A donor or covariate is missing, so there is no prediction",
+        ),
         (unobserved, "no_effect", "The outcome is missing, so there is no effect"),
     ):
         if lacking.any():

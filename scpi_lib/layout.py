@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scpi_lib.data.panel import NEVER, Panel
-from scpi_lib.data.periods import Timeline
+from scpi_lib.data.timeline import Timeline
 from scpi_lib.design import Design, build_design, needed_columns
 from scpi_lib.errors import ConfigError, DataError, Notice, UnitError
 from scpi_lib.names import counted, listing
@@ -177,7 +177,9 @@ def _groups(
         if not members:
             raise ConfigError(f"groups.{name} selects none of the treated units studied.")
         if isinstance(selection, tuple) and len(members) < len(picked):
-            message = f"Group {name} lists units not studied: {listing(sorted(set(picked) - known))}."
+            message = (
+                f"Group {name} lists units not studied: {listing(sorted(set(picked) - known))}."
+            )
             notices.append(Notice(None, "group_member_absent", message))
         groups[name] = members
     return groups

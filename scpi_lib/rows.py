@@ -71,7 +71,11 @@ class Rows:
         )
         for covariate, value in zip(design.covariates, fit.r, strict=True):
             self.add(
-                "coefficients", **key, feature=covariate.feature, covariate=covariate.name, value=value
+                "coefficients",
+                **key,
+                feature=covariate.feature,
+                covariate=covariate.name,
+                value=value,
             )
         region, solves = fit.region, prediction.solves
         sizes = [size for size in (region.total or region.l1, region.l2) if size is not None]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from scpi_lib.data.periods import Kind, Timeline
+from scpi_lib.data.timeline import Kind, Timeline
 from scpi_lib.layout import Layout
 from scpi_lib.options import Scenario
 from scpi_lib.predictands import Predictands, Prediction

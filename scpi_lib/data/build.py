@@ -70,7 +70,9 @@ def _read_units(table: Table, name: str) -> tuple[tuple[str, ...], Ints]:
 
 def _place_rows(table: Table, options: DataOptions) -> Grid:
     units, unit = _read_units(table, table.name(options.unit, "data.unit"))
-    timeline, period = read_timeline(table, table.name(options.time, "data.time"), options.date_format)
+    timeline, period = read_timeline(
+        table, table.name(options.time, "data.time"), options.date_format
+    )
     if len(units) * len(timeline) > limits.GRID_CELLS:
         raise DataError(
             f"{table.source}: {counted(len(units), 'unit')} by {counted(len(timeline), 'period')} "
@@ -117,7 +119,7 @@ def _variable(table: Table, name: str, numbers: Numbers, logged: bool) -> Floats
 
 def _spacing_notices(grid: Grid) -> list[Notice]:
     steps = np.diff(grid.timeline.axis)
-    long = np.flatnonzero(steps > 1.5 * np.median(steps)) if len(steps) else []
+    long = np.flatnonzero(steps > 1.5 * np.median(steps if len(steps) else 0))
     if not len(long):
         return []
     label = grid.timeline.value

@@ -36,7 +36,9 @@ def read_table(path: str | Path, options: DataOptions) -> Table:
         raise
     except Exception as error:  # Each format's library has its own family of errors.
         reason = str(error).strip().splitlines() or [type(error).__name__]
-        raise DataError(f"{source} cannot be read: {reason[0]}. scpi-flow reads {FORMATS}.") from error
+        raise DataError(
+            f"{source} cannot be read: {reason[0]}. scpi-flow reads {FORMATS}."
+        ) from error
     if table.frame.empty:
         raise DataError(f"{source} has no rows of data.")
     return table

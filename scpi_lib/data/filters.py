@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scpi_lib.arrays import Mask
-from scpi_lib.data.periods import DateStyle
+from scpi_lib.data.spelling import DateStyle
 from scpi_lib.data.table import Table, distinct
 from scpi_lib.data.times import cell_period, date_style
 from scpi_lib.data.treatment import read_switch
@@ -17,7 +17,9 @@ from scpi_lib.options import DataOptions, Values
 _LIKELY_TYPO = 0.8
 
 
-def filter_rows(table: Table, options: DataOptions, columns: set[str]) -> tuple[Table, list[Notice]]:
+def filter_rows(
+    table: Table, options: DataOptions, columns: set[str]
+) -> tuple[Table, list[Notice]]:
     """Apply the filters on those of the table's `columns` that the config names."""
     kept, notices = np.ones(len(table.frame), dtype=bool), []
     for verb, filters in (("keep", options.keep), ("drop", options.drop)):
@@ -34,7 +36,9 @@ def filter_rows(table: Table, options: DataOptions, columns: set[str]) -> tuple[
                 matched |= by_code
             known = [as_name(value) for value in distinct(table.texts(name))[1]] if absent else []
             for value in absent:
-                typo = isinstance(value, str) and not is_time and nearest(value, known, _LIKELY_TYPO)
+                typo = (
+                    isinstance(value, str) and not is_time and nearest(value, known, _LIKELY_TYPO)
+                )
                 if verb == "keep" or typo:
                     raise ConfigError(f'{key}: the column has no "{value}". {hint(value, known)}')
             if absent:

@@ -100,7 +100,9 @@ class Numbers:
             return "."
         position = self.table.frame.index.get_indexer(marked.index[:1])[0]
         raise self.table.error(
-            name, position, 'Its mark could separate decimals or thousands. Set data.decimal to "." or ",".'
+            name,
+            position,
+            'Its mark could separate decimals or thousands. Set data.decimal to "." or ",".',
         )
 
     def _proven(self) -> set[str]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from scpi_lib.arrays import Floats, Ints
-from scpi_lib.data.periods import Timeline
+from scpi_lib.data.timeline import Timeline
 from scpi_lib.errors import Notice
 from scpi_lib.names import resolve
 from scpi_lib.options import Selection, UnitFilter

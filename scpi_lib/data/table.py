@@ -39,7 +39,9 @@ class Table:
 
     def texts(self, name: str) -> pd.Series:
         """A column as people see it: with its value labels, if it has any."""
-        return self.labelled[name].loc[self.frame.index] if name in self.labelled else self.frame[name]
+        return (
+            self.labelled[name].loc[self.frame.index] if name in self.labelled else self.frame[name]
+        )
 
     def where(self, rows: Mask) -> "Table":
         """The table with some of its rows."""

@@ -9,17 +9,16 @@ import pandas as pd
 
 from scpi_lib.arrays import Floats, Ints
 from scpi_lib.data.numbers import plain_number
-from scpi_lib.data.periods import (
+from scpi_lib.data.spelling import (
     AmbiguousDateError,
     DateStyle,
-    Kind,
     Span,
-    Timeline,
     day_orders,
     from_axis,
     parse_period,
 )
 from scpi_lib.data.table import Table, distinct, is_missing
+from scpi_lib.data.timeline import Kind, Timeline
 from scpi_lib.errors import DataError
 
 
@@ -47,7 +46,7 @@ def read_periods(
         except (ValueError, OverflowError) as error:
             problem = (
                 "It could be day-first or month-first. "
-                'Set data.date_format to "%d/%m/%Y" or "%m/%d/%Y", with the marks that the file uses.'
+                'Set data.date_format to "%d/%m/%Y" or "%m/%d/%Y", with the right marks.'
                 if isinstance(error, AmbiguousDateError)
                 else "It must hold periods such as 1990, 2012.25, 2012Q2 or 2012-04-01, written "
                 "in one way. Correct the cell, or describe the dates with data.date_format."

@@ -8,8 +8,8 @@ import numpy as np
 
 from scpi_lib.arrays import Floats, Ints
 from scpi_lib.data.panel import NEVER
-from scpi_lib.data.periods import Timeline
 from scpi_lib.data.table import Table, distinct, is_missing
+from scpi_lib.data.timeline import Timeline
 from scpi_lib.data.times import date_style, read_periods
 from scpi_lib.errors import ConfigError, DataError, Notice
 from scpi_lib.names import as_name, fold, listing, resolve

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from scpi_lib.data.periods import AmbiguousDateError, DateStyle
+from scpi_lib.data.spelling import AmbiguousDateError, DateStyle
 from scpi_lib.data.table import Table
 from scpi_lib.data.times import cell_period
 from scpi_lib.errors import DataError

@@ -40,7 +40,9 @@ class RegionRows:
                 self.linear += [(step - magnitude, -weights), (-step - magnitude, weights)]
                 self.linear.append((ones @ magnitude, np.array([region.l1])))
             if region.l2 is not None:
-                self.cones.append((sparse.vstack([self.zero, -step]), np.append(region.l2, weights)))
+                self.cones.append(
+                    (sparse.vstack([self.zero, -step]), np.append(region.l2, weights))
+                )
 
     @property
     def zero(self) -> Any:

@@ -62,10 +62,11 @@ def _generators(count: int, region: Region) -> Floats:
 def _minimiser(matrix: Floats, target: Floats, region: Region) -> Floats:
     count = matrix.shape[1]
     if region.lower is None and region.l1 is None:
-        return np.linalg.lstsq(matrix, target, rcond=RANK_TOLERANCE)[0]
-    if not region.bounded:
+        return np.asarray(np.linalg.lstsq(matrix, target, rcond=RANK_TOLERANCE)[0], dtype=float)
+    size = region.total or region.l1
+    if size is None:
         return _nnls(matrix, target)
-    vertices = _generators(count, region) * (region.total or region.l1)
+    vertices = _generators(count, region) * size
     if region.total is None:
         vertices = np.hstack([vertices, np.zeros((count, 1))])
     return vertices @ nearest_in_hull(matrix @ vertices - target[:, None])

@@ -16,8 +16,3 @@ class Region:
     total: float | None = None
     l1: float | None = None
     l2: float | None = None
-
-    @property
-    def bounded(self) -> bool:
-        """Whether the set is bounded."""
-        return (self.total, self.l1, self.l2) != (None, None, None)

@@ -11,7 +11,7 @@ MAX_FAILED_SHARE = 0.05
 
 
 def draw_quantile(draws: Floats, level: float) -> Floats:
-    """Each column's quantile over its solved draws; NaN if too many failed. Draws may be infinite."""
+    """Each column's quantile of its solved draws, infinite ones too; NaN if too many failed."""
     solved = np.sum(~np.isnan(draws), axis=0)
     if not len(draws):
         return np.full(draws.shape[1], np.nan)

@@ -13,7 +13,7 @@ from scpi_lib.design import Design
 
 
 def standard_normals(seed: int, feature: int, period: int, draws: range) -> Floats:
-    """One number per draw. Box-Muller uses exactly two uniforms each, so a stream can be skipped."""
+    """One number per draw. Box-Muller uses exactly two uniforms each, so draws can be skipped."""
     stream = np.random.PCG64([seed, feature, period])
     stream.advance(2 * draws.start)
     uniform = np.random.Generator(stream).random((len(draws), 2))

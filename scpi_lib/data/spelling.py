@@ -11,13 +11,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from scpi_lib.arrays import Floats
-from scpi_lib.errors import ConfigError
-
 DayOrder = Literal["day_first", "month_first"]
-Kind = Literal["integer", "number", "date", "datetime"]
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
@@ -71,7 +65,9 @@ class DateStyle:
 def to_axis(moment: dt.datetime) -> float:
     """The fractional year in which every month is one twelfth."""
     days = calendar.monthrange(moment.year, moment.month)[1]
-    seconds = (moment.replace(tzinfo=None) - dt.datetime(moment.year, moment.month, 1)).total_seconds()
+    seconds = (
+        moment.replace(tzinfo=None) - dt.datetime(moment.year, moment.month, 1)
+    ).total_seconds()
     return moment.year + (moment.month - 1 + seconds / (days * 86400)) / 12
 
 
@@ -136,53 +132,3 @@ def _span(parts: dict[str, str]) -> Span:
         month = (int(parts.get("quarter") or parts.get("half") or parts["month"]) - 1) * months + 1
     start = to_axis(dt.datetime(year, month, int(parts.get("day", 1))))
     return Span(start, start if "day" in parts else start + months / 12, dated=True)
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """A panel's sorted distinct periods."""
-
-    axis: Floats
-    kind: Kind
-    style: DateStyle = DateStyle()
-
-    def __len__(self) -> int:
-        return len(self.axis)
-
-    @property
-    def tolerance(self) -> float:
-        """How far apart two spellings of one period may be: 2012.083 is February 2012."""
-        return min(1e-3, float(np.diff(self.axis).min(initial=1.0)) / 10)
-
-    def value(self, position: int) -> int | float | dt.date:
-        """A period as the output tables hold it."""
-        point = float(self.axis[position])
-        if self.kind in ("integer", "number"):
-            return int(point) if self.kind == "integer" else point
-        return from_axis(point).date() if self.kind == "date" else from_axis(point)
-
-    def position(self, point: float) -> int:
-        """The first period at or after a point; `len(self)` if there is none."""
-        return int(np.searchsorted(self.axis, point - self.tolerance))
-
-    def span(self, value: object, key: str) -> Span:
-        """Read a period from the config's `key`."""
-        try:
-            return parse_period(value, self.style)
-        except AmbiguousDateError:
-            raise ConfigError(
-                f'{key}: "{value}" could be day-first or month-first. Write it as year-month-day.'
-            ) from None
-        except ValueError:
-            raise ConfigError(
-                f'{key}: "{value}" is not a period. The data\'s periods look like {self.value(0)}.'
-            ) from None
-
-    def between(self, first: object, last: object, key: str) -> range:
-        """The positions from one config period through another. None leaves that end open."""
-        start = 0 if first is None else self.position(self.span(first, key).start)
-        if last is None:
-            return range(start, len(self))
-        span = self.span(last, key)
-        through = int(np.searchsorted(self.axis, span.start + self.tolerance))
-        return range(start, max(through, self.position(span.end)))

@@ -1,0 +1,34 @@
+# ECOS has wheels for Python 3.11 and 3.12; newer versions compile it, which needs a C compiler.
+PYTHON ?= $(shell for p in python3.12 python3.11 python3 python; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+CORES ?= all
+BIN := .venv/bin
+READY := .venv/ready
+
+.PHONY: run test lint generated clean
+
+run: $(READY)
+	$(BIN)/snakemake --cores $(CORES)
+
+test: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 8
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+# The config schema and reference, from scpi_lib/options.py.
+generated: $(READY)
+	$(BIN)/python -m scpi_lib.pipeline.reference
+
+clean:
+	rm -rf .venv .snakemake
+
+$(READY): requirements.txt pyproject.toml
+	@test -n "$(PYTHON)" || { echo "scpi-flow needs Python 3.11 or newer on the PATH."; exit 1; }
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@

@@ -1,0 +1,26 @@
+# The default study: US right-to-carry laws and violent crime, 1977-1999.
+# It demonstrates the workflow and is not a policy finding. Credits: resources/README.md.
+output: results/default
+
+data:
+  path: resources/guns.csv
+  unit: state
+  time: year
+  outcome: violent
+  treatment: law
+  log: [violent]
+
+design:
+  horizon: 5
+  constant: true
+  cointegrated: true
+
+weights:
+  constraint: simplex
+
+inference:
+  sims: 200
+
+groups:
+  early: {adoption: [null, 1990]}
+  late: {adoption: [1991, null]}

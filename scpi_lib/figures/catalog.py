@@ -1,0 +1,39 @@
+"""Every figure by name, and when there is something to draw."""
+
+import io
+from collections.abc import Callable
+
+from matplotlib.figure import Figure
+
+from scpi_lib.figures import design, forests, paths
+from scpi_lib.figures.style import theme
+from scpi_lib.figures.view import View
+
+Draw = Callable[[View], Figure]
+
+FIGURES: dict[str, tuple[Draw, str]] = {
+    "adoption": (design.adoption, "units"),
+    "series": (paths.unit_series, "fits"),
+    "tsus": (paths.unit_effects, "fits"),
+    "taus": (forests.unit_averages, "fits"),
+    "group_series": (paths.group_series, "groups"),
+    "tsua": (paths.event_study, "groups"),
+    "taua": (forests.group_averages, "groups"),
+    "weights": (design.weights, "fits"),
+}
+"""The function, and the table that must have rows."""
+
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+def available(view: View) -> dict[str, Draw]:
+    """The figures that a scenario has results for."""
+    return {name: draw for name, (draw, table) in FIGURES.items() if len(view.tables[table])}
+
+
+def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
+    """A figure as a file's bytes, the same on every run."""
+    stream = io.BytesIO()
+    with theme():
+        figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
+    return stream.getvalue()

@@ -1,0 +1,98 @@
+"""The study's design: who adopts when, and which donors stand in for whom."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from scpi_lib.figures import style
+from scpi_lib.figures.forests import MOST_NAMED_ROWS
+from scpi_lib.figures.view import View
+from scpi_lib.names import counted
+
+MOST_DONORS = 40
+_SHOWN_WEIGHT = 0.005
+_FULL_WEIGHT_AREA = 170
+
+
+def _cohorts(units: pd.DataFrame) -> pd.DataFrame:
+    """One row for all units that share a role and an adoption period."""
+    grouped = units.groupby(["adoption", "role"], dropna=False, sort=False)
+    rows = grouped.agg(first=("first", "min"), last=("last", "max"), size=("unit", "size"))
+    return rows.reset_index().assign(unit=[counted(size, "unit") for size in rows["size"]])
+
+
+@style.themed
+def adoption(view: View) -> Figure:
+    """When each unit is observed and treated."""
+    units = view.tables["units"].dropna(subset=["first"]).sort_values(["adoption", "unit"])
+    if len(units) > MOST_NAMED_ROWS:
+        treated = units["role"] == "treated"
+        few = treated.sum() <= MOST_NAMED_ROWS / 2
+        units = pd.concat([units[treated], _cohorts(units[~treated])]) if few else _cohorts(units)
+        units = units.sort_values("adoption", kind="stable")
+    named = len(units) <= MOST_NAMED_ROWS
+    figure = style.canvas(
+        view, "Adoption of treatment", 6.9, 1.6 + 0.17 * len(units) if named else 8
+    )
+    ax, at = figure.add_subplot(), np.arange(len(units))
+    first, last = view.times(units["first"]), view.times(units["last"])
+    width = 7 if named else 400 / len(units)
+    ax.hlines(at, first, last, color="#dedede", linewidth=width, label="Untreated")
+    adopts, studied = units["adoption"].notna().to_numpy(), (units["role"] == "treated").to_numpy()
+    for rows, color, label in (
+        (adopts & studied, view.options.colors.effect, "Treated"),
+        (adopts & ~studied, style.GREY, "Treated, not studied"),
+    ):
+        if rows.any():
+            start = view.times(units["adoption"][rows])
+            end = np.maximum(start, last[rows])
+            ax.hlines(at[rows], start, end, color=color, linewidth=width, label=label)
+            ax.plot(start, at[rows], "|", color=color, ms=width, markeredgewidth=2)
+    style.row_labels(ax, list(units["unit"]))
+    if not named:
+        ax.set_yticks([])
+    ax.set_xlabel(view.time_label)
+    ax.locator_params(axis="x", **({} if view.dated else {"integer": True}))
+    style.calendar_axis(view, ax)
+    return style.legend(figure)
+
+
+@style.themed
+def weights(view: View) -> Figure:
+    """The donors' weights: bars for one unit, and dots by unit for several."""
+    rows = view.own("weights")
+    rows = rows[rows["unit"].isin(view.panels)]
+    totals = rows["weight"].abs().groupby(rows["donor"]).sum().round(6)
+    donors = list(totals.sort_values(ascending=False, kind="stable").index[:MOST_DONORS])
+    title = "Donor weights" + view.panels_note
+    if len(totals) > len(donors):
+        title += f", the {len(donors)} largest of {len(totals)} donors"
+    rows = rows[rows["donor"].isin(donors)]
+    y, weight = rows["donor"].map(donors.index).to_numpy(), rows["weight"].to_numpy()
+    colors, count = view.options.colors, len(view.panels)
+    height = 0.21 * len(donors) + (1.2 if count == 1 else 2.4)
+    figure = style.canvas(view, title, max(6.0, 2 + 0.27 * count), height)
+    ax = figure.add_subplot()
+    style.row_labels(ax, donors)
+    if count == 1:
+        drawn = ax.barh(y, weight, color=np.where(weight < 0, colors.effect, colors.synthetic))
+        ax.bar_label(
+            drawn, [f"{w:.3f}" if abs(w) >= 5e-4 else "" for w in weight], padding=2, size=8
+        )
+        ax.margins(x=0.15)
+        ax.set_xlabel(f"Weight in synthetic {style.short(view.panels[0])}")
+        return figure
+
+    x, largest = rows["unit"].map(view.panels.index).to_numpy(), max(1.0, np.abs(weight).max())
+    ax.scatter(x, y, s=3, color=style.LIGHT, linewidths=0, label="In the pool")
+    for sign, color, marker in ((1, colors.synthetic, "o"), (-1, colors.effect, "D")):
+        shown = sign * weight >= _SHOWN_WEIGHT
+        area = _FULL_WEIGHT_AREA / largest * (1 if sign > 0 else 0.7)
+        ax.scatter(x[shown], y[shown], area * abs(weight[shown]), color, marker=marker, lw=0)
+        for size in ((0.1, 0.5, 1) if sign > 0 else (0.5,)) if shown.any() else ():
+            ax.scatter([], [], area * size, color, marker=marker, lw=0, label=f"{sign * size:g}")
+    names = [style.short(unit, 22) for unit in view.panels]
+    ax.set_xticks(range(count), names, rotation=50, ha="right", rotation_mode="anchor")
+    ax.set(xlim=(-0.6, count - 0.4), xlabel="Treated unit", ylabel="Donor")
+    figure.legend(loc="outside lower center", ncols=5)
+    return figure

@@ -1,0 +1,52 @@
+"""Time-averaged effects as forest plots."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from scpi_lib.figures import style
+from scpi_lib.figures.view import View
+from scpi_lib.names import counted
+
+MOST_NAMED_ROWS = 60
+
+
+def forest(view: View, title: str, rows: pd.DataFrame, names: list[str]) -> Figure:
+    """One effect with its intervals per row. Too many to name are shown by rank."""
+    named = len(rows) <= MOST_NAMED_ROWS
+    figure = style.canvas(view, title, 6.9, 1.7 + 0.22 * len(rows) if named else 6.5)
+    ax, at = figure.add_subplot(), np.arange(len(rows))
+    color, level = view.options.colors.effect, view.level(rows)
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    ax.plot(
+        rows["effect"], at, "o", color=color, ms=4.5 if named else 1.5, zorder=3, label="Effect"
+    )
+    if view.shows_band and named and len(rows) > 1:
+        ends = rows["lower_simultaneous"], rows["upper_simultaneous"]
+        label = f"{level} simultaneous band"
+        style.bars(ax, at, *ends, True, color=color, alpha=0.2, linewidth=6, label=label)
+    ends = rows["effect"] - rows["above"], rows["effect"] - rows["below"]
+    thin = {} if named else {"linewidth": 0.5, "alpha": 0.45}
+    style.bars(ax, at, *ends, True, color=color, label=f"{level} prediction interval", **thin)
+    if named:
+        style.row_labels(ax, names)
+    else:
+        ax.invert_yaxis()
+        ax.set_ylabel(f"Rank among {len(rows)}")
+    ax.set_xlabel(f"Effect on {view.outcome}")
+    return style.legend(figure)
+
+
+@style.themed
+def unit_averages(view: View) -> Figure:
+    """Each unit's effect averaged over time (TAUS)."""
+    rows = view.effects("TAUS").sort_values(["effect", "unit"], ascending=[False, True])
+    return forest(view, "Effects averaged over time (TAUS)", rows, list(rows["unit"]))
+
+
+@style.themed
+def group_averages(view: View) -> Figure:
+    """Each group's effect averaged over units and time (TAUA)."""
+    rows, sizes = view.effects("TAUA"), view.tables["groups"]["group"].value_counts()
+    names = [f"{style.short(name, 19)} ({counted(sizes[name], 'unit')})" for name in rows["group"]]
+    return forest(view, "Effects averaged over units and time (TAUA)", rows, names)

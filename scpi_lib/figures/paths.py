@@ -1,0 +1,109 @@
+"""Outcomes and effects over time, for units and for groups."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from scpi_lib.figures import style
+from scpi_lib.figures.view import MOST_PANELS, View
+from scpi_lib.names import counted
+
+
+def draw_series(view: View, ax: Axes, path: pd.DataFrame, cells: pd.DataFrame) -> None:
+    """Observed and synthetic outcomes, with the counterfactual's intervals, against `x`."""
+    colors, x, at = view.options.colors, path["x"].to_numpy(), cells["x"].to_numpy()
+    ax.plot(x, path["observed"], color=colors.observed, linewidth=1.3, label="Observed")
+    ax.plot(x, path["synthetic"], "--", color=colors.synthetic, linewidth=1.3, label="Synthetic")
+    level = view.level(cells)
+    if view.shows_band:
+        ends = (cells["observed"] - cells[f"{end}_simultaneous"] for end in ("upper", "lower"))
+        style.band(ax, at, *ends, color=colors.synthetic, label=f"{level} simultaneous band")
+    low, high = cells["synthetic"] + cells["below"], cells["synthetic"] + cells["above"]
+    style.bars(ax, at, low, high, color=colors.synthetic, label=f"{level} prediction interval")
+    style.mark_adoption(view, ax, x, path["event_time"])
+
+
+def draw_effects(view: View, ax: Axes, path: pd.DataFrame, cells: pd.DataFrame) -> None:
+    """The gap before treatment, then the effects with their intervals."""
+    color, at, level = view.options.colors.effect, cells["x"].to_numpy(), view.level(cells)
+    before = path[path["event_time"] < cells["event_time"].min()]
+    ax.axhline(0, color=style.LIGHT, linewidth=0.8)
+    gaps = before["observed"] - before["synthetic"]
+    ax.plot(before["x"], gaps, ".-", color=style.GREY, ms=3, lw=0.9, label="Pre-treatment gap")
+    ax.plot(at, cells["effect"], "o", color=color, ms=3.5, zorder=3, label="Effect")
+    if view.shows_band:
+        ends = cells["lower_simultaneous"], cells["upper_simultaneous"]
+        style.band(ax, at, *ends, color=color, label=f"{level} simultaneous band")
+    low, high = cells["effect"] - cells["above"], cells["effect"] - cells["below"]
+    style.bars(ax, at, low, high, color=color, label=f"{level} prediction interval")
+    style.mark_adoption(view, ax, path["x"].to_numpy(), path["event_time"])
+
+
+def _by_unit(view: View, title: str, y_label: str, draw: Any) -> Figure:
+    labels = view.time_label, y_label
+    figure, axes = style.panels(view, title + view.panels_note, view.panels, labels)
+    series, effects = view.own("series"), view.effects("TSUS")
+    for unit, ax in axes.items():
+        frames = (frame[frame["unit"] == unit] for frame in (series, effects))
+        draw(view, ax, *(frame.assign(x=view.times(frame["time"])) for frame in frames))
+        style.calendar_axis(view, ax)
+    return style.legend(figure)
+
+
+def group_path(view: View, group: str, cells: pd.DataFrame) -> pd.DataFrame:
+    """A group's mean series in event time: while all members are observed, then its TSUA cells."""
+    groups, series = view.tables["groups"], view.tables["series"]
+    members = groups.loc[groups["group"] == group, "unit"]
+    own = series[series["unit"].isin(members) & (series["pool"] == "never_treated")]
+    own = own[own["event_time"] < cells["event_time"].min()].dropna(
+        subset=["observed", "synthetic"]
+    )
+    by_time = own.groupby("event_time")[["observed", "synthetic"]]
+    before = by_time.mean()[by_time.size() == len(members)].reset_index()
+    path = pd.concat([before, cells[["event_time", "observed", "synthetic"]]])
+    return path.assign(x=path["event_time"].astype(float))
+
+
+def _by_group(view: View, title: str, y_label: str, draw: Any) -> Figure:
+    effects, sizes = view.effects("TSUA"), view.tables["groups"]["group"].value_counts()
+    groups = list(effects["group"].unique())
+    if len(groups) > MOST_PANELS:
+        title += f" (the first {MOST_PANELS} of {len(groups)} groups)"
+    labels, shared = (style.EVENT_TIME, y_label), draw is draw_effects
+    figure, axes = style.panels(view, title, groups[:MOST_PANELS], labels, shared)
+    for group, ax in axes.items():
+        cells = effects[effects["group"] == group]
+        path = group_path(view, group, cells)
+        if shared:
+            path = path[path["event_time"] >= -max(10, len(cells))]
+        draw(view, ax, path, cells.assign(x=cells["event_time"].astype(float)))
+        ax.set_title(f"{style.short(group, 22)} ({counted(sizes[group], 'unit')})")
+    return style.legend(figure)
+
+
+@style.themed
+def unit_series(view: View) -> Figure:
+    """Each unit's observed and synthetic outcome."""
+    return _by_unit(view, "Observed and synthetic outcomes", view.outcome, draw_series)
+
+
+@style.themed
+def unit_effects(view: View) -> Figure:
+    """Each unit's effect in each period (TSUS)."""
+    title = "Effects by unit and period (TSUS)"
+    return _by_unit(view, title, f"Effect on {view.outcome}", draw_effects)
+
+
+@style.themed
+def group_series(view: View) -> Figure:
+    """Each group's mean observed and synthetic outcome."""
+    return _by_group(view, "Mean observed and synthetic outcomes", view.outcome, draw_series)
+
+
+@style.themed
+def event_study(view: View) -> Figure:
+    """Each group's mean effect in each period (TSUA)."""
+    title = "Effects averaged over units (TSUA)"
+    return _by_group(view, title, f"Effect on {view.outcome}", draw_effects)

@@ -1,0 +1,171 @@
+"""The look that all figures share, and the marks that they are made of."""
+
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import wraps
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib import dates, font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from scpi_lib.figures.view import View
+
+GREY, LIGHT = "#6e6e6e", "#c9c9c9"
+EVENT_TIME = "Periods since adoption"
+_FONTS = ("DejaVu Sans", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Noto Sans")
+Arguments = ParamSpec("Arguments")
+
+
+def theme() -> AbstractContextManager[None]:
+    """The style, for the length of a `with` block. Text is never read as mathematics."""
+    installed = set(font_manager.get_font_names())
+    settings: Any = {
+        **sns.axes_style("ticks"),
+        **sns.plotting_context("paper"),
+        "font.family": [font for font in _FONTS if font in installed],
+        "text.parse_math": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.formatter.useoffset": False,
+        "legend.frameon": False,
+        "figure.titlesize": 11,
+        "figure.labelsize": 9.6,
+        "pdf.fonttype": 42,
+        "svg.hashsalt": "scpi-flow",
+    }
+    return mpl.rc_context(settings)
+
+
+def themed(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Draw a figure in the theme."""
+
+    @wraps(draw)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        with theme():
+            return draw(*args, **kwargs)
+
+    return wrapper
+
+
+def short(name: object, width: int = 32) -> str:
+    """A name that fits a label."""
+    text = " ".join(str(name).split())
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def canvas(view: View, title: str, width: float, height: float) -> Figure:
+    """An empty figure, of the configured size if there is one."""
+    figure = Figure(figsize=view.options.size or (width, height), layout="constrained")
+    figure.suptitle(textwrap.fill(title, int(12 * figure.get_figwidth())))
+    return figure
+
+
+def panels(
+    view: View, title: str, names: Sequence[str], labels: tuple[str, str], share_y: bool = False
+) -> tuple[Figure, dict[str, Axes]]:
+    """A grid with one titled panel per name. `labels` are those of the x and y axes."""
+    columns = min(
+        len(names), 2 if len(names) == 4 else 3 if len(names) <= 9 else 4 + (len(names) > 16)
+    )
+    rows = math.ceil(len(names) / columns)
+    width, height = (6.5, 3.5) if len(names) == 1 else (3.3, 2.5) if len(names) <= 9 else (2.4, 1.8)
+    figure = canvas(view, title, columns * width + 0.4, rows * height + 0.9)
+    axes: dict[str, Axes] = {}
+    for index, name in enumerate(names):
+        shared = axes[names[0]] if share_y and axes else None
+        axes[name] = ax = figure.add_subplot(rows, columns, index + 1, sharey=shared)
+        ax.set_title(short(name, int(11 * width)))
+        ax.xaxis.set_major_locator(
+            ticker.MaxNLocator(round(1.5 * width), integer=True, min_n_ticks=1)
+        )
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(5))
+        if index + columns >= len(names):
+            ax.set_xlabel(labels[0])
+    figure.supylabel(labels[1])
+    return figure, axes
+
+
+def legend(figure: Figure) -> Figure:
+    """One legend for all panels, below them."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    columns = min(len(entries), 4 if figure.get_figwidth() > 8 else 2 + (len(entries) == 3))
+    if entries:
+        figure.legend(
+            list(entries.values()), list(entries), loc="outside lower center", ncols=columns
+        )
+    return figure
+
+
+def calendar_axis(view: View, ax: Axes) -> None:
+    """Apply the configured range and ticks to a calendar x axis."""
+    if view.dated:
+        locator = dates.AutoDateLocator(minticks=2, maxticks=6)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    if ticks := view.options.ticks:
+        ax.set_xticks([view.period(tick) for tick in ticks], [str(tick) for tick in ticks])
+    if view.options.time_range:
+        ax.set_xlim(*map(view.period, view.options.time_range))
+
+
+def mark_adoption(view: View, ax: Axes, x: Any, event_time: pd.Series) -> None:
+    """A dashed line between the last untreated and the first treated period."""
+    first = int((event_time.to_numpy() >= 0).argmax())
+    at = x[first] - (x[first] - x[first - 1]) / 2 if first else x[0]
+    ax.axvline(at, color=GREY, linestyle=(0, (3, 3)), linewidth=0.8)
+    if view.options.event_label:
+        ax.annotate(
+            view.options.event_label,
+            (at, 0.98),
+            xycoords=("data", "axes fraction"),
+            xytext=(-3, 0),
+            textcoords="offset points",
+            ha="right",
+            va="top",
+            color=GREY,
+            fontsize="small",
+        )
+
+
+def bars(ax: Axes, at: Any, low: Any, high: Any, horizontal: bool = False, **style: Any) -> None:
+    """Intervals as lines. An infinite end runs to the edge of the axes and ends in an arrow."""
+    at, ends = np.asarray(at), np.array([low, high], dtype=float)
+    known = ~np.isnan(ends).any(axis=0)
+    if not known.any():
+        return
+    at, ends = at[known], ends[:, known]
+    if np.isinf(ends).any():
+        ax.autoscale_view()
+        seen = np.append(ends[np.isfinite(ends)], ax.get_xlim() if horizontal else ax.get_ylim())
+        for side, edge in enumerate((seen.min(), seen.max())):
+            open_ended = np.isinf(ends[side])
+            ends[side, open_ended] = edge
+            points = (at[open_ended], ends[side, open_ended])
+            marker = ("<>" if horizontal else "v^")[side]
+            ax.plot(*points[:: -1 if horizontal else 1], marker, color=style.get("color"), ms=4)
+    (ax.hlines if horizontal else ax.vlines)(at, *ends, **{"linewidth": 1.4, **style})
+
+
+def band(ax: Axes, x: Any, low: Any, high: Any, **style: Any) -> None:
+    """A simultaneous band, wherever it is finite."""
+    if len(x) == 1:
+        bars(ax, x, low, high, linewidth=9, alpha=0.17, **style)
+    elif np.isfinite(np.array([low, high], dtype=float)).all(axis=0).any():
+        ax.fill_between(x, low, high, alpha=0.17, linewidth=0, **style)
+
+
+def row_labels(ax: Axes, names: Sequence[object]) -> None:
+    """Name the rows of a chart, the first on top."""
+    ax.set_yticks(range(len(names)), [short(name) for name in names])
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)

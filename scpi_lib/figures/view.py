@@ -1,0 +1,121 @@
+"""What every figure is drawn from: one scenario's tables and its options."""
+
+import datetime as dt
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scpi_lib.data.spelling import DateStyle, from_axis, parse_period
+from scpi_lib.names import find, resolve
+from scpi_lib.options import FigureOptions, Scenario
+
+MOST_PANELS = 30
+
+
+@dataclass(frozen=True)
+class View:
+    """One scenario's tables by name."""
+
+    tables: dict[str, pd.DataFrame]
+    scenario: Scenario
+
+    @property
+    def options(self) -> FigureOptions:
+        """The figure options."""
+        return self.scenario.figures
+
+    @property
+    def outcome(self) -> str:
+        """The outcome's label."""
+        data = self.scenario.data
+        logged = find(data.outcome, data.log) is not None
+        return self.options.y_label or (f"log {data.outcome}" if logged else data.outcome)
+
+    @property
+    def time_label(self) -> str:
+        """The calendar axis's label."""
+        return self.options.x_label or self.scenario.data.time or "Period"
+
+    @cached_property
+    def dated(self) -> bool:
+        """Whether periods are dates."""
+        return any(isinstance(first, dt.date) for first in self.tables["units"]["first"].dropna())
+
+    def times(self, periods: pd.Series) -> Any:
+        """Periods as coordinates."""
+        return pd.to_datetime(periods).to_numpy() if self.dated else periods.to_numpy(dtype=float)
+
+    def period(self, value: object) -> Any:
+        """A period from the config as a coordinate."""
+        if value is None:
+            return None
+        point = parse_period(value, DateStyle(self.scenario.data.date_format)).start
+        return np.datetime64(from_axis(point)) if self.dated else point
+
+    def effects(self, predictand: str, table: str = "effects") -> pd.DataFrame:
+        """A predictand's rows, with the bounds to draw.
+
+        The effect's interval is `effect - above` to `effect - below`, and the counterfactual's is
+        `synthetic + below` to `synthetic + above`.
+        """
+        rows = self.tables[table]
+        rows = rows[rows["predictand"] == predictand]
+        outside = self.options.intervals == "full"
+        return rows.assign(
+            below=rows["in_lower"] + (rows["out_lower"] if outside else 0),
+            above=rows["in_upper"] + (rows["out_upper"] if outside else 0),
+        )
+
+    @property
+    def shows_band(self) -> bool:
+        """Whether the simultaneous band is drawn."""
+        options = self.options
+        return bool(options.band and options.intervals == "full" and self.scenario.inference.sims)
+
+    def level(self, rows: pd.DataFrame) -> str:
+        """The intervals' level and kind, for a legend."""
+        if self.options.intervals == "in_sample":
+            mixed = any(
+                u.inference != self.scenario.inference for u in self.scenario.units.values()
+            )
+            return (
+                "in-sample"
+                if mixed
+                else f"{100 * (1 - self.scenario.inference.u_alpha):g}% in-sample"
+            )
+        return "/".join(f"{100 * level:g}%" for level in sorted(rows["level"].dropna().unique()))
+
+    def own(self, table: str) -> pd.DataFrame:
+        """A table's rows for the fit that gives each unit's TSUS and TAUS."""
+        first = self.tables["fits"].drop_duplicates("unit")[["unit", "pool"]]
+        return self.tables[table].merge(first, on=["unit", "pool"])
+
+    @cached_property
+    def studied(self) -> list[str]:
+        """The treated units, by adoption period and name."""
+        units = self.tables["units"]
+        return list(units[units["role"] == "treated"].sort_values(["adoption", "unit"])["unit"])
+
+    @cached_property
+    def panels(self) -> list[str]:
+        """The units that get a panel of their own."""
+        if self.options.units:
+            known = list(self.tables["units"]["unit"])
+            named = [resolve(name, known, "unit", "figures.units") for name in self.options.units]
+            if chosen := [unit for unit in named if unit in self.studied]:
+                return chosen
+        if len(self.studied) <= MOST_PANELS:
+            return self.studied
+        ranked = self.effects("TAUS").sort_values(["effect", "unit"])["unit"]
+        return list(ranked.iloc[np.linspace(0, len(ranked) - 1, MOST_PANELS).round().astype(int)])
+
+    @property
+    def panels_note(self) -> str:
+        """What to add to a title when not every unit is shown."""
+        if len(self.panels) == len(self.studied):
+            return ""
+        order = "" if self.options.units else ", from least to greatest effect"
+        return f" ({len(self.panels)} of {len(self.studied)} units{order})"

@@ -1,0 +1,1 @@
+"""Config, job plan, cache, stored formats and the command line."""

@@ -1,0 +1,56 @@
+"""The library's frozen values as JSON and back, without pickle."""
+
+import dataclasses
+import importlib
+import json
+from collections.abc import Callable
+from typing import Any
+
+from scpi_lib.errors import StorageError
+
+
+def encode(value: Any, array: Callable[[Any], Any] | None = None) -> Any:
+    """A JSON tree. `array` stores a NumPy array elsewhere and returns a reference to it.
+
+    Lists must already hold only JSON values; they pass through, which keeps long columns fast.
+    """
+    if dataclasses.is_dataclass(value):
+        kind = type(value)
+        items = {f.name: encode(getattr(value, f.name), array) for f in dataclasses.fields(value)}
+        return {"type": f"{kind.__module__}:{kind.__name__}", "fields": items}
+    if isinstance(value, dict):
+        return {"map": [[key, encode(item, array)] for key, item in value.items()]}
+    if isinstance(value, tuple):
+        return {"tuple": [encode(item, array) for item in value]}
+    if hasattr(value, "ndim"):
+        return {"array": array(value)} if value.ndim and array else value.item()
+    return value
+
+
+def decode(tree: Any, array: Callable[[Any], Any] | None = None) -> Any:
+    """The inverse of `encode`. It builds nothing but this library's dataclasses."""
+    if not isinstance(tree, dict):
+        return tree
+    if "map" in tree:
+        return {key: decode(item, array) for key, item in tree["map"]}
+    if "tuple" in tree:
+        return tuple(decode(item, array) for item in tree["tuple"])
+    if "array" in tree and array:
+        return array(tree["array"])
+    module, name = tree["type"].split(":")
+    kind = (
+        getattr(importlib.import_module(module), name) if module.startswith("scpi_lib.") else None
+    )
+    if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
+        raise StorageError(f"A stored value has the unknown type {tree['type']}.")
+    return kind(**{key: decode(item, array) for key, item in tree["fields"].items()})
+
+
+def dumps(value: Any) -> str:
+    """A value without arrays as text."""
+    return json.dumps(encode(value))
+
+
+def loads(text: str) -> Any:
+    """The inverse of `dumps`."""
+    return decode(json.loads(text))

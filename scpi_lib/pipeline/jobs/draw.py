@@ -1,0 +1,21 @@
+"""Draw one scenario's figures into an archive."""
+
+import zipfile
+
+from scpi_lib.figures.catalog import available, render
+from scpi_lib.figures.view import View
+from scpi_lib.options import Scenario
+from scpi_lib.pipeline import store
+from scpi_lib.pipeline.files import atomic
+from scpi_lib.pipeline.tables import to_arrow, to_frame
+
+
+def draw(scenario: Scenario, tables: str, output: str) -> None:
+    """`tables` is the scenario's cache file."""
+    frames = {name: to_frame(table) for name, table in to_arrow({"": store.load(tables)}).items()}
+    view, options = View(frames, scenario), scenario.figures
+    with atomic(output) as partial, zipfile.ZipFile(partial, "w") as archive:
+        for name, make in available(view).items():
+            figure = make(view)
+            for kind in dict.fromkeys(options.formats):
+                archive.writestr(f"{name}.{kind}", render(figure, kind, options.dpi))

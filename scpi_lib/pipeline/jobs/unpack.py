@@ -1,0 +1,45 @@
+"""Put the cached figures into the results folder."""
+
+import json
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+
+from scpi_lib.errors import StorageError
+from scpi_lib.pipeline.files import Folder, atomic, write_text
+
+
+def publish_figures(archives: dict[str, str], folder: Folder) -> list[str]:
+    """Unpack each scenario's archive, and remove the figures of earlier configs but no other file.
+
+    Returns the figures' paths within the folder.
+    """
+    index = Path(folder.stamp("figures.json"))
+    earlier = []
+    with suppress(OSError, ValueError):
+        earlier = json.loads(index.read_text(encoding="utf-8"))
+    contents = {
+        f"figures/{scenario}/{name}": content
+        for scenario, path in archives.items()
+        for name, content in _members(path).items()
+    }
+    write_text(index, json.dumps([*earlier, *contents]))
+    for name, content in contents.items():
+        with atomic(folder.path(name)) as partial:
+            partial.write_bytes(content)
+    for name in set(earlier) - set(contents):
+        stale = Path(folder.path(name))
+        stale.unlink(missing_ok=True)
+        with suppress(OSError):
+            stale.parent.rmdir()
+    write_text(index, json.dumps(list(contents)))
+    return list(contents)
+
+
+def _members(path: str) -> dict[str, bytes]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {name: archive.read(name) for name in archive.namelist()}
+    except zipfile.BadZipFile as error:
+        Path(path).unlink()
+        raise StorageError.damaged(path, error) from None

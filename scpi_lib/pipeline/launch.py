@@ -1,0 +1,40 @@
+"""Start Snakemake on the workflow that ships with the package."""
+
+import os
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+import scpi_lib
+from scpi_lib.pipeline.config import resolve_config
+from scpi_lib.pipeline.config_file import read_config
+
+
+def workflow_root() -> Path:
+    """The folder with the Snakefile: inside an installed package, or else the checkout."""
+    package = Path(scpi_lib.__file__).parent
+    return package / "bundled" if (package / "bundled").is_dir() else package.parent
+
+
+def snakemake_command(config: str, arguments: list[str]) -> list[str]:
+    """The command line. The user's `arguments` come last, so that they win."""
+    root = workflow_root()
+    command = [sys.executable, "-m", "snakemake", "--configfile", config]
+    profile = root / "workflow" / "profiles" / "default"
+    arguments = list(arguments)
+    for index, argument in enumerate(arguments[:-1]):
+        bundled = profile.with_name(Path(arguments[index + 1]).name or "default")
+        named = argument in ("--profile", "--workflow-profile")
+        if named and bundled.is_dir() and not Path(arguments[index + 1]).exists():
+            arguments[index + 1] = str(bundled)
+    flags = [argument.split("=")[0] for argument in arguments]
+    if not any(flag in ("--cores", "--jobs") or flag[:2] in ("-c", "-j") for flag in flags):
+        command += ["--cores", "all"]
+    return [*command, "--workflow-profile", str(profile), "-s", str(root / "Snakefile"), *arguments]
+
+
+def run(config: str, arguments: list[str]) -> NoReturn:
+    """Become Snakemake, so that signals and the exit status are its own."""
+    resolve_config(read_config(config))
+    command = snakemake_command(config, arguments)
+    os.execv(command[0], command)

@@ -1,0 +1,149 @@
+"""What the Snakefile knows about a run: its keys, its files and its plan.
+
+Every cluster job parses the Snakefile again, so this module imports no numerical library.
+"""
+
+import os
+import shutil
+import sys
+import zipfile
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from scpi_lib.errors import ConfigError, DataError, ScpiError
+from scpi_lib.names import nearest
+from scpi_lib.pipeline import codec
+from scpi_lib.pipeline.files import Folder
+from scpi_lib.pipeline.keys import check_sha256, code_version, digest, file_sha256
+from scpi_lib.pipeline.plan import Job, Plan, draw_blocks
+from scpi_lib.pipeline.study import Study, without_figures
+
+
+def data_sha256(study: Study) -> str:
+    """The checksum of the data file, which may be yet to download."""
+    data = study.data
+    if not data.path:
+        raise ConfigError("data.path is required: name the data file.")
+    path = Path(data.path)
+    if not path.exists() and data.url and data.sha256:
+        return data.sha256.lower()
+    if not path.is_file():
+        close = nearest(path.name, os.listdir(path.parent)) if path.parent.is_dir() else None
+        advice = f'Did you mean "{path.with_name(close)}"?' if close and close != path.name else ""
+        raise DataError(
+            f"data.path: there is no file {path}. Paths start at the working directory. {advice}"
+        )
+    try:
+        actual = file_sha256(path)
+    except OSError as error:
+        raise DataError(f"{path} cannot be read: {error.strerror}.") from None
+    check_sha256(data.path, actual, data.sha256 or actual)
+    return actual
+
+
+class Run:
+    """One invocation of the workflow on a study."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.folder = Folder(study.output)
+        self.sha256 = data_sha256(study)
+        self.planning = codec.dumps(study.for_planning())
+        self.plan_key = digest(code_version(), self.sha256, self.planning)
+        self.key = digest(code_version(drawing=True), self.sha256, codec.dumps(study))
+        """Of everything that is published."""
+        self._lock = FileLock(self.folder.path("cache", "lock"), thread_local=False)
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The jobs. Known once the checkpoint has run."""
+        plan: Plan = codec.loads(Path(self.folder.plan(self.plan_key)).read_text(encoding="utf-8"))
+        return plan
+
+    @cached_property
+    def jobs(self) -> dict[str, Job]:
+        """Every fan-out job by its key."""
+        return {job.key: job for own in self.plan.values() for job in own.fits + own.shards}
+
+    def blocks(self, scenario: str) -> list[str]:
+        """A scenario's blocks of draws."""
+        return draw_blocks(self.study.scenarios[scenario].inference.sims, self.study.compute)
+
+    def aggregation(self, scenario: str) -> str:
+        """All that determines a scenario's tables, as the `aggregate` job's argument."""
+        options = without_figures(self.study.scenarios[scenario])
+        return codec.dumps((options, self.plan[scenario], self.blocks(scenario)))
+
+    @cached_property
+    def table_keys(self) -> dict[str, str]:
+        """By scenario, the key of its tables."""
+        return {name: digest(code_version(), self.aggregation(name)) for name in self.plan}
+
+    @cached_property
+    def figure_keys(self) -> dict[str, str]:
+        """By scenario, the key of its figures."""
+        return {
+            name: digest(code_version(drawing=True), key, codec.dumps(self.study.scenarios[name]))
+            for name, key in self.table_keys.items()
+        }
+
+    def scenario(self, key: str) -> str:
+        """The first scenario with that key of tables or figures."""
+        for name in self.plan:
+            if key in (self.table_keys[name], self.figure_keys[name]):
+                return name
+        raise ConfigError("The config or the data changed during the run. Run again.")
+
+    def results_of(self, scenario: str) -> list[str]:
+        """The fits and shards that a scenario's tables are made from."""
+        own, blocks = self.plan[scenario], self.blocks(scenario)
+        shards = [self.folder.draws(job.key, block) for job in own.shards for block in blocks]
+        return [self.folder.fits(job.key) for job in own.fits] + shards
+
+    def discard_stale(self) -> None:
+        """Remove truncated cache files and outdated stamps, so that Snakemake makes them anew."""
+        for stamp in Path(self.folder.stamp("")).glob("*.stamp"):
+            key, *files = stamp.read_text(encoding="utf-8", errors="replace").split("\n")
+            if key != self.key or not all(os.path.exists(self.folder.path(f)) for f in files):
+                stamp.unlink()
+        plan = Path(self.folder.plan(self.plan_key))
+        try:
+            specs = [*self.jobs, *(own.layout for own in self.plan.values())]
+        except (OSError, ValueError, KeyError, TypeError, ScpiError):
+            plan.unlink(missing_ok=True)
+            return
+        if not all(zipfile.is_zipfile(self.folder.spec(key)) for key in specs):
+            plan.unlink()
+        for name in self.plan:
+            tables, figures = self.table_keys[name], self.figure_keys[name]
+            final = [self.folder.scenario(tables), self.folder.drawings(figures)]
+            for path in self.results_of(name) + final:
+                if os.path.exists(path) and not zipfile.is_zipfile(path):
+                    print(f"The cache file {path} is damaged and is discarded.", file=sys.stderr)
+                    os.unlink(path)
+
+    def start(self) -> None:
+        """Claim the results folder. Unlike Snakemake's own lock, this one dies with its process."""
+        try:
+            with suppress(NotImplementedError):  # Some network file systems cannot lock.
+                self._lock.acquire(blocking=False)
+        except Timeout:
+            raise ConfigError(
+                f"Another run is writing to {self.folder.root}. Wait for it, or change `output`."
+            ) from None
+        shutil.rmtree(self.folder.errors, ignore_errors=True)
+
+    def success_message(self) -> str:
+        """The summary of the results, if the tables are this config's."""
+        if not os.path.exists(self.folder.stamp("tables.stamp")):
+            return ""
+        summary = Path(self.folder.summary).read_text(encoding="utf-8")
+        return f"\n{summary}Results are in {self.folder.root}"
+
+    def failure_message(self) -> str:
+        """Why jobs failed, each cause once."""
+        paths = sorted(Path(self.folder.errors).glob("*.txt"))
+        return "".join(f"\nError: {path.read_text(encoding='utf-8')}\n" for path in paths)

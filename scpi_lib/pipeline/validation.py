@@ -1,0 +1,138 @@
+"""Check a mapping against the option dataclasses, and say what is wrong in the config's terms."""
+
+import dataclasses
+import datetime as dt
+import os
+import typing
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import Any
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from scpi_lib.errors import ConfigError
+from scpi_lib.names import hint
+from scpi_lib.options import Config
+
+_SETTINGS = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+_WRONG_BRANCH = ("dataclass_type", "tuple_type", "dict_type", "string_type")
+
+
+@cache
+def _adapter() -> TypeAdapter[list[Config]]:
+    # A dataclass takes its settings from what contains it, hence the list.
+    return TypeAdapter(list[Config], config=_SETTINGS)
+
+
+def json_schema() -> dict[str, Any]:
+    """The config's JSON schema."""
+    definitions = _adapter().json_schema()["$defs"]
+    for definition in definitions.values():
+        definition["additionalProperties"] = False
+        for described in definition["properties"].values():
+            described.pop("title", None)
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **definitions.pop("Config"),
+        "required": ["data"],
+        "$defs": definitions,
+    }
+
+
+def plain(value: Any) -> Any:
+    """A config given in Python, with only the types that a YAML file can hold."""
+    if isinstance(value, Mapping):
+        return {str(plain(key)): plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | set | frozenset | range):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, dt.date | os.PathLike) else value
+
+
+def validate(raw: dict[str, Any]) -> Config:
+    """The typed config. Raises ConfigError about the first wrong key."""
+    try:
+        return _adapter().validate_python([_screen(raw, Config, "")])[0]
+    except ValidationError as error:
+        raise ConfigError(_explain(error.errors(), raw)) from None
+
+
+def _branches(kind: Any) -> Iterator[Any]:
+    """The types that a union or an annotated type stands for."""
+    if typing.get_origin(kind) in (dict, tuple, typing.Literal, None):
+        yield kind
+    else:
+        for argument in typing.get_args(kind):
+            yield from _branches(argument)
+
+
+def _screen(value: Any, kind: Any, path: str) -> Any:
+    """Fill empty sections, and refuse what pydantic reports poorly or lets through.
+
+    That is an unknown key, and true or false for a number.
+    """
+    branches = list(_branches(kind))
+    if isinstance(value, bool) and bool not in branches and {int, float} & set(branches):
+        raise ConfigError(f"{path}: expected a number, not {str(value).lower()}.")
+    for branch in branches:
+        is_map = typing.get_origin(branch) is dict
+        if value is None and type(None) not in branches and (is_map or _keys(branch)):
+            return {}
+        if isinstance(value, list) and typing.get_origin(branch) is tuple:
+            inner = typing.get_args(branch)[0]
+            return [_screen(item, inner, path) for item in value]
+        if isinstance(value, dict) and (is_map or _keys(branch)):
+            known, prefix = _keys(branch), f"{path}." if path else ""
+            for key in value:
+                if known and key not in known:
+                    raise ConfigError(f'Unknown key "{prefix}{key}". {_key_hint(key, known)}')
+            return {
+                key: _screen(
+                    item, known[key] if known else typing.get_args(branch)[1], prefix + key
+                )
+                for key, item in value.items()
+            }
+    return value
+
+
+def _keys(kind: Any) -> dict[str, Any]:
+    if not dataclasses.is_dataclass(kind):
+        return {}
+    return {field.name: field.type for field in dataclasses.fields(kind)}
+
+
+def _key_hint(key: str, known: dict[str, Any]) -> str:
+    homes = [section for section, kind in _keys(Config).items() if key in _keys(kind)]
+    return f"It belongs under `{homes[0]}` of the study." if homes else hint(key, known)
+
+
+def _locate(location: tuple[Any, ...], raw: Any) -> tuple[str, ...]:
+    """The config keys in an error's location, without pydantic's names for union members."""
+    keys = []
+    for part in location[1:]:
+        if isinstance(raw, dict) and part in raw:
+            keys.append(str(part))
+            raw = raw[part]
+        elif isinstance(raw, list) and isinstance(part, int) and part < len(raw):
+            raw = raw[part]
+    return tuple(keys)
+
+
+def _explain(errors: list[Any], raw: dict[str, Any]) -> str:
+    located = [(_locate(error["loc"], raw), error) for error in errors]
+    first = located[0][0]
+    keys = max((keys for keys, _ in located if keys[: len(first)] == first), key=len)
+    found = [error for where, error in located if where == keys]
+    found = [error for error in found if error["type"] not in _WRONG_BRANCH] or found
+    if found[0]["type"] == "missing":
+        return f"{'.'.join(keys)}: it needs a value for {found[0]['loc'][-1]!r}."
+    wanted = dict.fromkeys(_wanted(error) for error in found)
+    return f"{'.'.join(keys)}: got {found[0]['input']!r}, but expected {', or '.join(wanted)}."
+
+
+def _wanted(error: Any) -> str:
+    if error["type"] in _WRONG_BRANCH:
+        return {"tuple_type": "a list", "string_type": "text"}.get(error["type"], "a map of keys")
+    text = str(error["msg"]).removeprefix("Input should be ").split(", unable")[0]
+    return text.replace("a valid integer", "a whole number").replace("a valid ", "a ")

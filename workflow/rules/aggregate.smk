@@ -1,0 +1,44 @@
+"""From fits and draws to the published tables."""
+
+
+rule aggregate:
+    input:
+        results_of_scenario,
+    output:
+        tables=OUT.scenario("{key}"),
+    log:
+        OUT.log("aggregate", "{key}"),
+    resources:
+        mem_mb=1000,
+        runtime=30,
+    params:
+        folder=OUT.root,
+        task=lambda wildcards: planned().aggregation(RUN.scenario(wildcards.key)),
+    message:
+        "Aggregating a scenario's predictands ({wildcards.key})"
+    script:
+        "../scripts/aggregate.py"
+
+
+rule tables:
+    input:
+        scenarios=all_scenarios,
+    output:
+        # `update` keeps the earlier tables in place until each is replaced.
+        [update(path) for path in (*OUT.tables, OUT.manifest, OUT.summary)],
+        stamp=OUT.stamp("tables.stamp"),
+    log:
+        OUT.log("tables"),
+    localrule: True
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        folder=OUT.root,
+        study=literal(codec.dumps(RUN.study)),
+        sha256=RUN.sha256,
+        key=RUN.key,
+    message:
+        "Writing the tables"
+    script:
+        "../scripts/tables.py"

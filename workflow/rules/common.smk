@@ -1,0 +1,94 @@
+"""The study of this run, and the functions that connect the rules."""
+
+import os
+import sys
+from pathlib import Path
+
+from snakemake.exceptions import WorkflowError
+
+# A checkout runs its own library, installed or not, and so do its jobs.
+ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parents[1]
+if (ROOT / "scpi_lib").is_dir():
+    sys.path.insert(0, str(ROOT))
+    os.environ["PYTHONPATH"] = os.pathsep.join(
+        filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
+    )
+
+from scpi_lib.errors import ScpiError
+from scpi_lib.pipeline import codec
+from scpi_lib.pipeline.config import resolve_config
+from scpi_lib.pipeline.config_file import workflow_config
+from scpi_lib.pipeline.run import Run
+
+try:
+    RUN = Run(
+        resolve_config(
+            workflow_config(
+                config,
+                workflow.config_settings.configfiles,
+                workflow.config_settings.config,
+                ROOT,
+            )
+        )
+    )
+except ScpiError as error:
+    sys.exit(f"Error: {error}")
+OUT = RUN.folder
+if workflow.is_main_process:
+    RUN.discard_stale()
+
+
+wildcard_constraints:
+    key="[0-9a-f]{24}",
+    block=r"\d+-\d+",
+
+
+onstart:
+    try:
+        RUN.start()
+    except ScpiError as error:
+        raise WorkflowError(str(error)) from None
+
+
+onsuccess:
+    print(RUN.success_message())
+
+
+onerror:
+    print(RUN.failure_message(), file=sys.stderr)
+
+
+def planned():
+    """The run, once the checkpoint has written its plan."""
+    checkpoints.prepare.get(key=RUN.plan_key)
+    return RUN
+
+
+def cached(paths):
+    """Inputs that are named by their content, so that their age says nothing."""
+    return [ancient(path) for path in paths]
+
+
+def fits_of_shard(wildcards):
+    return cached(OUT.fits(key) for key in planned().jobs[wildcards.key].needs)
+
+
+def results_of_scenario(wildcards):
+    return cached(planned().results_of(RUN.scenario(wildcards.key)))
+
+
+def tables_of_drawing(wildcards):
+    return cached([OUT.scenario(planned().table_keys[RUN.scenario(wildcards.key)])])
+
+
+def all_scenarios(wildcards):
+    return cached(OUT.scenario(key) for key in planned().table_keys.values())
+
+
+def all_drawings(wildcards):
+    return cached(OUT.drawings(key) for key in planned().figure_keys.values())
+
+
+def literal(value):
+    """A parameter whose braces are not wildcards."""
+    return lambda wildcards: value

@@ -1,0 +1,43 @@
+"""From a scenario's tables to its figures."""
+
+
+rule draw_figures:
+    input:
+        tables=tables_of_drawing,
+    output:
+        archive=OUT.drawings("{key}"),
+    log:
+        OUT.log("draw_figures", "{key}"),
+    resources:
+        mem_mb=1000,
+        runtime=30,
+    params:
+        folder=OUT.root,
+        scenario=lambda wildcards: codec.dumps(
+            RUN.study.scenarios[planned().scenario(wildcards.key)]
+        ),
+    message:
+        "Drawing a scenario's figures ({wildcards.key})"
+    script:
+        "../scripts/draw_figures.py"
+
+
+rule figures:
+    input:
+        archives=all_drawings,
+    output:
+        stamp=OUT.stamp("figures.stamp"),
+    log:
+        OUT.log("figures"),
+    localrule: True
+    resources:
+        mem_mb=300,
+        runtime=10,
+    params:
+        folder=OUT.root,
+        scenarios=list(RUN.study.scenarios),
+        key=RUN.key,
+    message:
+        "Writing the figures"
+    script:
+        "../scripts/figures.py"

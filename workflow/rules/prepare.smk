@@ -1,0 +1,46 @@
+"""From the data file to the job plan."""
+
+DATA = RUN.study.data
+
+# Defined only while the file is absent, so that no rerun can delete a user's copy.
+if DATA.url and not os.path.exists(DATA.path):
+
+    rule download_data:
+        output:
+            data=DATA.path,
+        log:
+            OUT.log("download_data"),
+        localrule: True
+        resources:
+            mem_mb=300,
+            runtime=30,
+        params:
+            folder=OUT.root,
+            url=literal(DATA.url),
+            sha256=DATA.sha256,
+        message:
+            "Fetching {output.data}"
+        script:
+            "../scripts/download_data.py"
+
+
+checkpoint prepare:
+    input:
+        # The key holds the data's checksum, so a file that is already here is no input.
+        data=[] if os.path.exists(DATA.path) else ancient(DATA.path),
+    output:
+        plan=OUT.plan("{key}"),
+    log:
+        OUT.log("prepare", "{key}"),
+    localrule: True
+    resources:
+        mem_mb=1000,
+        runtime=30,
+    params:
+        folder=OUT.root,
+        study=literal(RUN.planning),
+        sha256=RUN.sha256,
+    message:
+        "Reading the panel and planning the jobs"
+    script:
+        "../scripts/prepare.py"

@@ -1,0 +1,12 @@
+"""Fetch the data file."""
+
+from typing import TYPE_CHECKING
+
+from scpi_lib.pipeline.jobs import logged
+from scpi_lib.pipeline.jobs.download import fetch
+
+if TYPE_CHECKING:
+    from snakemake.iocontainers import snakemake
+
+with logged(snakemake):
+    fetch(snakemake.params.url, snakemake.params.sha256, snakemake.output.data)
