@@ -1,4 +1,4 @@
-"""Synthetic controls with staggered adoption: snakemake --cores N [--configfile study.yaml]"""
+# Synthetic controls with staggered adoption: snakemake --cores N [--configfile study.yaml]
 
 from snakemake.utils import min_version
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from scpi_lib.figures import style
 from scpi_lib.figures.forests import MOST_NAMED_ROWS
@@ -52,7 +53,7 @@ def adoption(view: View) -> Figure:
     if not named:
         ax.set_yticks([])
     ax.set_xlabel(view.time_label)
-    ax.locator_params(axis="x", **({} if view.dated else {"integer": True}))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     style.calendar_axis(view, ax)
     return style.legend(figure)
 

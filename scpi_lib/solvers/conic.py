@@ -57,7 +57,8 @@ class RegionRows:
         """ECOS's arguments, with a last cone or more equalities whose right-hand sides are zero."""
         cones = self.cones + ([] if cone is None else [(cone, np.zeros(cone.shape[0]))])
         equalities = self.equal + ([] if equal is None else [(equal, np.zeros(equal.shape[0]))])
-        rows = [*(self.linear or [(self.zero, np.ones(1))]), *cones]
+        # ECOS needs at least one inequality. This one never binds, since no cost rewards s < 0.
+        rows = [*(self.linear or [(-self.variables(self.count, 1), np.ones(1))]), *cones]
         sizes = [len(side) for _, side in cones]
         sides = np.concatenate([side for _, side in rows])
         program = {

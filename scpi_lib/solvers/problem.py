@@ -38,7 +38,7 @@ class BallProblems:
     spare: Floats
     shift: Floats
     unbounded: Mask
-    """Directions along which the covariates alone are unbounded."""
+    """Directions that leave the row space along unconstrained coefficients."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,10 @@ def ball_problems(
             slopes[:, part] -= slopes[:, part].mean(axis=1, keepdims=True)
     left, values, right = thin_svd(partial, float(np.linalg.norm(donors)))
     scale = values.max(initial=0.0) or 1.0
+    unbounded = (np.abs(unexplained) > tolerance).any(axis=1)
+    if all(block.region.free for block in blocks):
+        outside = np.linalg.norm(slopes - slopes @ right.T @ right, axis=1)
+        unbounded |= outside > 1e-9 * np.linalg.norm(directions[:, :count], axis=1)
     along_covariates = noise @ basis
     return BallProblems(
         blocks=blocks,
@@ -85,5 +89,5 @@ def ball_problems(
         centres=noise @ left / scale,
         spare=np.sum(along_covariates**2, axis=1) / scale**2,
         shift=along_covariates @ loading.T,
-        unbounded=(np.abs(unexplained) > tolerance).any(axis=1),
+        unbounded=unbounded,
     )

@@ -16,3 +16,8 @@ class Region:
     total: float | None = None
     l1: float | None = None
     l2: float | None = None
+
+    @property
+    def free(self) -> bool:
+        """Whether every w is in the set."""
+        return self.lower is None and self.l1 is None and self.l2 is None

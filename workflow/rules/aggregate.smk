@@ -1,4 +1,4 @@
-"""From fits and draws to the published tables."""
+# From fits and draws to the published tables.
 
 
 rule aggregate:
@@ -12,7 +12,7 @@ rule aggregate:
         mem_mb=1000,
         runtime=30,
     params:
-        folder=OUT.root,
+        folder=literal(OUT.root),
         task=lambda wildcards: planned().aggregation(RUN.scenario(wildcards.key)),
     message:
         "Aggregating a scenario's predictands ({wildcards.key})"
@@ -34,7 +34,7 @@ rule tables:
         mem_mb=1000,
         runtime=10,
     params:
-        folder=OUT.root,
+        folder=literal(OUT.root),
         study=literal(codec.dumps(RUN.study)),
         sha256=RUN.sha256,
         key=RUN.key,

@@ -1,4 +1,4 @@
-"""The study of this run, and the functions that connect the rules."""
+# The study of this run, and the functions that connect the rules.
 
 import os
 import sys
@@ -10,9 +10,8 @@ from snakemake.exceptions import WorkflowError
 ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parents[1]
 if (ROOT / "scpi_lib").is_dir():
     sys.path.insert(0, str(ROOT))
-    os.environ["PYTHONPATH"] = os.pathsep.join(
-        filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
-    )
+    paths = filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
+    os.environ.update(PYTHONPATH=os.pathsep.join(paths))
 
 from scpi_lib.errors import ScpiError
 from scpi_lib.pipeline import codec

@@ -1,4 +1,4 @@
-"""From a scenario's tables to its figures."""
+# From a scenario's tables to its figures.
 
 
 rule draw_figures:
@@ -12,7 +12,7 @@ rule draw_figures:
         mem_mb=1000,
         runtime=30,
     params:
-        folder=OUT.root,
+        folder=literal(OUT.root),
         scenario=lambda wildcards: codec.dumps(
             RUN.study.scenarios[planned().scenario(wildcards.key)]
         ),
@@ -34,7 +34,7 @@ rule figures:
         mem_mb=300,
         runtime=10,
     params:
-        folder=OUT.root,
+        folder=literal(OUT.root),
         scenarios=list(RUN.study.scenarios),
         key=RUN.key,
     message:

@@ -1,4 +1,4 @@
-"""Weights, one job per treated unit or per batch of them."""
+# Weights, one job per treated unit or per batch of them.
 
 
 rule fit_unit:
@@ -12,7 +12,7 @@ rule fit_unit:
         mem_mb=500,
         runtime=10,
     params:
-        folder=OUT.root,
+        folder=literal(OUT.root),
     message:
         "Fitting weights ({wildcards.key})"
     script:

@@ -1,4 +1,4 @@
-"""From the data file to the job plan."""
+# From the data file to the job plan.
 
 DATA = RUN.study.data
 
@@ -15,7 +15,7 @@ if DATA.url and not os.path.exists(DATA.path):
             mem_mb=300,
             runtime=30,
         params:
-            folder=OUT.root,
+            folder=literal(OUT.root),
             url=literal(DATA.url),
             sha256=DATA.sha256,
         message:
@@ -37,7 +37,7 @@ checkpoint prepare:
         mem_mb=1000,
         runtime=30,
     params:
-        folder=OUT.root,
+        folder=literal(OUT.root),
         study=literal(RUN.planning),
         sha256=RUN.sha256,
     message:

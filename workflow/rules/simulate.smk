@@ -1,4 +1,4 @@
-"""In-sample draws, one job per block of draws and batch of units."""
+# In-sample draws, one job per block of draws and batch of units.
 
 
 rule simulate_shard:
@@ -13,7 +13,7 @@ rule simulate_shard:
         mem_mb=500,
         runtime=30,
     params:
-        folder=OUT.root,
+        folder=literal(OUT.root),
     message:
         "Simulating draws {wildcards.block} ({wildcards.key})"
     script:

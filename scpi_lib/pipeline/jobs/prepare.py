@@ -4,34 +4,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from scpi_lib.data.build import build_panel
 from scpi_lib.data.files import read_table
-from scpi_lib.data.panel import Panel
-from scpi_lib.data.table import Table
-from scpi_lib.errors import DataError, ScpiError
-from scpi_lib.layout import Designs, Layout, lay_out, scenario_columns
-from scpi_lib.options import MAIN, ComputeOptions, Scenario
+from scpi_lib.errors import DataError
+from scpi_lib.layout import Designs, Layout
+from scpi_lib.options import ComputeOptions, Scenario
 from scpi_lib.pipeline import codec, store
 from scpi_lib.pipeline.files import Folder, write_text
 from scpi_lib.pipeline.keys import code_version, file_sha256
+from scpi_lib.pipeline.layouts import lay_out_study
 from scpi_lib.pipeline.plan import Job, ScenarioPlan, batch_sizes
 from scpi_lib.pipeline.specs import FitSpec, ShardSpec
 from scpi_lib.pipeline.study import Study, in_sample_part
-
-
-def lay_out_study(table: Table, study: Study) -> Iterator[tuple[str, Layout, Designs]]:
-    """Each scenario's name, layout and designs."""
-    panels: dict[str, Panel] = {}
-    for name, scenario in study.scenarios.items():
-        columns = tuple(scenario_columns(scenario))
-        key = codec.dumps((scenario.data, columns))
-        try:
-            if key not in panels:
-                panels[key] = build_panel(table, scenario.data, columns)
-            layout, designs = lay_out(panels[key], scenario)
-        except ScpiError as error:
-            raise error if name == MAIN else type(error)(f"In scenario {name}: {error}") from None
-        yield name, layout, designs
 
 
 def prepare(study: Study, sha256: str, folder: Folder, output: str) -> None:

@@ -1,0 +1,139 @@
+"""Made-up panels, and ways to run studies on them."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from scpi_lib.api import analyze
+from scpi_lib.data.build import build_panel
+from scpi_lib.data.files import frame_table, read_table
+from scpi_lib.design import build_design
+from scpi_lib.layout import scenario_columns
+from scpi_lib.pipeline.config import resolve_config
+from scpi_lib.pipeline.config_file import read_config
+
+ROOT = Path(__file__).parents[1]
+DATA = {"unit": "unit", "time": "year", "outcome": "y", "treatment": "on"}
+KEYS = ["scenario", "predictand", "unit", "group", "event_time"]
+BOUNDS = ["effect", "lower", "upper", "lower_simultaneous", "upper_simultaneous"]
+
+
+def make_panel(seed=0, donors=6, adoption=(20, 22), periods=25, noise=0.3, effect=0.0):
+    """Random-walk donors d0, d1, ... and treated units t0, t1, ... that mix three of them."""
+    rng = np.random.default_rng(seed)
+    walks = 20 + rng.normal(size=(donors, periods)).cumsum(axis=1)
+    other = 5 + rng.normal(size=(donors, periods)).cumsum(axis=1)
+    rows = [(f"d{j}", walks[j], other[j], periods) for j in range(donors)]
+    for i, start in enumerate(adoption):
+        mix = np.zeros(donors)
+        picked = rng.choice(donors, min(3, donors), replace=False)
+        mix[picked] = rng.dirichlet(np.ones(len(picked)))
+        y = mix @ walks + noise * rng.normal(size=periods) + effect * (np.arange(periods) >= start)
+        rows.append((f"t{i}", y, mix @ other + noise * rng.normal(size=periods), start))
+    return pd.DataFrame(
+        {"unit": name, "year": 1990 + t, "y": y[t], "x": x[t], "on": int(t >= start)}
+        for name, y, x, start in rows
+        for t in range(periods)
+    )
+
+
+def config(sims=10, **sections):
+    inference = {"sims": sims, **sections.pop("inference", {})}
+    return {"data": DATA | sections.pop("data", {}), "inference": inference, **sections}
+
+
+def study(frame, **sections):
+    return analyze(frame, config(**sections))
+
+
+def design_of(frame, unit="t0", **design):
+    scenario = resolve_config(config(design=design)).scenarios["main"]
+    panel = build_panel(frame_table(frame), scenario.data, scenario_columns(scenario))
+    return build_design(panel, panel.index[unit], scenario.design, scenario.design.donor_pool)[0]
+
+
+def rows(results, predictand, **where):
+    found = results.effects[results.effects.predictand == predictand]
+    for column, value in where.items():
+        found = found[found[column] == value]
+    return found
+
+
+def codes(results, unit=None):
+    notices = results.notices
+    return set(notices.code if unit is None else notices.code[notices.unit == unit])
+
+
+def published(name):
+    """A published data set, which the repository does not hold."""
+    folder = os.environ.get("SCPI_FLOW_DATA")
+    if not folder or not (Path(folder) / name).is_file():
+        pytest.skip(f"set SCPI_FLOW_DATA to a folder that holds {name}")
+    return (Path(folder) / name).resolve()
+
+
+def replication(name, scenarios=None, **changes):
+    """A shipped study's results, with some of its scenarios and with changed sections."""
+    raw = read_config(ROOT / "config" / "replication" / f"{name}.yaml")
+    if scenarios is not None:
+        raw["scenarios"] = {key: raw["scenarios"][key] for key in scenarios}
+    for section, values in changes.items():
+        raw[section] = None if values is None else raw.get(section, {}) | values
+    path = published(Path(raw["data"]["path"]).name)
+    return analyze(read_table(path, resolve_config(raw).data).frame, raw)
+
+
+class Project:
+    """A user's folder, in which the real workflow runs."""
+
+    def __init__(self, folder, frame=None, root=ROOT):
+        self.folder, self.root = Path(folder), root
+        self.results = self.folder / "results"
+        self.folder.mkdir(parents=True, exist_ok=True)
+        if frame is not None:
+            self.write(frame)
+
+    def write(self, frame):
+        frame.to_csv(self.folder / "panel.csv", index=False)
+
+    def configure(self, **sections):
+        raw = config(**sections)
+        raw["data"] = {"path": "panel.csv"} | raw["data"]
+        (self.folder / "study.yaml").write_text(json.dumps({"output": "results", **raw}))
+
+    def command(self, *arguments, cores=2):
+        snakefile = self.root / "Snakefile"
+        options = ["-s", str(snakefile), "--configfile", "study.yaml", "--cores", str(cores)]
+        return [sys.executable, "-m", "snakemake", *options, *arguments]
+
+    def attempt(self, *arguments, cores=2, env=None):
+        done = subprocess.run(
+            self.command(*arguments, cores=cores),
+            cwd=self.folder,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            env={k: v for k, v in os.environ.items() if k != "SCPI_FLOW_DATA"} | (env or {}),
+        )
+        self.output = done.stdout
+        return done.returncode
+
+    def run(self, target="tables", *arguments, **options):
+        """Run to completion and count the finished jobs by rule."""
+        assert self.attempt(target, *arguments, **options) == 0, self.output
+        return Counter(re.findall(r"Finished jobid: \d+ \(Rule: (\w+)\)", self.output))
+
+    def table(self, name="effects"):
+        return pd.read_parquet(self.results / f"{name}.parquet")
+
+    def snapshot(self):
+        paths = [*self.results.glob("*.parquet"), *self.results.glob("*.csv")]
+        return {path.name: path.read_bytes() for path in paths}

@@ -1,0 +1,56 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import config, make_panel, rows
+
+from scpi_lib.api import analyze
+from scpi_lib.figures.catalog import FIGURES, available, render
+from scpi_lib.figures.view import View
+from scpi_lib.pipeline.config import resolve_config
+
+
+def view_of(frame, **sections):
+    raw = config(**sections)
+    results = analyze(frame, raw)
+    return results, View(results.tables, resolve_config(raw).scenarios["main"])
+
+
+def test_the_event_study_draws_the_tables_numbers():
+    results, view = view_of(make_panel())
+    band, bars = FIGURES["tsua"][0](view).axes[0].collections
+    expected = rows(results, "TSUA")
+    np.testing.assert_allclose(np.array(bars.get_segments())[:, :, 1], expected[["lower", "upper"]])
+    assert band.get_paths()[0].vertices[:, 1].max() == expected.upper_simultaneous.max()
+
+
+def test_the_series_bars_bound_the_counterfactual():
+    results, view = view_of(make_panel(adoption=(20,)))
+    bars, cells = FIGURES["series"][0](view).axes[0].collections[-1], rows(results, "TSUS")
+    expected = np.column_stack([cells.observed - cells.upper, cells.observed - cells.lower])
+    np.testing.assert_allclose(np.array(bars.get_segments())[:, :, 1], expected)
+
+
+def awkward_names():
+    return make_panel().replace({"unit": {"t0": r"$\oops{ $ _a", "t1": "_b & <c>", "d0": "=1/2"}})
+
+
+def dated():
+    frame = make_panel()
+    return frame.assign(
+        year=[pd.Timestamp(2000, 1, 1) + pd.DateOffset(months=y - 1990) for y in frame.year]
+    )
+
+
+@pytest.mark.parametrize(
+    ("frame", "sections"),
+    [
+        (awkward_names(), {"sims": 0}),
+        (dated(), {"design": {"horizon": 1}}),
+        (make_panel(donors=12, adoption=(8,), periods=10), {"weights": {"constraint": "ols"}}),
+    ],
+    ids=["names", "dates", "infinite"],
+)
+def test_every_figure_can_be_drawn(frame, sections):
+    _, view = view_of(frame, **sections)
+    for draw in available(view).values():
+        assert render(draw(view), "png", 30).startswith(b"\x89PNG")

@@ -1,0 +1,26 @@
+"""The installed package, away from the checkout."""
+
+import os
+import subprocess
+import sys
+
+from helpers import ROOT, Project, make_panel
+
+
+def test_the_installed_command_runs_a_study_in_another_folder(tmp_path):
+    site = tmp_path / "site"
+    install = ["install", "--no-deps", "--no-build-isolation", "--no-index", "--target", site, ROOT]
+    subprocess.run([sys.executable, "-m", "pip", *install], check=True, capture_output=True)
+    project = Project(tmp_path / "user", make_panel(adoption=(20,)))
+    project.configure(sims=0)
+    done = subprocess.run(
+        [site / "bin" / "scpi-flow", "run", "study.yaml", "tables"],
+        cwd=project.folder,
+        env=os.environ | {"PYTHONPATH": str(site)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert str(site) in done.stderr
+    assert "TAUS t0" in done.stdout
+    assert len(project.table()) == 6
