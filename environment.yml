@@ -9,6 +9,7 @@ dependencies:
       - ecos==2.0.14
       - filelock==4.7.0
       - matplotlib==3.11.2
+      - numba==0.68.1
       - numpy==2.4.6
       - pandas==3.1.2
       - pyarrow==26.0.1

@@ -19,7 +19,7 @@ weights:
   constraint: simplex
 
 inference:
-  sims: 200
+  sims: 2000
 
 groups:
   early: {adoption: [null, 1990]}

@@ -27,7 +27,7 @@ weights:
   constraint: L1-L2
 
 inference:
-  sims: 200
+  sims: 2000
   u_lags: 1
 
 groups:

@@ -17,7 +17,7 @@ design:
   cointegrated: true
 
 inference:
-  sims: 200
+  sims: 2000
 
 scenarios:
   lasso: {weights: {constraint: lasso}}

@@ -11,7 +11,7 @@ from scpi_lib.errors import DataError
 FORMAT_VERSION = 1
 """Of the results folder and of every cached file."""
 
-_NUMERIC_PACKAGES = ("numpy", "scipy", "ecos", "pandas", "pyarrow")
+_NUMERIC_PACKAGES = ("numpy", "scipy", "ecos", "numba", "pandas", "pyarrow")
 _DRAWING_PACKAGES = ("matplotlib", "seaborn")
 _DRAWING_CODE = ("figures",)
 

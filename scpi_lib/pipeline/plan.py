@@ -7,6 +7,9 @@ from scpi_lib.options import ComputeOptions
 LARGE_STUDY = 64
 """Above this many treated units, a process per fit would cost more than the fits."""
 
+DRAWS_PER_SHARD = {"auto": 2000, "ecos": 100}
+"""By solver: enough work to outweigh starting a process."""
+
 
 @dataclass(frozen=True)
 class Job:
@@ -42,7 +45,9 @@ def batch_sizes(units: int, compute: ComputeOptions) -> tuple[int, int]:
 
 def draw_blocks(sims: int, compute: ComputeOptions) -> list[str]:
     """Blocks `first-stop` of draws. Their size ignores `sims`, so that more draws keep them."""
-    size = 100 if compute.draws_per_shard == "auto" else compute.draws_per_shard
+    size = compute.draws_per_shard
+    if size == "auto":
+        size = DRAWS_PER_SHARD[compute.solver]
     return [f"{first}-{min(first + size, sims)}" for first in range(0, sims, size)]
 
 

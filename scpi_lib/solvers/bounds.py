@@ -11,12 +11,24 @@ SIGNS = (-1.0, 1.0)
 
 
 def solve_bounds(problems: BallProblems, solver: Solver = "auto") -> Extremes:
-    """Every draw's least and greatest value in every direction."""
-    from scpi_lib.solvers.conic import ConicSolver
+    """Every draw's least and greatest value in every direction.
 
+    The fast solver takes one block. ECOS takes the rest, and whatever the fast solver cannot
+    certify. Each is imported only if it is needed, since importing either costs more than most jobs.
+    """
+    fast = solver == "auto" and len(problems.blocks) == 1
     maxima = np.full((*problems.shift.shape, 2), np.nan)
+    if fast:
+        from scpi_lib.solvers.path import path_maxima
+
+        maxima = path_maxima(problems)
     maxima[:, problems.unbounded] = np.inf
-    conic = ConicSolver(problems)
-    for draw, direction, side in np.argwhere(np.isnan(maxima)):
-        maxima[draw, direction, side] = conic.maximum(draw, direction, SIGNS[side])
-    return Extremes(problems.shift - maxima[..., 0], problems.shift + maxima[..., 1])
+    unsolved = np.argwhere(np.isnan(maxima))
+    if len(unsolved):
+        from scpi_lib.solvers.conic import ConicSolver
+
+        conic = ConicSolver(problems)
+        for draw, direction, side in unsolved:
+            maxima[draw, direction, side] = conic.maximum(draw, direction, SIGNS[side])
+    fallbacks = len(unsolved) if fast else 0
+    return Extremes(problems.shift - maxima[..., 0], problems.shift + maxima[..., 1], fallbacks)

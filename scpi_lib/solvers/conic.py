@@ -72,9 +72,14 @@ class RegionRows:
         return program
 
 
-def minimise(cost: Floats, program: dict[str, Any]) -> tuple[float, Floats]:
-    """The optimal value and point; the value is -inf if unbounded and NaN if ECOS fails."""
-    for tolerance in _TOLERANCES:
+def minimise(
+    cost: Floats, program: dict[str, Any], tolerances: tuple[float, ...] = _TOLERANCES
+) -> tuple[float, Floats]:
+    """The optimal value and point; the value is -inf if unbounded and NaN if ECOS fails.
+
+    Each tolerance is tried in turn.
+    """
+    for tolerance in tolerances:
         solution = ecos.solve(
             cost,
             **program,
@@ -97,8 +102,9 @@ def minimise(cost: Floats, program: dict[str, Any]) -> tuple[float, Floats]:
 class ConicSolver:
     """Solves any one of a set of ball problems."""
 
-    def __init__(self, problems: BallProblems) -> None:
+    def __init__(self, problems: BallProblems, tolerances: tuple[float, ...] = _TOLERANCES) -> None:
         self.problems = problems
+        self.tolerances = tolerances
         self.rows = rows = RegionRows(problems.blocks)
         self.image = sparse.vstack(
             [
@@ -107,6 +113,7 @@ class ConicSolver:
             ]
         )
         self.ball = rows.program(cone=sparse.vstack([rows.zero, -self.image]))
+        self.without_residuals: dict[tuple[int, float], float] = {}
 
     def maximum(self, draw: int, direction: int, sign: float) -> float:
         """The greatest sign * directions[k]'d + kappa[k] s."""
@@ -120,12 +127,21 @@ class ConicSolver:
         centre = problems.centres[draw]
         radius = float(np.sqrt(centre @ centre + problems.spare[draw]))
         if radius == 0:  # A ball without interior defeats an interior-point method.
-            return -size * minimise(cost / size, self.rows.program(equal=self.image))[0]
+            if (direction, sign) not in self.without_residuals:
+                value = minimise(cost / size, self.rows.program(equal=self.image), self.tolerances)[
+                    0
+                ]
+                self.without_residuals[direction, sign] = -size * value
+            return self.without_residuals[direction, sign]
         sides = self.ball["h"].copy()
         sides[-len(centre) - 2 :] = np.concatenate([[radius], -centre, [0.0]])
         # Measure steps in units of about the ball's radius, so that tolerances are relative.
         unit = float(np.clip(radius, 1e-4, 1.0))
-        return -size * unit * minimise(cost / size, self.ball | {"h": sides / unit})[0]
+        return (
+            -size
+            * unit
+            * minimise(cost / size, self.ball | {"h": sides / unit}, self.tolerances)[0]
+        )
 
 
 def quantile_regression(regressors: Floats, target: Floats, quantile: float) -> Floats:

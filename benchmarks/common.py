@@ -1,0 +1,53 @@
+"""What the benchmarks share: the shipped studies, and timing."""
+
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from scpi_lib.data.files import read_table
+from scpi_lib.layout import Designs, Layout
+from scpi_lib.options import Scenario
+from scpi_lib.pipeline.config import resolve_config
+from scpi_lib.pipeline.config_file import read_config
+from scpi_lib.pipeline.jobs.download import fetch
+from scpi_lib.pipeline.layouts import lay_out_study
+
+ROOT = Path(__file__).parents[1]
+Value = TypeVar("Value")
+
+
+def shipped(name: str) -> dict[str, Any]:
+    """The main scenario of a replication config, with its data fetched."""
+    raw = read_config(ROOT / "config" / "replication" / f"{name}.yaml")
+    data = raw["data"]
+    data["path"] = str(ROOT / data["path"])
+    if not Path(data["path"]).exists():
+        fetch(data["url"], data["sha256"], data["path"])
+    return {key: raw[key] for key in raw if key not in ("scenarios", "robustness", "tests")}
+
+
+def laid_out(raw: dict[str, Any]) -> tuple[Scenario, Layout, Designs]:
+    """A config's main scenario with its designs."""
+    study = resolve_config(raw)
+    name, layout, designs = next(lay_out_study(read_table(raw["data"]["path"], study.data), study))
+    return study.scenarios[name], layout, designs
+
+
+def timed(call: Callable[..., Value], *arguments: Any) -> tuple[float, Value]:
+    """A call's seconds and its result."""
+    start = time.perf_counter()
+    result = call(*arguments)
+    return time.perf_counter() - start, result
+
+
+def row(*cells: object) -> None:
+    """Print a row of a Markdown table."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(names: Iterable[str]) -> None:
+    """Print the head of a Markdown table."""
+    names = list(names)
+    row(*names)
+    print("|---" * len(names) + "|")
