@@ -5,13 +5,18 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run test lint generated clean
+.PHONY: run test test-slurm lint generated clean
 
 run: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
 
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 8
+
+# Opt-in: starts SLURM's daemons as root. The plugin slows Snakemake's start, so it lives apart.
+test-slurm: $(READY)
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/slurm -r requirements-slurm.txt
+	PYTHONPATH=$(CURDIR)/.venv/slurm $(BIN)/pytest -m slurm
 
 lint: $(READY)
 	$(BIN)/ruff check .

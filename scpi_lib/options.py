@@ -203,6 +203,9 @@ class ComputeOptions:
 
     draws_per_shard: Literal["auto"] | int = option("auto", "Draws in one `simulate_shard` job.")
     units_per_job: Literal["auto"] | int = option("auto", "Treated units in one job.")
+    queue: bool = option(
+        False, "Size `auto` jobs for a cluster's queue. The SLURM profile sets it."
+    )
     solver: Literal["auto", "ecos"] = option("auto", "`ecos`: the slow reference solver only.")
 
 

@@ -3,10 +3,11 @@ import pytest
 from helpers import codes, design_of, make_panel, study
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import minimize
+from scipy.optimize import minimize, nnls
 
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.least_squares import constrained_least_squares
+from scpi_lib.solvers.nonnegative import NonNegative
 from scpi_lib.solvers.region import Region
 from scpi_lib.weights.estimate import fit_weights
 
@@ -70,6 +71,19 @@ def test_of_many_perfect_fits_the_shortest_is_taken(seed, kind):
     np.testing.assert_allclose(
         constrained_least_squares(matrix[:, order], target, region), w[order], atol=1e-8
     )
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6), st.integers(1, 30), st.sampled_from([3, 20, 60, 130]), st.booleans())
+def test_non_negative_least_squares_matches_scipy(seed, periods, count, repeated):
+    rng = np.random.default_rng(seed)
+    matrix, target = rng.normal(size=(periods, count)).cumsum(axis=0), rng.normal(size=periods)
+    matrix = matrix[:, rng.integers(count, size=count)] if repeated else matrix
+    solve = NonNegative()
+    solve(matrix, -target)
+    z = solve(matrix, target)
+    assert z.min() >= 0
+    assert np.linalg.norm(matrix @ z - target) <= nnls(matrix, target)[1] + 1e-10
 
 
 @pytest.mark.parametrize("constraint", ["simplex", "lasso", "ridge", "ols", "L1-L2"])

@@ -28,7 +28,7 @@ def resolve_config(config: Mapping[str, Any]) -> Study:
     if not typed.output.strip() or re.search(r"[{}]", typed.output):
         raise ConfigError("output: give a folder name without braces.")
     for name, size in vars(typed.compute).items():
-        if isinstance(size, int) and size < 1:
+        if type(size) is int and size < 1:
             raise ConfigError(f"compute.{name}: got {size}, but expected at least 1, or auto.")
 
     base = {field.name: raw.get(field.name) or {} for field in fields(Scenario)}

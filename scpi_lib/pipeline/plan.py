@@ -40,6 +40,8 @@ def batch_sizes(units: int, compute: ComputeOptions) -> tuple[int, int]:
     """How many units share a `fit_unit` job, and how many a shard."""
     if compute.units_per_job != "auto":
         return compute.units_per_job, compute.units_per_job
+    if compute.queue:
+        return 64, 64
     return (32, 32) if units > LARGE_STUDY else (1, 8)
 
 
@@ -47,7 +49,7 @@ def draw_blocks(sims: int, compute: ComputeOptions) -> list[str]:
     """Blocks `first-stop` of draws. Their size ignores `sims`, so that more draws keep them."""
     size = compute.draws_per_shard
     if size == "auto":
-        size = DRAWS_PER_SHARD[compute.solver]
+        size = DRAWS_PER_SHARD[compute.solver] * (5 if compute.queue else 1)
     return [f"{first}-{min(first + size, sims)}" for first in range(0, sims, size)]
 
 

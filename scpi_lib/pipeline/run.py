@@ -56,6 +56,7 @@ class Run:
         self.key = digest(code_version(drawing=True), self.sha256, codec.dumps(study))
         """Of everything that is published."""
         self._lock = FileLock(self.folder.path("cache", "lock"), thread_local=False)
+        self._checked = False
 
     @cached_property
     def plan(self) -> Plan:
@@ -104,7 +105,7 @@ class Run:
         return [self.folder.fits(job.key) for job in own.fits] + shards
 
     def discard_stale(self) -> None:
-        """Remove truncated cache files and outdated stamps, so that Snakemake makes them anew."""
+        """Remove outdated stamps and damaged cache files, so that Snakemake makes them anew."""
         for stamp in Path(self.folder.stamp("")).glob("*.stamp"):
             key, *files = stamp.read_text(encoding="utf-8", errors="replace").split("\n")
             if key != self.key or not all(os.path.exists(self.folder.path(f)) for f in files):
@@ -117,6 +118,13 @@ class Run:
             return
         if not all(zipfile.is_zipfile(self.folder.spec(key)) for key in specs):
             plan.unlink()
+        self.discard_truncated()
+
+    def discard_truncated(self) -> None:
+        """Remove the plan's results that are cut short. Only the first call looks."""
+        if self._checked:
+            return
+        self._checked = True
         for name in self.plan:
             tables, figures = self.table_keys[name], self.figure_keys[name]
             final = [self.folder.scenario(tables), self.folder.drawings(figures)]
@@ -135,6 +143,9 @@ class Run:
                 f"Another run is writing to {self.folder.root}. Wait for it, or change `output`."
             ) from None
         shutil.rmtree(self.folder.errors, ignore_errors=True)
+        for pattern in (".*.partial", "figures/*/.*.partial", "cache/*/.*.partial"):
+            for leftover in Path(self.folder.root).glob(pattern):
+                leftover.unlink(missing_ok=True)
 
     def success_message(self) -> str:
         """The summary of the results, if the tables are this config's."""

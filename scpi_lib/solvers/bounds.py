@@ -14,7 +14,7 @@ def solve_bounds(problems: BallProblems, solver: Solver = "auto") -> Extremes:
     """Every draw's least and greatest value in every direction.
 
     The fast solver takes one block. ECOS takes the rest, and whatever the fast solver cannot
-    certify. Each is imported only if it is needed, since importing either costs more than most jobs.
+    certify. Each is imported only if it is needed, since that takes longer than most solving.
     """
     fast = solver == "auto" and len(problems.blocks) == 1
     maxima = np.full((*problems.shift.shape, 2), np.nan)

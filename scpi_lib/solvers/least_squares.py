@@ -1,11 +1,12 @@
 """Exact least squares over a region, by reduction to non-negative least squares."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq, nnls
 
 from scpi_lib.arrays import RANK_TOLERANCE, Floats, thin_svd
+from scpi_lib.solvers.nonnegative import NonNegative
 from scpi_lib.solvers.region import Region
 
 
@@ -35,22 +36,32 @@ def constrained_least_squares(
 
 def _on_sphere(matrix: Floats, target: Floats, polyhedron: Region, radius: float) -> Floats:
     """Search for the ridge penalty at which the solution's norm is the radius."""
-    count = matrix.shape[1]
+    count, nonnegative = matrix.shape[1], NonNegative()
+    if polyhedron.total and radius <= polyhedron.total / np.sqrt(count) * (1 + 1e-12):
+        return np.full(count, polyhedron.total / count)
     padded = np.concatenate([target, np.zeros(count)])
 
     def solve(log_penalty: float) -> Floats:
         ridge = np.exp(log_penalty / 2) * np.eye(count)
-        return _minimiser(np.vstack([matrix, ridge]), padded, polyhedron)
+        return _minimiser(np.vstack([matrix, ridge]), padded, polyhedron, nonnegative)
 
-    def excess(log_penalty: float) -> float:
-        return float(np.linalg.norm(solve(log_penalty))) - radius
+    return solve(_falling_root(lambda x: float(np.linalg.norm(solve(x))) / radius - 1, -50.0, 50.0))
 
-    low, high = -50.0, 30.0
-    if excess(high) >= 0:  # The ball only touches the polyhedron.
-        if polyhedron.total is not None:
-            return np.full(count, polyhedron.total / count)
-        return solve(high) * radius / np.linalg.norm(solve(high))
-    return solve(low if excess(low) <= 0 else brentq(excess, low, high, xtol=1e-13))
+
+def _falling_root(function: Callable[[float], float], low: float, high: float) -> float:
+    """The root of a decreasing function, by bisection and then the Illinois method."""
+    above, below, side = np.inf, -np.inf, 0
+    for _ in range(100):
+        near = high - low < 4 and np.isfinite(above - below)
+        point = low + (high - low) * (above / (above - below) if near else 0.5)
+        value = function(point)
+        if abs(value) < 1e-14 or high - low < 1e-13:
+            break
+        if value > 0:
+            low, above, below, side = point, value, below / (2 if near and side > 0 else 1), 1
+        else:
+            high, below, above, side = point, value, above / (2 if near and side < 0 else 1), -1
+    return point
 
 
 def _generators(count: int, region: Region) -> Floats:
@@ -59,39 +70,33 @@ def _generators(count: int, region: Region) -> Floats:
     return identity if region.lower is not None else np.hstack([identity, -identity])
 
 
-def _minimiser(matrix: Floats, target: Floats, region: Region) -> Floats:
+def _minimiser(matrix: Floats, target: Floats, region: Region, nonnegative: NonNegative) -> Floats:
     count = matrix.shape[1]
     if region.lower is None and region.l1 is None:
         return np.asarray(np.linalg.lstsq(matrix, target, rcond=RANK_TOLERANCE)[0], dtype=float)
     size = region.total or region.l1
     if size is None:
-        return _nnls(matrix, target)
+        return nonnegative(matrix, target)
     vertices = _generators(count, region) * size
     if region.total is None:
         vertices = np.hstack([vertices, np.zeros((count, 1))])
-    return vertices @ nearest_in_hull(matrix @ vertices - target[:, None])
+    return vertices @ _nearest_in_hull(matrix @ vertices - target[:, None], nonnegative)
 
 
-def nearest_in_hull(points: Floats) -> Floats:
+def _nearest_in_hull(points: Floats, nonnegative: NonNegative) -> Floats:
     """Convex weights of the point nearest the origin in the hull of the columns.
 
     Minimising |points z|^2 + (1 - sum z)^2 over z >= 0 finds a multiple of those weights.
     """
     scale = np.abs(points).max(initial=0.0) or 1.0
     system = np.vstack([points / scale, np.ones(points.shape[1])])
-    multiple = _nnls(system, np.append(np.zeros(len(points)), 1.0))
+    multiple = nonnegative(system, np.append(np.zeros(len(points)), 1.0))
     return multiple / multiple.sum()
-
-
-def _nnls(matrix: Floats, target: Floats) -> Floats:
-    if not len(matrix):
-        return np.zeros(matrix.shape[1])
-    return np.asarray(nnls(matrix, target, maxiter=100 * matrix.shape[1])[0])
 
 
 def _shortest_minimiser(matrix: Floats, target: Floats, region: Region) -> Floats:
     """All minimisers share their fitted values, so the shortest solves a least-distance problem."""
-    weights = _minimiser(matrix, target, region)
+    weights = _minimiser(matrix, target, region, NonNegative())
     if region.lower is None and region.l1 is None:
         return weights
     generators = _generators(len(weights), region)
@@ -126,7 +131,7 @@ def _least_distance(fixed: Floats, known: Floats, budget: float | None) -> Float
     # The margin keeps a feasible set with no interior from rounding to empty.
     system = np.vstack([normals.T, offsets - 1e-13])
     unit = np.append(np.zeros(null.shape[1]), 1.0)
-    residual = system @ _nnls(system, unit) - unit
+    residual = system @ NonNegative()(system, unit) - unit
     if residual[-1] > -1e-14:
         return known
     shortest = base - null @ residual[:-1] / residual[-1]

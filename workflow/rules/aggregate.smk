@@ -9,8 +9,8 @@ rule aggregate:
     log:
         OUT.log("aggregate", "{key}"),
     resources:
-        mem_mb=1000,
-        runtime=30,
+        mem_mb=memory(scenario_cost),
+        runtime=minutes(scenario_cost),
     params:
         folder=literal(OUT.root),
         task=lambda wildcards: planned().aggregation(RUN.scenario(wildcards.key)),
@@ -31,8 +31,8 @@ rule tables:
         OUT.log("tables"),
     localrule: True
     resources:
-        mem_mb=1000,
-        runtime=10,
+        mem_mb=memory(small_cost),
+        runtime=minutes(small_cost),
     params:
         folder=literal(OUT.root),
         study=literal(codec.dumps(RUN.study)),

@@ -14,9 +14,11 @@ if (ROOT / "scpi_lib").is_dir():
     os.environ.update(PYTHONPATH=os.pathsep.join(paths))
 
 from scpi_lib.errors import ScpiError
-from scpi_lib.pipeline import codec
+from scpi_lib.names import listing
+from scpi_lib.pipeline import codec, resources as costs
 from scpi_lib.pipeline.config import resolve_config
 from scpi_lib.pipeline.config_file import workflow_config
+from scpi_lib.pipeline.plan import block_draws
 from scpi_lib.pipeline.run import Run
 
 try:
@@ -60,6 +62,8 @@ onerror:
 def planned():
     """The run, once the checkpoint has written its plan."""
     checkpoints.prepare.get(key=RUN.plan_key)
+    if workflow.is_main_process:
+        RUN.discard_truncated()
     return RUN
 
 
@@ -88,6 +92,41 @@ def all_drawings(wildcards):
     return cached(OUT.drawings(key) for key in planned().figure_keys.values())
 
 
+def job_units(wildcards):
+    return listing(RUN.jobs[wildcards.key].units, most=3)
+
+
 def literal(value):
     """A parameter whose braces are not wildcards."""
     return lambda wildcards: value
+
+
+def memory(cost):
+    return lambda wildcards, attempt: cost(wildcards).mem_mb(attempt)
+
+
+def minutes(cost):
+    return lambda wildcards, attempt: cost(wildcards).runtime(attempt)
+
+
+def small_cost(wildcards):
+    return costs.Cost()
+
+
+def reading_cost(wildcards):
+    path = RUN.study.data.path
+    return costs.reading_cost(os.path.getsize(path) if os.path.exists(path) else 0)
+
+
+def fit_cost(wildcards):
+    return costs.fit_cost(RUN.jobs[wildcards.key])
+
+
+def shard_cost(wildcards):
+    draws = len(block_draws(wildcards.block))
+    return costs.shard_cost(RUN.jobs[wildcards.key], draws, RUN.study.compute.solver)
+
+
+def scenario_cost(wildcards):
+    name = RUN.scenario(wildcards.key)
+    return costs.table_cost(RUN.plan[name].shards, RUN.study.scenarios[name].inference.sims)

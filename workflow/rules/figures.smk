@@ -9,8 +9,8 @@ rule draw_figures:
     log:
         OUT.log("draw_figures", "{key}"),
     resources:
-        mem_mb=1000,
-        runtime=30,
+        mem_mb=memory(scenario_cost),
+        runtime=minutes(scenario_cost),
     params:
         folder=literal(OUT.root),
         scenario=lambda wildcards: codec.dumps(
@@ -31,8 +31,8 @@ rule figures:
         OUT.log("figures"),
     localrule: True
     resources:
-        mem_mb=300,
-        runtime=10,
+        mem_mb=memory(small_cost),
+        runtime=minutes(small_cost),
     params:
         folder=literal(OUT.root),
         scenarios=list(RUN.study.scenarios),

@@ -9,11 +9,12 @@ rule fit_unit:
     log:
         OUT.log("fit_unit", "{key}"),
     resources:
-        mem_mb=500,
-        runtime=10,
+        mem_mb=memory(fit_cost),
+        runtime=minutes(fit_cost),
     params:
         folder=literal(OUT.root),
+        units=job_units,
     message:
-        "Fitting weights ({wildcards.key})"
+        "Fitting weights for {params.units}"
     script:
         "../scripts/fit_unit.py"

@@ -12,8 +12,8 @@ if DATA.url and not os.path.exists(DATA.path):
             OUT.log("download_data"),
         localrule: True
         resources:
-            mem_mb=300,
-            runtime=30,
+            mem_mb=memory(small_cost),
+            runtime=minutes(small_cost),
         params:
             folder=literal(OUT.root),
             url=literal(DATA.url),
@@ -34,8 +34,8 @@ checkpoint prepare:
         OUT.log("prepare", "{key}"),
     localrule: True
     resources:
-        mem_mb=1000,
-        runtime=30,
+        mem_mb=memory(reading_cost),
+        runtime=minutes(reading_cost),
     params:
         folder=literal(OUT.root),
         study=literal(RUN.planning),

@@ -10,11 +10,12 @@ rule simulate_shard:
     log:
         OUT.log("simulate_shard", "{key}.{block}"),
     resources:
-        mem_mb=500,
-        runtime=30,
+        mem_mb=memory(shard_cost),
+        runtime=minutes(shard_cost),
     params:
         folder=literal(OUT.root),
+        units=job_units,
     message:
-        "Simulating draws {wildcards.block} ({wildcards.key})"
+        "Simulating draws {wildcards.block} for {params.units}"
     script:
         "../scripts/simulate_shard.py"

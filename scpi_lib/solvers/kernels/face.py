@@ -1,6 +1,6 @@
 """An active-set method over convex weights lam of a polytope's vertices.
 
-It minimises q(lam) / 2 - t cost'lam, where q(lam) = lam'(gram + mu ball)lam - 2 (pull - mu lean)'lam.
+It minimises q / 2 - t cost'lam, where q = lam'(gram + mu ball)lam - 2 (pull - mu lean)'lam.
 On a face of the polytope the minimiser is linear in t and q is quadratic in t, so the t at which q
 meets its budget has a closed form. Each step moves toward that point until a vertex drops out, or
 adds the vertex that improves it most.
@@ -190,6 +190,9 @@ def _aim(
         solved[SLOPE, i] -= level * solved[ONES, i]
         curvature += solved[SLOPE, i] ** 2
     slack = budget - (shift * shift * ones - dot(face, k, PULL, PULL) - lift)
+    # The constraint passes through the fitted weights, often a vertex. A hair more budget keeps a
+    # step from ending exactly there, where t is undefined.
+    slack += 2 * ROUNDING * lift
     t = low if slack <= 0 else max(low, min(high, np.sqrt(slack / curvature)))
     for i in range(k):
         solved[TARGET, i] = solved[PULL, i] + shift * solved[ONES, i] + t * solved[SLOPE, i]

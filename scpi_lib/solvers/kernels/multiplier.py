@@ -1,8 +1,8 @@
 """The search for an L2 ball's multiplier.
 
 Adding mu times the ball's constraint to the quadratic one leaves a single constraint that every
-feasible point meets. So each mu gives an upper bound, which is the maximum itself where its solution
-lies on the ball, or where mu = 0 and its solution lies inside.
+feasible point meets. So each mu gives an upper bound, which is the maximum itself where its
+solution lies on the ball, or where mu = 0 and its solution lies inside.
 """
 
 from typing import NamedTuple
@@ -51,12 +51,12 @@ def excess_slope(excess: float, t: float, curvature: float, normal: float, cross
 
 
 @inner
-def settled(mu: float, excess: float, t: float, radius2: float, noise2: float, size: float) -> bool:
-    """Whether both constraints hold, and complementary slackness moves the bound by next to nothing.
+def settled(mu: float, excess: float, t: float, radius2: float, margin: float, size: float) -> bool:
+    """Whether both constraints hold, and complementary slackness barely moves the bound.
 
-    A point inside the ball overspends the quadratic constraint, of size `noise2`, by mu |excess|.
+    A point inside the ball spends mu |excess| more on the quadratic constraint, which has `margin`.
     """
-    feasible = excess <= ACCURACY * radius2 and -mu * excess <= ACCURACY * noise2
+    feasible = excess <= ACCURACY * radius2 and -mu * excess <= margin
     return feasible and mu * abs(excess) <= ACCURACY * t * size
 
 
@@ -72,5 +72,5 @@ def next_multiplier(mu: float, excess: float, slope: float, below: float, above:
         step *= 2  # Far from the root, the excess decays like a power, and Newton only creeps.
     guess = mu * np.exp(min(max(step, -5.0), 5.0))
     if not below < guess < above:
-        guess = np.sqrt(below * above)
+        guess = np.sqrt(below * above) if above < np.inf else 8 * mu
     return max(guess, LEAST)

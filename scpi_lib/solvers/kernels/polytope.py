@@ -22,8 +22,10 @@ _LONGEST_T = 1e9
 
 
 @inner
-def _ball_excess(face: Face, at: Outcome, problem: Quadratic, room: float) -> tuple[float, float]:
-    """|x|^2 - radius^2, and its derivative in mu."""
+def _ball_excess(
+    face: Face, at: Outcome, problem: Quadratic, room: float, cut: bool
+) -> tuple[float, float]:
+    """|x|^2 - radius^2, and its derivative in mu. A t that is `cut` does not follow mu."""
     k, excess = at.size, -room
     for i in range(k):
         vertex = face.vertices[i]
@@ -35,7 +37,7 @@ def _ball_excess(face: Face, at: Outcome, problem: Quadratic, room: float) -> tu
     faces.forward(face, k, TARGET)
     along = faces.dot(face, k, ONES, TARGET) ** 2 / faces.dot(face, k, ONES, ONES)
     normal, cross = faces.dot(face, k, TARGET, TARGET) - along, faces.dot(face, k, SLOPE, TARGET)
-    return excess, excess_slope(excess, at.t, at.curvature, normal, cross)
+    return excess, excess_slope(excess, at.t, 0.0 if cut else at.curvature, normal, cross)
 
 
 @inner
@@ -67,10 +69,8 @@ def _maximise(
     unit = reach * (1 + kappa)
     below, above = -1.0, np.inf
     for _ in range(MOST_STEPS):
-        budget, longest = (
-            spare + mu * room,
-            _LONGEST_T * (noise2 + mu * radius2) / reach,
-        )
+        budget = spare + mu * room
+        longest = _LONGEST_T * (noise2 + mu * radius2) / reach
         at = faces.optimise(
             face, k, problem, mu, budget, kappa**2, 0.0, longest, 1e-3 * ACCURACY * unit
         )
@@ -80,8 +80,10 @@ def _maximise(
         unspent = (budget - at.q - (kappa * t) ** 2) / (2 * t)
         value = at.gain + kappa**2 * t + unspent
         size = max(abs(value), unit)
-        excess, slope = _ball_excess(face, at, problem, room) if radius2 > 0 else (0.0, 0.0)
-        if settled(mu, excess, t, radius2, noise2, size):
+        excess, slope = (
+            _ball_excess(face, at, problem, room, t == longest) if radius2 > 0 else (0.0, 0.0)
+        )
+        if settled(mu, excess, t, radius2, ACCURACY * noise2 + max(2 * t * unspent, 0.0), size):
             doubt = max(at.gap, 0.0) + _rounding(face, k, problem, mu)
             if abs(unspent) + doubt / t <= ACCURACY * size:
                 return value, at, mu
@@ -110,7 +112,7 @@ def _only_point(face: Face, at: Outcome, spare: float, problem: Quadratic) -> bo
 
 @inner
 def _straight(face: Face, at: Outcome, problem: Quadratic) -> bool:
-    """Whether the face, followed down to t = 0, keeps its weights non-negative and reaches q = 0."""
+    """Whether the face, followed to t = 0, keeps its weights non-negative and reaches q = 0."""
     faces.backward(face, at.size, SLOPE)
     least = 0.0
     for i in range(at.size):

@@ -5,6 +5,7 @@ import numpy as np
 from scpi_lib.arrays import Floats
 from scpi_lib.solvers.kernels import inner, kernel
 from scpi_lib.solvers.kernels.multiplier import (
+    ACCURACY,
     LEAST,
     MOST_STEPS,
     Answers,
@@ -50,7 +51,7 @@ def _maximise(
             excess += x * x
             normal += x * x * inverse
             cross += x * sign * p[i] * inverse
-        if settled(mu, excess, t, radius2, draws.noise2[draw], max(abs(value), unit)):
+        if settled(mu, excess, t, radius2, ACCURACY * draws.noise2[draw], max(abs(value), unit)):
             return value, t, mu
         slope = excess_slope(excess, t, curvature, normal, cross)
         below, above = (mu, above) if excess > 0 else (below, mu)

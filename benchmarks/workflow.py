@@ -1,0 +1,115 @@
+"""Whole runs of the workflow on 2 cores: against `scpi_pkg`, after an edit, and at scale."""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.common import ROOT, header, row, shipped, timed
+
+CORES = 2
+
+
+def process(command: list[Any], folder: str) -> tuple[float, float]:
+    """A command's seconds, and the megabytes of its largest process."""
+
+    def wait() -> float:
+        with open(Path(folder, "output.log"), "w") as log:
+            child = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
+            _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            raise SystemExit(Path(folder, "output.log").read_text()[-3000:])
+        return usage.ru_maxrss / 1024
+
+    return timed(wait)
+
+
+def run(
+    raw: dict[str, Any], folder: str, target: str = "tables", **inference: Any
+) -> tuple[float, float]:
+    """Run a study in a folder, with some inference options changed."""
+    config = raw | {"output": "results", "inference": raw["inference"] | inference}
+    Path(folder, "study.json").write_text(json.dumps(config))
+    options = ["-s", ROOT / "Snakefile", "--configfile", "study.json", "--cores", str(CORES)]
+    return process([sys.executable, "-m", "snakemake", target, *options], folder)
+
+
+def from_scratch(
+    raw: dict[str, Any], target: str = "tables", **inference: Any
+) -> tuple[float, float]:
+    """Run a study in an empty folder."""
+    with tempfile.TemporaryDirectory() as folder:
+        return run(raw, folder, target, **inference)
+
+
+def africa(peer: str | None) -> None:
+    """The median of three runs each. `peer` is the Python of an environment with `scpi_pkg`."""
+    raw, first, again = shipped("africa"), [], []
+    from_scratch(raw, sims=1)  # Compile the solver, as any earlier run would have.
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as folder:
+            first.append(run(raw, folder, sims=200)[0])
+            again.append(run(raw, folder, sims=200, e_alpha=0.1)[0])
+    times = {200: statistics.median(first)}
+    times[2000] = statistics.median(from_scratch(raw, sims=2000)[0] for _ in range(3))
+    rerun = statistics.median(again)
+    row(
+        "Africa: rerun after changing `e_alpha`",
+        f"{rerun:.1f} s",
+        f"{times[200]:.1f} s from scratch",
+        f"{rerun / times[200]:.0%}",
+    )
+    for draws, seconds in times.items() if peer else ():
+        with tempfile.TemporaryDirectory() as folder:
+            script = [
+                peer,
+                ROOT / "benchmarks" / "run_scpi_pkg.py",
+                raw["data"]["path"],
+                str(draws),
+            ]
+            theirs = process([*script, str(CORES)], folder)[0]
+        row(
+            f"Africa, {draws:,} draws",
+            f"{seconds:.1f} s",
+            f"{theirs:.0f} s for `scpi_pkg`",
+            f"{theirs / seconds:.1f}× faster",
+        )
+
+
+def walmart() -> None:
+    """Ten times the units, ten times the draws, and the whole study with its figures."""
+    raw = shipped("walmart")
+    counties = pd.read_parquet(raw["data"]["path"]).dropna(subset="super_year").cty_fips.unique()
+    tenth = raw | {"design": raw["design"] | {"treated": counties[:560:10].tolist()}}
+    few, base = from_scratch(tenth)[0], from_scratch(raw)[0]
+    row("Walmart: 566 units", f"{base:.1f} s", f"{few:.1f} s for 56", f"{base / few:.1f}× the time")
+    seconds, megabytes = from_scratch(raw, sims=10_000)
+    row(
+        "Walmart: 10,000 draws",
+        f"{seconds:.1f} s, {megabytes:.0f} MB",
+        f"{base:.1f} s for 1,000",
+        f"{seconds / base:.1f}× the time",
+    )
+    seconds, megabytes = from_scratch(raw, "all")
+    row("Walmart: target `all`", f"{seconds:.1f} s, {megabytes:.0f} MB", "", "")
+
+
+def main() -> None:
+    """Print the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scpi-python", help="the Python of an environment with scpi_pkg 4.0.0")
+    peer = parser.parse_args().scpi_python
+    header(["Run", "scpi-flow", "Compared with", "Ratio"])
+    africa(peer)
+    walmart()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,64 @@
+"""Memory and time to request for a job, estimated generously from its size."""
+
+import math
+from dataclasses import dataclass
+
+from scpi_lib.pipeline.plan import Job
+
+_MEGABYTES_PER_NUMBER = 8e-6
+_PROCESS_MB = 700
+"""A cluster job holds Snakemake as well as the script."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The numbers that a job holds in memory at once, and the seconds that it computes."""
+
+    numbers: float = 0.0
+    seconds: float = 0.0
+
+    def mem_mb(self, attempt: int) -> int:
+        """Memory in megabytes, doubled on each retry."""
+        return math.ceil(_PROCESS_MB + self.numbers * _MEGABYTES_PER_NUMBER) << (attempt - 1)
+
+    def runtime(self, attempt: int) -> int:
+        """Time in minutes, doubled on each retry."""
+        return math.ceil(5 + 3 * self.seconds / 60) << (attempt - 1)
+
+
+def _design_numbers(job: Job) -> float:
+    return 16 * len(job.units) * job.rows * job.donors + 30 * job.donors**2
+
+
+def fit_cost(job: Job) -> Cost:
+    """Of a `fit_unit` job."""
+    return Cost(
+        _design_numbers(job),
+        len(job.units) * (0.1 + 1e-7 * job.donors**2 * (job.donors + job.rows)),
+    )
+
+
+def shard_cost(job: Job, draws: int, solver: str) -> Cost:
+    """Of a `simulate_shard` job."""
+    solves = 2 * draws * job.directions
+    each = (1 + 0.01 * job.donors * min(job.rows, job.donors)) * (
+        1e-6 if solver == "auto" else 5e-4
+    )
+    return Cost(
+        _design_numbers(job) + 4 * solves + 6 * draws * (job.rows + job.donors), solves * each
+    )
+
+
+def table_cost(jobs: tuple[Job, ...], draws: int) -> Cost:
+    """Of aggregating, publishing or drawing the results of these shards."""
+    cells = sum(len(job.units) * (job.rows + job.donors) + 4 * job.directions for job in jobs)
+    largest = max(_design_numbers(job) + 6 * draws * job.directions for job in jobs)
+    return Cost(
+        largest + 200 * cells + 4e7,
+        30 + 1e-4 * cells + 1e-6 * draws * sum(j.directions for j in jobs),
+    )
+
+
+def reading_cost(file_bytes: int) -> Cost:
+    """Of `prepare`."""
+    return Cost(4 * file_bytes, 2e-7 * file_bytes)

@@ -1,0 +1,107 @@
+"""A study on a real one-node SLURM, which the test starts and stops. Run `make test-slurm`."""
+
+import os
+import shutil
+import socket
+import subprocess
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import ROOT, Project, make_panel
+
+from scpi_lib.schemas import TABLES
+
+pytestmark = pytest.mark.slurm
+
+# Jobs do not inherit SLURM_CONF, so the file must be in its default place.
+CONFIG = Path("/etc/slurm/slurm.conf")
+TEMPLATE = """ClusterName=test
+SlurmctldHost={host}(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmdPort={ports[1]}
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+AuthType=auth/none
+CredType=cred/none
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SlurmUser=root
+MinJobAge=43200
+SelectType=select/cons_tres
+SelectTypeParameters=CR_Core_Memory
+SlurmdParameters=config_overrides
+StateSaveLocation={state}
+SlurmdSpoolDir={state}
+SlurmctldPidFile={state}/slurmctld.pid
+SlurmdPidFile={state}/slurmd.pid
+NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
+PartitionName=main Nodes={host} Default=YES State=UP
+"""
+
+
+def free_ports():
+    with (
+        socket.create_server(("127.0.0.1", 0)) as one,
+        socket.create_server(("127.0.0.1", 0)) as two,
+    ):
+        return one.getsockname()[1], two.getsockname()[1]
+
+
+def output_of(*command):
+    return subprocess.run(command, capture_output=True, text=True).stdout
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    if not all(map(shutil.which, ["slurmctld", "slurmd", "sbatch"])) or os.geteuid() != 0:
+        pytest.fail(
+            "this needs root, and Debian's slurmctld, slurmd and slurm-client", pytrace=False
+        )
+    if CONFIG.exists() or "SLURM_CONF" in os.environ:
+        pytest.fail(
+            "SLURM is already configured here, and this test leaves it alone", pytrace=False
+        )
+    state, daemons = tmp_path / "slurm", []
+    state.mkdir()
+    with CONFIG.open("x") as stream:
+        stream.write(
+            TEMPLATE.format(
+                host=socket.gethostname().split(".")[0], ports=free_ports(), state=state
+            )
+        )
+    try:
+        for name in ("slurmctld", "slurmd"):
+            with (state / f"{name}.log").open("w") as log:
+                daemons.append(subprocess.Popen([name, "-D"], stdout=log, stderr=log))
+        deadline = time.monotonic() + 60
+        while "idle" not in output_of("sinfo", "-h", "-o", "%T"):
+            assert time.monotonic() < deadline, (state / "slurmd.log").read_text()
+            time.sleep(1)
+        yield
+    finally:
+        for daemon in daemons:
+            daemon.terminate()
+            daemon.wait()
+        CONFIG.unlink()
+
+
+def test_slurm_gives_the_tables_of_a_local_run(cluster, tmp_path):
+    frame = make_panel(adoption=(18, 20, 22))
+    local, queued = Project(tmp_path / "local", frame), Project(tmp_path / "queued", frame)
+    for project in (local, queued):
+        project.configure(sims=2500, scenarios={"ridge": {"weights": {"constraint": "ridge"}}})
+    assert local.run()["simulate_shard"] == 4
+    # There is no accounting database to ask.
+    flags = ["--slurm-no-account", "--slurm-status-command", "squeue", "--retries", "0"]
+    flags += ["--slurm-init-seconds-before-status-checks", "3"]
+    jobs = queued.run("all", "--profile", str(ROOT / "workflow/profiles/slurm"), *flags)
+    assert (jobs["fit_unit"], jobs["simulate_shard"]) == (2, 2)
+    submitted = output_of("squeue", "-h", "--states=all", "-o", "%T").split()
+    assert submitted == ["COMPLETED"] * 8, (
+        "fits, shards, aggregates and drawings; the rest is local"
+    )
+    for name in TABLES:
+        pd.testing.assert_frame_equal(queued.table(name), local.table(name), rtol=0, atol=1e-9)
+    assert (queued.results / "figures" / "ridge" / "tsua.png").exists()

@@ -1,0 +1,10 @@
+# snakemake --profile workflow/profiles/slurm --configfile study.yaml
+# Needs the `slurm` extra. docs/cluster.md shows how to add an account and a partition.
+executor: slurm
+jobs: 200
+local-cores: 2
+# Each retry doubles a job's memory and time.
+retries: 2
+latency-wait: 60
+config:
+  - "compute={queue: true}"
