@@ -66,21 +66,21 @@ def africa(peer: str | None) -> None:
         f"{times[200]:.1f} s from scratch",
         f"{rerun / times[200]:.0%}",
     )
-    for draws, seconds in times.items() if peer else ():
+    if not peer:
+        return
+
+    def theirs(draws: int, cores: int) -> float:
+        script = [peer, ROOT / "benchmarks" / "run_scpi_pkg.py", raw["data"]["path"]]
         with tempfile.TemporaryDirectory() as folder:
-            script = [
-                peer,
-                ROOT / "benchmarks" / "run_scpi_pkg.py",
-                raw["data"]["path"],
-                str(draws),
-            ]
-            theirs = process([*script, str(CORES)], folder)[0]
-        row(
-            f"Africa, {draws:,} draws",
-            f"{seconds:.1f} s",
-            f"{theirs:.0f} s for `scpi_pkg`",
-            f"{theirs / seconds:.1f}× faster",
-        )
+            return process([*script, str(draws), str(cores)], folder)[0]
+
+    # scpi_pkg gets whichever of its serial and parallel modes is faster.
+    short, cores = min((theirs(200, cores), cores) for cores in (1, CORES))
+    for draws in times:
+        seconds = short if draws == 200 else theirs(draws, cores)
+        compared = f"{seconds:.0f} s for `scpi_pkg` (`cores={cores}`)"
+        ratio = f"{seconds / times[draws]:.1f}× faster"
+        row(f"Africa, {draws:,} draws", f"{times[draws]:.1f} s", compared, ratio)
 
 
 def walmart() -> None:

@@ -1,5 +1,6 @@
 """Publish the tables."""
 
+import sys
 from typing import TYPE_CHECKING
 
 from scpi_lib.pipeline.codec import loads
@@ -9,6 +10,9 @@ from scpi_lib.pipeline.jobs.publish import publish_tables
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
+
+# pyarrow imports pandas, if it can, merely to check its input's type. That would double this job.
+sys.modules["pandas"] = None  # type: ignore[assignment]
 
 with logged(snakemake) as folder:
     study = loads(snakemake.params.study)
