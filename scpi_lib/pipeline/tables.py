@@ -2,9 +2,11 @@
 
 import csv
 import re
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
@@ -23,6 +25,12 @@ _PERIOD_TYPES = {
     "date": pa.date32(),
     "datetime": pa.timestamp("us"),
 }
+_NUMPY_TYPES = {
+    pa.int64(): "int64",
+    pa.float64(): "float64",
+    pa.date32(): "datetime64[D]",
+    pa.timestamp("us"): "datetime64[us]",
+}
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
 
 
@@ -37,22 +45,33 @@ def to_arrow(scenarios: dict[str, ScenarioTables]) -> dict[str, pa.Table]:
         cells: dict[str, list[Any]] = {column: [] for column in ("scenario", *columns)}
         for name, own in scenarios.items():
             for column, values in own.tables[table].items():
-                cells[column] += _typed(values, columns[column], periods[name])
+                cells[column] += (
+                    map(periods[name].get, values) if columns[column] == PERIOD else values
+                )
             cells["scenario"] += [name] * (len(cells[column]) - len(cells["scenario"]))
         schema = pa.schema(
             [(column, types[columns.get(column, TEXT)]) for column in cells],
             metadata={"format_version": str(FORMAT_VERSION)},
         )
-        tables[table] = pa.table(cells, schema=schema)
+        arrays = [_array(cells[field.name], field.type) for field in schema]
+        tables[table] = pa.Table.from_arrays(arrays, schema=schema)
     return tables
 
 
-def _typed(values: list[Any], kind: str, periods: dict[int, Any]) -> list[Any]:
-    if kind == PERIOD:
-        return [periods.get(position) for position in values]
-    if kind == INTEGER:
-        return [None if value is None else int(value) for value in values]
-    return [value if value == value else None for value in values]
+def _array(values: list[Any], kind: pa.DataType) -> pa.Array:
+    """As `pyarrow.array`, which imports pandas and so would double the `tables` job."""
+    known = np.array([value is not None and value == value for value in values], dtype=bool)
+    if kind == pa.string():
+        texts = [(value or "").encode() for value in values]
+        buffers = [np.cumsum([0, *map(len, texts)], dtype=np.int32), b"".join(texts)]
+    elif kind == pa.bool_():
+        buffers = [np.packbits(np.array(values, dtype=bool), bitorder="little")]
+    else:
+        numbers = np.zeros(len(values), _NUMPY_TYPES[kind])
+        numbers[known] = list(compress(values, known))
+        buffers = [numbers.astype(np.int32) if kind == pa.date32() else numbers.view(np.uint8)]
+    validity = np.packbits(known, bitorder="little")
+    return pa.Array.from_buffers(kind, len(values), list(map(pa.py_buffer, [validity, *buffers])))
 
 
 def to_frame(table: pa.Table) -> "pd.DataFrame":

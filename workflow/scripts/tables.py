@@ -1,6 +1,5 @@
 """Publish the tables."""
 
-import sys
 from typing import TYPE_CHECKING
 
 from scpi_lib.pipeline.codec import loads
@@ -10,9 +9,6 @@ from scpi_lib.pipeline.jobs.publish import publish_tables
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
-
-# pyarrow imports pandas, if it can, merely to check its input's type. That would double this job.
-sys.modules["pandas"] = None  # type: ignore[assignment]
 
 with logged(snakemake) as folder:
     study = loads(snakemake.params.study)
