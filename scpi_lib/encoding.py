@@ -1,6 +1,7 @@
-"""Decoding text files whose encoding nobody stated."""
+"""Text whose encoding nobody stated: in files, and on the terminal."""
 
 import codecs
+import sys
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -26,10 +27,21 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
             raise UnicodeError("it is not text")
     try:
         text, encoding = content.decode(encoding or "utf-8"), encoding or "utf-8"
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
         if encoding:
             raise
+        lenient = content.decode(errors="replace")
+        broken = lenient.count("\ufffd")
+        if len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * broken:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise UnicodeError(f"it is UTF-8, but line {line} has a byte that is not") from None
         text, encoding = content.decode(FALLBACK), FALLBACK
     if "\0" in text:
         raise UnicodeError("it is not text")
     return text.lstrip("\ufeff").rstrip("\x1a"), encoding
+
+
+def printable(text: str) -> str:
+    """The text with escapes for any character that the terminal's encoding lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)

@@ -12,7 +12,7 @@ _WHOLE = re.compile(r"([+-]?\d+)\.0*")
 
 def as_name(value: object) -> str:
     """A cell or config value as an identifier: trimmed, composed, and `1.0` written as `1`."""
-    text = unicodedata.normalize("NFC", str(value)).strip()
+    text = unicodedata.normalize("NFC", str(value)).replace("\u00a0", " ").strip()
     whole = _WHOLE.fullmatch(text)
     return whole[1] if whole else text
 

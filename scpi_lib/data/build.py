@@ -13,7 +13,7 @@ from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.data.table import Table, distinct
 from scpi_lib.data.times import read_timeline
 from scpi_lib.data.treatment import Grid, read_adoption
-from scpi_lib.data.wide import DEFAULT_TIME, to_long
+from scpi_lib.data.wide import DEFAULT_TIME, LEAST_PERIODS, period_columns, to_long
 from scpi_lib.errors import DataError, Notice
 from scpi_lib.names import as_name, counted, find, fold, listing
 from scpi_lib.options import DataOptions
@@ -29,6 +29,8 @@ def build_panel(table: Table, options: DataOptions, columns: Iterable[str] = ())
         options = replace(options, time=options.time or DEFAULT_TIME)
         table = to_long(table, options, [options.outcome, *columns, options.treatment or ""])
         filtered, notices = filtered - early, notices + found
+    elif not find(options.time, table.columns) and len(period_columns(table)) >= LEAST_PERIODS:
+        raise DataError(f"{table.source} has a column for each period. Set data.layout: wide.")
     numbers = Numbers(table, options)
     outcome = table.name(options.outcome, "data.outcome")
     names = [outcome, *(table.name(name, "design or weights") for name in columns)]
@@ -37,7 +39,7 @@ def build_panel(table: Table, options: DataOptions, columns: Iterable[str] = ())
     table, found = filter_rows(table, options, filtered)
     notices += found
 
-    grid = _place_rows(table, options)
+    grid = place_rows(table, options)
     values = {
         name: grid.spread(_variable(table, name, numbers, name in logged))
         for name in dict.fromkeys(names)
@@ -68,7 +70,8 @@ def _read_units(table: Table, name: str) -> tuple[tuple[str, ...], Ints]:
     return tuple(units), positions[codes]
 
 
-def _place_rows(table: Table, options: DataOptions) -> Grid:
+def place_rows(table: Table, options: DataOptions) -> Grid:
+    """Find each row's unit and period, and refuse two rows for one cell."""
     units, unit = _read_units(table, table.name(options.unit, "data.unit"))
     timeline, period = read_timeline(
         table, table.name(options.time, "data.time"), options.date_format

@@ -60,7 +60,11 @@ def read_timeline(table: Table, name: str, date_format: str | None) -> tuple[Tim
     codes, values = distinct(table.frame[name])
     blank = np.array([is_missing(value) for value in values])[codes]
     if blank.any():
-        raise table.error(name, int(blank.argmax()), "Every row needs a period.")
+        raise table.error(
+            name,
+            int(blank.argmax()),
+            f'Every row needs a period. To ignore such rows, set data.drop: {{{name}: [""]}}.',
+        )
     style = date_style(values, DateStyle(date_format))
     spans = [span for span in read_periods(table, name, codes, values, style) if span]
     points = np.array([span.start for span in spans])

@@ -13,6 +13,8 @@ from scpi_lib.names import as_name, find, listing, resolve
 from scpi_lib.options import DataOptions
 
 DEFAULT_TIME = "period"
+LEAST_PERIODS = 5
+"""With this many columns headed by periods, a table looks wide."""
 _DECORATED = re.compile(r"(?:x|yr|y|year)[ _]?(\d{4})|(.+?) \[YR.+\]", re.IGNORECASE)
 
 

@@ -46,11 +46,11 @@ def config_text(path: str | Path) -> str:
     try:
         if Path(path).stat().st_size > limits.CONFIG_BYTES:
             raise ConfigError(f"{path} is too large for a config. Is it the data file?")
-        return decode(Path(path).read_bytes())[0]
+        return decode(Path(path).read_bytes())[0].replace("\u00a0", " ")
     except OSError as error:
         raise ConfigError(f"The config {path} cannot be opened: {error.strerror}.") from None
-    except UnicodeError:
-        raise ConfigError(f"The config {path} is not a text file.") from None
+    except UnicodeError as error:
+        raise ConfigError(f"The config {path} cannot be read: {error}.") from None
 
 
 def read_config(path: str | Path) -> dict[str, Any]:

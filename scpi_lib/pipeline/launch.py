@@ -7,7 +7,10 @@ from typing import NoReturn
 
 import scpi_lib
 from scpi_lib.pipeline.config import resolve_config
-from scpi_lib.pipeline.config_file import read_config
+from scpi_lib.pipeline.config_file import config_text, read_config
+from scpi_lib.pipeline.files import write_text
+from scpi_lib.pipeline.keys import digest
+from scpi_lib.pipeline.run import Run
 
 
 def workflow_root() -> Path:
@@ -33,8 +36,18 @@ def snakemake_command(config: str, arguments: list[str]) -> list[str]:
     return [*command, "--workflow-profile", str(profile), "-s", str(root / "Snakefile"), *arguments]
 
 
+def _as_utf8(config: str) -> str:
+    """The config, or a copy in the only encoding that Snakemake opens."""
+    text = config_text(config)
+    if text.encode() == Path(config).read_bytes():
+        return config
+    copy = os.path.join(".snakemake", "configs", f"{digest(text)}.yaml")
+    write_text(copy, text)
+    return copy
+
+
 def run(config: str, arguments: list[str]) -> NoReturn:
     """Become Snakemake, so that signals and the exit status are its own."""
-    resolve_config(read_config(config))
-    command = snakemake_command(config, arguments)
+    Run(resolve_config(read_config(config)))  # Report mistakes before Snakemake's start.
+    command = snakemake_command(_as_utf8(config), arguments)
     os.execv(command[0], command)

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from scpi_lib.encoding import printable
 from scpi_lib.errors import ConfigError, DataError, ScpiError
 from scpi_lib.names import nearest
 from scpi_lib.pipeline import codec
@@ -152,7 +153,7 @@ class Run:
         if not os.path.exists(self.folder.stamp("tables.stamp")):
             return ""
         summary = Path(self.folder.summary).read_text(encoding="utf-8")
-        return f"\n{summary}Results are in {self.folder.root}"
+        return printable(f"\n{summary}Results are in {self.folder.root}")
 
     def failure_message(self) -> str:
         """Why jobs failed, each cause once."""

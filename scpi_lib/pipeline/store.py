@@ -35,6 +35,11 @@ def save(path: str | Path, value: Any) -> None:
     _write(path, *_serialise(value))
 
 
+def spec_key(value: Any, code: str) -> str:
+    """The key that `save_spec` would give."""
+    return digest(code, *_serialise(value))
+
+
 def save_spec(folder: Folder, value: Any, code: str) -> str:
     """Store a job's description under the hash of its content and the `code`; return that key."""
     tree, data = _serialise(value)

@@ -1,0 +1,57 @@
+"""Reading a panel at 100,000 and 1,000,000 rows."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import header, row, timed
+from scpi_lib.data.build import build_panel
+from scpi_lib.data.files import read_table
+from scpi_lib.options import DataOptions
+
+PERIODS = 100
+OPTIONS = DataOptions(unit="unit", time="date", outcome="y", treatment="on")
+WRITERS = {
+    "CSV": lambda frame, path: frame.to_csv(path, index=False),
+    "CSV in UTF-16 with decimal commas": lambda frame, path: frame.to_csv(
+        path, index=False, sep=";", decimal=",", encoding="utf-16"
+    ),
+    "Parquet": lambda frame, path: frame.to_parquet(path),
+    "Stata": lambda frame, path: frame.to_stata(path),
+}
+
+
+def panel(rows: int) -> pd.DataFrame:
+    """A monthly panel in which every tenth unit is treated."""
+    unit, period = np.divmod(np.arange(rows), PERIODS)
+    months = pd.period_range("2000-01", periods=PERIODS, freq="M").astype(str)
+    values = np.random.default_rng(0).normal(size=(2, rows))
+    on = ((unit % 10 == 0) & (period > 80)).astype(int)
+    names = [f"unit {number}" for number in unit]
+    return pd.DataFrame(
+        {"unit": names, "date": months[period], "y": values[0], "x": values[1], "on": on}
+    )
+
+
+def read(path: Path) -> None:
+    """From the file to the checked panel."""
+    build_panel(read_table(path, OPTIONS), OPTIONS)
+
+
+def main() -> None:
+    """Print the best of three times for each format and size."""
+    header(["Format", "100,000 rows", "1,000,000 rows", "Ratio"])
+    frames = panel(100_000), panel(1_000_000)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, write in WRITERS.items():
+            times = []
+            for frame in frames:
+                write(frame, Path(folder, "panel"))
+                times.append(min(timed(read, Path(folder, "panel"))[0] for _ in range(3)))
+            row(name, *(f"{seconds:.2f} s" for seconds in times), f"{times[1] / times[0]:.1f}×")
+
+
+if __name__ == "__main__":
+    main()
