@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from scpi_lib.data.files import read_table
-from scpi_lib.layout import Designs, Layout
+from scpi_lib.design.layout import Designs, Layout
 from scpi_lib.options import Scenario
 from scpi_lib.pipeline.config import resolve_config
 from scpi_lib.pipeline.config_file import read_config
 from scpi_lib.pipeline.jobs.download import fetch
-from scpi_lib.pipeline.layouts import lay_out_study
+from scpi_lib.pipeline.layouts import prepare_study
 
 ROOT = Path(__file__).parents[1]
 Value = TypeVar("Value")
@@ -30,8 +30,8 @@ def shipped(name: str) -> dict[str, Any]:
 def laid_out(raw: dict[str, Any]) -> tuple[Scenario, Layout, Designs]:
     """A config's main scenario with its designs."""
     study = resolve_config(raw)
-    name, layout, designs = next(lay_out_study(read_table(raw["data"]["path"], study.data), study))
-    return study.scenarios[name], layout, designs
+    main = next(prepare_study(read_table(raw["data"]["path"], study.data), study, lambda _: ""))
+    return study.scenarios[main.name], main.layout, main.designs
 
 
 def timed(call: Callable[..., Value], *arguments: Any) -> tuple[float, Value]:

@@ -10,7 +10,7 @@ from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.bounds import SIGNS, solve_bounds
 from scpi_lib.solvers.conic import ConicSolver
 from scpi_lib.solvers.problem import BallProblems
-from scpi_lib.uncertainty.in_sample import directions, draw_problems
+from scpi_lib.uncertainty.draws import Simulation
 from scpi_lib.weights.estimate import fit_weights
 
 DRAWS = 1000
@@ -24,12 +24,8 @@ def study_problems(name: str, weights: WeightOptions) -> list[BallProblems]:
     scenario, _, designs = laid_out(shipped(name))
     units = list(designs.values())[:: max(len(designs) // MOST_UNITS, 1)]
     fits = [fit_weights(design, weights) for own in units for design in own]
-    return [
-        draw_problems(
-            fit, scenario.inference, directions(fit.design, (fit.design.length,)), range(DRAWS)
-        )
-        for fit in fits
-    ]
+    simulations = [Simulation(fit, scenario.inference, (fit.design.length,)) for fit in fits]
+    return [own.problems(own.directions, range(DRAWS)) for own in simulations]
 
 
 def ecos_seconds(problems: BallProblems, draws: int) -> float:

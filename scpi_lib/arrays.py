@@ -41,3 +41,13 @@ def regress(regressors: Floats, target: Floats) -> tuple[Floats, int]:
 def rms(values: Floats) -> float:
     """Root mean square; 0 for no values."""
     return float(np.sqrt(np.mean(values**2))) if values.size else 0.0
+
+
+def block_diagonal(blocks: list[Floats]) -> Floats:
+    """The matrices along a diagonal. `scipy.linalg` has this too, but is slow to import."""
+    return np.block(
+        [
+            [a if i == j else np.zeros((len(a), b.shape[1])) for j, b in enumerate(blocks)]
+            for i, a in enumerate(blocks)
+        ]
+    )

@@ -15,3 +15,6 @@ LAGS = 100
 regressors of the residual models to fewer than their rows."""
 
 CONFIG_BYTES = 10 * 1024**2
+
+COUPLED_WEIGHTS = 3_000
+"""The weights of all units in one pooled fit or joint bound, which share one matrix."""

@@ -43,6 +43,8 @@ Period = int | float | str
 Names = Annotated[tuple[str | int | float, ...], _OneOrMany()]
 Columns = Annotated[tuple[str, ...], _OneOrMany()]
 Values = Annotated[tuple[str | int | float | bool | None, ...], _OneOrMany()]
+Matrix = str | tuple[tuple[float, ...], ...]
+Side = float | tuple[float, ...] | None
 Pool = Literal["never_treated", "not_yet_treated"]
 
 
@@ -110,17 +112,71 @@ class DesignOptions:
     )
     constant: bool = option(False, "One intercept common to all features.")
     cointegrated: bool = option(False, "Model residuals on the donors' first differences.")
+    collapse: Literal["cohort"] | None = option(None, "Fit the mean of each adoption cohort.")
+    P: Matrix | None = option(
+        None, "A file or matrix of post-treatment predictors, to replace the data's."
+    )
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A set of weights, in the terms of the software paper."""
+
+    p: Literal["no norm", "L1", "L2", "L1-L2"] = field(metadata={"description": "The norm."})
+    dir: Literal["==", "=", "<=", "==/<="] | None = option(None, "How the norm meets its size.")
+    lb: float | None = option(None, "The weights' lower bound: 0, or -inf.")
+
+    @property
+    def fixed_sum(self) -> bool:
+        """Whether the L1 norm equals its size."""
+        return self.p.startswith("L1") and self.dir != "<="
+
+    @property
+    def sizes(self) -> tuple[str, ...]:
+        """The keys that size the set."""
+        return {"no norm": (), "L1-L2": ("Q", "Q2")}.get(self.p, ("Q",))
+
+
+NAMED_CONSTRAINTS = {
+    "simplex": Constraint("L1", "==", 0),
+    "lasso": Constraint("L1", "<="),
+    "ridge": Constraint("L2", "<="),
+    "ols": Constraint("no norm"),
+    "L1-L2": Constraint("L1-L2", "==/<=", 0),
+}
 
 
 @dataclass(frozen=True)
 class WeightOptions:
     """How the donors' weights are chosen."""
 
-    constraint: Literal["simplex", "lasso", "ridge", "ols", "L1-L2"] = option(
+    constraint: Literal["simplex", "lasso", "ridge", "ols", "L1-L2"] | Constraint = option(
         "simplex", "The set that the weights lie in."
     )
     Q: float | None = option(None, "The L1 size (default 1), or ridge's radius (tuned).", gt=0)
     Q2: float | None = option(None, "The L2 radius of L1-L2. Default: tuned.", gt=0)
+    V: dict[str, float] | Matrix = option(
+        "identity", "`identity`, `inverse_sd`, `pooled`, weights by feature, a file or a matrix."
+    )
+    nu: float = option(1.0, "With `V: pooled`: 0 is separate fits, 1 fully pooled.", ge=0, le=1)
+    group: str = option(ALL, "With `V: pooled`: the group whose units are fitted jointly.")
+
+    @property
+    def shape(self) -> Constraint:
+        """The constraint in general form."""
+        named = self.constraint
+        return NAMED_CONSTRAINTS[named] if isinstance(named, str) else named
+
+    @property
+    def pooled(self) -> bool:
+        """Whether units are fitted jointly."""
+        return self.V == "pooled" and self.nu > 0
+
+    @property
+    def supplied_v(self) -> Matrix | None:
+        """V, if it is a file or a matrix."""
+        built_in = self.V in ("identity", "inverse_sd", "pooled")
+        return None if built_in or isinstance(self.V, dict) else self.V
 
 
 @dataclass(frozen=True)
@@ -138,6 +194,12 @@ class InSampleOptions:
         "type-2", "The rule for the threshold under which a constraint binds, or its value."
     )
     rho_max: float = option(0.2, "The cap on a rho chosen by rule.", gt=0)
+    u_design: Matrix | None = option(
+        None, "A file or matrix of regressors for the residuals' mean."
+    )
+    conventions: Literal["paper", "scpi_pkg"] = option(
+        "paper", "`scpi_pkg` imitates that package, only to reproduce published findings."
+    )
 
 
 @dataclass(frozen=True)
@@ -159,6 +221,27 @@ class InferenceOptions(InSampleOptions):
     )
     e_dependence: Literal["any", "independent_over_time", "independent"] = option(
         "any", "What averages may assume about their cells' errors."
+    )
+    e_design: Matrix | None = option(None, "A file or matrix of out-of-sample regressors.")
+    w_bounds: tuple[Side, Side] = option(
+        (None, None), "Your own in-sample bounds. A side is null, a number or one per period."
+    )
+    e_bounds: tuple[Side, Side] = option((None, None), "Your own out-of-sample bounds, likewise.")
+    unit_average_bound: Literal["separate", "joint"] = option(
+        "separate", "`joint` bounds a group's in-sample error under one summed constraint."
+    )
+
+
+@dataclass(frozen=True)
+class RobustnessOptions:
+    """Checks that each add a table and a figure."""
+
+    placebo_shift: int | None = option(
+        None, "Repeat with adoption this many periods earlier.", ge=1
+    )
+    leave_one_out: bool = option(False, "Repeat the point predictions without each donor.")
+    sensitivity: bool | tuple[float, ...] | None = option(
+        None, "Multiples of the out-of-sample scale; `true` is 0.25, 0.5, 1, 1.5 and 2."
     )
 
 
@@ -192,6 +275,9 @@ class FigureOptions:
         "full", "`in_sample` draws only the uncertainty from estimating the weights."
     )
     band: bool = option(True, "Draw the simultaneous band.")
+    sensitivity_event_time: int | None = option(
+        None, "Show the sensitivity of this event time's effect. Default: of the time average."
+    )
     units: Names | None = option(
         None, "The units with a panel of their own. Default: 30, from least to greatest effect."
     )
@@ -225,6 +311,7 @@ class Scenario(UnitOptions):
     data: DataOptions = option(DataOptions, "The panel.")
     groups: dict[str, Selection] = option(dict, "Named selections of units to average over.")
     units: dict[str, UnitOptions] = option(dict, "Overrides by unit.")
+    robustness: RobustnessOptions = option(RobustnessOptions, "Robustness checks.")
     figures: FigureOptions = option(FigureOptions, "The figures.")
 
 

@@ -4,8 +4,10 @@ Units are added one at a time and only running sums are kept, so memory does not
 number of treated units.
 """
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,70 +17,8 @@ from scpi_lib.names import listing
 from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.uncertainty.cells import Average, Cells
-from scpi_lib.uncertainty.in_sample import InSampleModel, directions, in_sample_model
 from scpi_lib.uncertainty.intervals import Family, pointwise
-from scpi_lib.uncertainty.out_of_sample import OutOfSampleModel, out_of_sample_model
-from scpi_lib.weights.fit import Fit
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """A fit with its draws, in the directions that `lengths` names."""
-
-    fit: Fit
-    options: InferenceOptions
-    lengths: tuple[int, ...]
-    draws: Extremes
-
-    @cached_property
-    def in_sample(self) -> InSampleModel:
-        """The model of the residuals that the draws came from."""
-        return in_sample_model(self.fit, self.options)
-
-    @cached_property
-    def out_of_sample(self) -> OutOfSampleModel:
-        """The model of the post-treatment errors."""
-        return out_of_sample_model(self.fit, self.in_sample.active, self.options)
-
-    @cached_property
-    def solves(self) -> Floats:
-        """Every value that was asked of the solver."""
-        asked = ~np.isnan(directions(self.fit.design, self.lengths)).any(axis=1)
-        return np.array([self.draws.low[:, asked], self.draws.high[:, asked]])
-
-    def periods(self, e_alpha: float) -> Cells:
-        """One cell per predicted period."""
-        design = self.fit.design
-        observed, synthetic = design.y[design.post], self.fit.synthetic[design.post]
-        mean = scale = lower = upper = np.full(design.n_post, np.nan)
-        if self.options.sims:
-            model = self.out_of_sample
-            bounds = model.bounds(e_alpha)
-            mean, scale, lower, upper = model.mean, model.scale, bounds.lower, bounds.upper
-        return Cells(
-            count=1.0 - np.isnan(observed - synthetic),
-            observed=observed,
-            synthetic=synthetic,
-            low=self.draws.low[:, : design.n_post],
-            high=self.draws.high[:, : design.n_post],
-            mean=mean,
-            scale=scale,
-            lower=lower,
-            upper=upper,
-            subgaussian=np.full(design.n_post, float(self.options.e_method == "gaussian")),
-        )
-
-    def time_average(self, periods: Cells, length: int, dependence: str) -> Cells:
-        """The mean of the first `length` event times, whose draws are a direction of their own."""
-        design = self.fit.design
-        counted = replace(periods, count=design.averaged(length).astype(float))
-        average = Average(independent=dependence != "any")
-        for period in range(design.n_post):
-            average.add(counted[period : period + 1])
-        column = [design.n_post + self.lengths.index(length)]
-        return replace(
-            average.result(), low=self.draws.low[:, column], high=self.draws.high[:, column]
-        )
+from scpi_lib.uncertainty.prediction import Prediction
 
 
 @dataclass(frozen=True)
@@ -91,18 +31,52 @@ class Estimates:
     group: str | None = None
     event_time: Ints | None = None
 
+    def keys(self, adoption: int | None) -> dict[str, Any]:
+        """The identifying columns. A unit's `adoption` turns event times into periods."""
+        times = self.event_time
+        return {
+            "predictand": self.predictand,
+            "unit": self.unit,
+            "group": self.group,
+            "event_time": times,
+            "time": None if adoption is None or times is None else adoption + times,
+        }
 
-@dataclass
+
 class Group:
     """A balanced group's running averages."""
 
-    members: frozenset[str]
-    length: int
-    independent: bool
-    by_event_time: dict[int, Average] = field(default_factory=dict)
+    def __init__(self, members: list[str], length: int, options: InferenceOptions) -> None:
+        self.members, self.length, self.options = frozenset(members), length, options
+        self.by_event_time: dict[int, Average] = {}
+        self.overall = self._average()
+        self.present: Counter[int] = Counter()
 
-    def __post_init__(self) -> None:
-        self.overall = Average(self.independent)
+    def _average(self) -> Average:
+        return Average(independent=self.options.e_dependence == "independent")
+
+    def add(self, prediction: Prediction, periods: Cells) -> None:
+        """Include a member, whose `periods` are at the group's level."""
+        design = prediction.fit.design
+        for period, event_time in enumerate(design.event_time[design.post].tolist()):
+            if event_time < self.length:
+                average = self.by_event_time.setdefault(event_time, self._average())
+                average.add(periods[period : period + 1])
+                self.present[event_time] += int(periods.count[period] > 0)
+        self.overall.add(prediction.time_average(periods, self.length, self.options.e_dependence))
+
+    def cells(self, joint: Extremes | None) -> Cells:
+        """TSUA at each event time, then TAUA. `joint` draws replace the members' mean draws."""
+        times = sorted(self.by_event_time)
+        cells = Cells.joined(
+            [self.by_event_time[t].result() for t in times] + [self.overall.result()]
+        )
+        if joint is not None:
+            cells = replace(cells, low=joint.low, high=joint.high)
+        if self.options.conventions == "scpi_pkg":
+            units = [max(self.present[time], 1) for time in times] + [len(self.members)]
+            cells = cells.divided(np.array(units, dtype=float))
+        return cells
 
 
 def balance(lengths: dict[str, int], horizon: int | None) -> tuple[list[str], int]:
@@ -130,8 +104,7 @@ class Predictands:
                 self.notices.append(Notice(None, "group_empty", message))
                 continue
             members, length = balance(lengths, horizon)
-            independent = options.e_dependence == "independent"
-            self.groups[name] = Group(frozenset(members), length, independent)
+            self.groups[name] = Group(members, length, options)
             if len(members) < len(lengths):
                 short = listing(unit for unit in lengths if unit not in members)
                 message = f"Group {name} spans {length} event times, which leaves out {short}."
@@ -151,32 +124,24 @@ class Predictands:
 
     def add_member(self, prediction: Prediction) -> None:
         """Add a unit's never-treated fit to its groups."""
-        design = prediction.fit.design
-        groups = [group for group in self.groups.values() if design.unit in group.members]
-        if not groups:
-            return
-        periods = prediction.periods(self.options.e_alpha)
-        for group in groups:
-            for period, event_time in enumerate(design.event_time[design.post].tolist()):
-                if event_time < group.length:
-                    average = group.by_event_time.setdefault(event_time, Average(group.independent))
-                    average.add(periods[period : period + 1])
-            group.overall.add(
-                prediction.time_average(periods, group.length, self.options.e_dependence)
-            )
+        groups = [g for g in self.groups.values() if prediction.fit.design.unit in g.members]
+        if groups:
+            imitated = self.options.conventions == "scpi_pkg"
+            periods = prediction.periods(self.options.e_alpha, quartiles_only=imitated)
+            for group in groups:
+                group.add(prediction, periods)
 
-    def estimates(self) -> list[Estimates]:
-        """Every predictand of the units added so far."""
+    def estimates(self, joint_draws: Callable[[str], Extremes | None]) -> list[Estimates]:
+        """Every predictand of the units added so far. `joint_draws` is asked for each group."""
         estimates = self._paths + [
             replace(average, columns=self._across_units.band(average.columns))
             for average in self._averages
         ]
         for name, group in self.groups.items():
-            times = sorted(group.by_event_time)
-            path = Cells.joined([group.by_event_time[time].result() for time in times])
+            cells, times = group.cells(joint_draws(name)), np.array(sorted(group.by_event_time))
             estimates += [
-                Estimates("TSUA", _with_band(path, self.options), None, name, np.array(times)),
-                Estimates("TAUA", pointwise(group.overall.result(), self.options), None, name),
+                Estimates("TSUA", _with_band(cells[:-1], self.options), None, name, times),
+                Estimates("TAUA", pointwise(cells[-1:], self.options), None, name),
             ]
         return estimates
 

@@ -15,8 +15,8 @@ import pytest
 from scpi_lib.api import analyze
 from scpi_lib.data.build import build_panel
 from scpi_lib.data.files import frame_table, read_table
-from scpi_lib.design import build_design
-from scpi_lib.layout import scenario_columns
+from scpi_lib.design.build import build_design
+from scpi_lib.design.layout import scenario_columns
 from scpi_lib.pipeline.config import resolve_config
 from scpi_lib.pipeline.config_file import read_config
 

@@ -79,6 +79,7 @@ def test_init_on_a_wide_file_leaves_the_adoption_to_fill_in(tmp_path, capsys):
                 "unit": "countryname",
                 "time": "year",
                 "outcome": "rgdppp",
+                "treatment": "liberalization",
             },
         ),
         ("kansas_ascm.csv", {"time": "year_qtr", "treatment": "treated"}),

@@ -90,7 +90,7 @@ def test_text_forms(read, form):
 def labelled_stata(path):
     codes, names = pd.factorize(FRAME.unit)
     labels = {"unit": dict(enumerate(names)), "on": {0: "Control", 1: "Treated"}}
-    dated = FRAME.assign(unit=codes, year=pd.to_datetime(FRAME.year, format="%Y"))
+    dated = FRAME.assign(unit=codes, year=pd.to_datetime(FRAME.year.astype(str), format="%Y"))
     dated.to_stata(
         path, write_index=False, value_labels=labels, convert_dates={"year": "ty"}, version=118
     )

@@ -95,9 +95,7 @@ def test_a_second_run_in_the_same_folder_is_refused(project):
 
 
 def test_requests_grow_with_the_job_and_on_retry():
-    small, large = (
-        shard_cost(Job("", ("a",), 30, 40, 400), draws, "auto") for draws in (100, 10**6)
-    )
+    small, large = (shard_cost(Job("", ("a",), 30, 40, 400), draws) for draws in (100, 10**6))
     assert large.mem_mb(1) > small.mem_mb(1)
     assert large.runtime(1) > small.runtime(1)
     assert (small.mem_mb(3), small.runtime(3)) == (4 * small.mem_mb(1), 4 * small.runtime(1))

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT, Project, make_panel
 
-from scpi_lib.schemas import TABLES
+from scpi_lib.tables.schemas import TABLES
 
 pytestmark = pytest.mark.slurm
 

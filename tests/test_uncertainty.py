@@ -9,7 +9,8 @@ from scipy.stats import kstest
 
 from scpi_lib.options import InferenceOptions, WeightOptions
 from scpi_lib.uncertainty.binding import simulation_region
-from scpi_lib.uncertainty.in_sample import in_sample_model, simulate
+from scpi_lib.uncertainty.draws import Simulation
+from scpi_lib.uncertainty.in_sample import in_sample_model
 from scpi_lib.uncertainty.intervals import draw_quantile
 from scpi_lib.uncertainty.noise import design_noise, standard_normals
 from scpi_lib.uncertainty.out_of_sample import out_of_sample_model
@@ -79,7 +80,7 @@ def test_bounds_solve_the_papers_problem(constraint):
         conditions.append({"type": "ineq", "fun": lambda x: weights(x) - region.lower})
     if region.l2:
         conditions.append({"type": "ineq", "fun": lambda x: region.l2**2 - weights(x) @ weights(x)})
-    draws = simulate(fit, options, (3,), range(1))
+    draws = Simulation(fit, options, (3,)).run(range(1))
     p = fit.design.P.mean(axis=0) @ whiten
     for sign, found in ((1, draws.low[0, 3]), (-1, draws.high[0, 3])):
         best = minimize(

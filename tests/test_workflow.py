@@ -15,7 +15,7 @@ from helpers import ROOT, Project, make_panel
 
 from scpi_lib.errors import DataError
 from scpi_lib.pipeline.jobs.download import fetch
-from scpi_lib.schemas import TABLES
+from scpi_lib.tables.schemas import TABLES
 
 
 def test_a_run_writes_tables_manifest_figures_and_summary(tmp_path):

@@ -35,3 +35,22 @@ groups:
   wave1: {adoption: [1969, 1986]}
   wave2: {adoption: [1987, 1991]}
   wave3: {adoption: [1992, 1994]}
+
+figures:
+  x_label: Year
+  y_label: log real GDP per capita
+
+# The paper's robustness runs. docs/replication.md compares them with its findings.
+scenarios:
+  simplex: {weights: {constraint: simplex}}
+  ridge: {weights: {constraint: ridge}}
+  two_features:
+    design: {features: [rgdppp, inv_ratio], constant: false, cov_adj: [constant, trend]}
+    weights: {V: inverse_sd}
+  placebo:
+    design: {treated: {adoption: [null, 1994], exclude: [Mauritius]}}
+    robustness: {placebo_shift: 11}
+  leave_one_out:
+    robustness: {leave_one_out: true}
+  as_published:
+    inference: {conventions: scpi_pkg}

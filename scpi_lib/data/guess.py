@@ -13,7 +13,7 @@ from scpi_lib.data.panel import NEVER
 from scpi_lib.data.spelling import AmbiguousDateError, DateStyle
 from scpi_lib.data.table import Table, distinct, is_missing
 from scpi_lib.data.times import cell_period
-from scpi_lib.data.treatment import Grid, read_adoption
+from scpi_lib.data.treatment import Grid, read_adoption, read_switch
 from scpi_lib.data.wide import DEFAULT_TIME, LEAST_PERIODS, period_columns, to_long
 from scpi_lib.errors import ScpiError
 from scpi_lib.names import as_name
@@ -153,16 +153,29 @@ def _guess_variables(table: Table, guess: Guess, names: list[str]) -> Guess:
 
 def _marks_adoption(grid: Grid, key: str, name: str) -> bool:
     """Whether a column makes some units adopt within the panel, and not all at once."""
-    if grid.table.frame[name].nunique() > (4 if key == "treatment" else len(grid.units) + 1):
+    codes, values = distinct(grid.table.frame[name])
+    if key == "treatment":
+        states = [np.nan if is_missing(value) else read_switch(value) for value in values[:9]]
+        if None in states or len(values) > len(states):
+            return False
+        # A few reversals are for `check` to point out, since the study may not need those units.
+        steps = np.diff(grid.spread(np.array(states, dtype=float)[codes]), axis=1)
+        return bool(
+            10 * (steps < 0).sum() < (steps > 0).sum()
+            and (steps > 0).sum(axis=0).max() < len(steps)
+        )
+    if len(values) > len(grid.units) + 1:
         return False
     try:
-        adoption, notices = read_adoption(grid, DataOptions(**{key: name}))  # type: ignore[arg-type]
+        adoption, notices = read_adoption(grid, DataOptions(adoption=name))
     except ScpiError:
         return False
-    within = (adoption > 0) & (adoption < NEVER)
     # Any unit-level number would pass as a period if most of it could miss the panel's periods.
-    stray = key == "adoption" and len(notices) + (adoption == 0).sum() > 2 * within.sum()
-    return bool(within.any() and len(set(adoption)) > 1 and not stray)
+    within, stray = (
+        ((adoption > 0) & (adoption < NEVER)).sum(),
+        len(notices) + (adoption == 0).sum(),
+    )
+    return bool(len(set(adoption)) > 1 and stray < 2 * within)
 
 
 def _outcome_gaps(grid: Grid, numbers: Numbers, name: str) -> float:

@@ -1,13 +1,13 @@
 """The panel: every variable on a unit by period grid, and each unit's adoption period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from scpi_lib.arrays import Floats, Ints
 from scpi_lib.data.timeline import Timeline
-from scpi_lib.errors import Notice
+from scpi_lib.errors import ConfigError, Notice
 from scpi_lib.names import resolve
 from scpi_lib.options import Selection, UnitFilter
 
@@ -25,6 +25,8 @@ class Panel:
     values: dict[str, Floats]
     adoption: Ints
     notices: tuple[Notice, ...] = ()
+    cohorts: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """Rows added after the units, each the mean of the units that it lists."""
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -40,6 +42,26 @@ class Panel:
         """
         observed = ~np.isnan(self.values[self.outcome][self.adoption == NEVER])
         return int(observed.any(axis=0).argmax())
+
+    def with_cohorts(self, rows: list[int]) -> "Panel":
+        """The panel with a row for each adoption cohort among `rows`.
+
+        A period that any member lacks is missing, so that a cohort's make-up never changes.
+        """
+        starts = sorted(set(self.adoption[rows].tolist()))
+        members = [[row for row in rows if self.adoption[row] == start] for start in starts]
+        cohorts = {
+            f"cohort {self.timeline.value(start)}": tuple(self.units[row] for row in own)
+            for start, own in zip(starts, members, strict=True)
+        }
+        if taken := set(cohorts) & set(self.units):
+            raise ConfigError(f'design.collapse: a unit is already named "{min(taken)}".')
+        values = {
+            name: np.vstack([grid, *(grid[own].mean(axis=0) for own in members)])
+            for name, grid in self.values.items()
+        }
+        units, adoption = (*self.units, *cohorts), np.append(self.adoption, starts)
+        return replace(self, units=units, values=values, adoption=adoption, cohorts=cohorts)
 
     def row(self, name: object, key: str) -> int:
         """The row of a unit that the config's `key` names."""

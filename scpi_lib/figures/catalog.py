@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from scpi_lib.figures import design, forests, paths
+from scpi_lib.figures import design, forests, paths, robustness
 from scpi_lib.figures.style import theme
 from scpi_lib.figures.view import View
 
@@ -20,6 +20,9 @@ FIGURES: dict[str, tuple[Draw, str]] = {
     "tsua": (paths.event_study, "groups"),
     "taua": (forests.group_averages, "groups"),
     "weights": (design.weights, "fits"),
+    "placebo_shift": (robustness.placebo_shift, "placebo_shift"),
+    "leave_one_out": (robustness.leave_one_out, "leave_one_out"),
+    "sensitivity": (robustness.sensitivity, "sensitivity"),
 }
 """The function, and the table that must have rows."""
 

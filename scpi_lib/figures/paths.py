@@ -1,6 +1,6 @@
 """Outcomes and effects over time, for units and for groups."""
 
-from typing import Any
+from collections.abc import Callable
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from scpi_lib.figures import style
 from scpi_lib.figures.view import MOST_PANELS, View
 from scpi_lib.names import counted
+
+Draw = Callable[[View, Axes, pd.DataFrame, pd.DataFrame], None]
 
 
 def draw_series(view: View, ax: Axes, path: pd.DataFrame, cells: pd.DataFrame) -> None:
@@ -41,7 +43,8 @@ def draw_effects(view: View, ax: Axes, path: pd.DataFrame, cells: pd.DataFrame) 
     style.mark_adoption(view, ax, path["x"].to_numpy(), path["event_time"])
 
 
-def _by_unit(view: View, title: str, y_label: str, draw: Any) -> Figure:
+def by_unit(view: View, title: str, y_label: str, draw: Draw) -> Figure:
+    """A panel per unit, which `draw` fills from the unit's series and TSUS rows."""
     labels = view.time_label, y_label
     figure, axes = style.panels(view, title + view.panels_note, view.panels, labels)
     series, effects = view.own("series"), view.effects("TSUS")
@@ -66,7 +69,7 @@ def group_path(view: View, group: str, cells: pd.DataFrame) -> pd.DataFrame:
     return path.assign(x=path["event_time"].astype(float))
 
 
-def _by_group(view: View, title: str, y_label: str, draw: Any) -> Figure:
+def _by_group(view: View, title: str, y_label: str, draw: Draw) -> Figure:
     effects, sizes = view.effects("TSUA"), view.tables["groups"]["group"].value_counts()
     groups = list(effects["group"].unique())
     if len(groups) > MOST_PANELS:
@@ -86,14 +89,14 @@ def _by_group(view: View, title: str, y_label: str, draw: Any) -> Figure:
 @style.themed
 def unit_series(view: View) -> Figure:
     """Each unit's observed and synthetic outcome."""
-    return _by_unit(view, "Observed and synthetic outcomes", view.outcome, draw_series)
+    return by_unit(view, "Observed and synthetic outcomes", view.outcome, draw_series)
 
 
 @style.themed
 def unit_effects(view: View) -> Figure:
     """Each unit's effect in each period (TSUS)."""
     title = "Effects by unit and period (TSUS)"
-    return _by_unit(view, title, f"Effect on {view.outcome}", draw_effects)
+    return by_unit(view, title, f"Effect on {view.outcome}", draw_effects)
 
 
 @style.themed

@@ -55,13 +55,13 @@ class View:
         point = parse_period(value, DateStyle(self.scenario.data.date_format)).start
         return np.datetime64(from_axis(point)) if self.dated else point
 
-    def effects(self, predictand: str, table: str = "effects") -> pd.DataFrame:
+    def effects(self, predictand: str) -> pd.DataFrame:
         """A predictand's rows, with the bounds to draw.
 
         The effect's interval is `effect - above` to `effect - below`, and the counterfactual's is
         `synthetic + below` to `synthetic + above`.
         """
-        rows = self.tables[table]
+        rows = self.tables["effects"]
         rows = rows[rows["predictand"] == predictand]
         outside = self.options.intervals == "full"
         return rows.assign(

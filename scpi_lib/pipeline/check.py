@@ -6,16 +6,14 @@ from collections.abc import Iterator
 from functools import partial
 
 from scpi_lib.data.files import read_table
-from scpi_lib.layout import Designs, Layout
+from scpi_lib.design.layout import Designs, Layout
 from scpi_lib.names import counted, listing
 from scpi_lib.options import MAIN
 from scpi_lib.pipeline.files import Folder
+from scpi_lib.pipeline.inputs import input_checksums
 from scpi_lib.pipeline.jobs.download import fetch
-from scpi_lib.pipeline.jobs.prepare import plan_scenario
 from scpi_lib.pipeline.keys import code_version
-from scpi_lib.pipeline.layouts import lay_out_study
-from scpi_lib.pipeline.plan import draw_blocks
-from scpi_lib.pipeline.run import data_sha256
+from scpi_lib.pipeline.layouts import prepare_study
 from scpi_lib.pipeline.store import spec_key
 from scpi_lib.pipeline.study import Study
 
@@ -26,15 +24,15 @@ _MOST_PER_CODE = 3
 def check(study: Study) -> Iterator[str]:
     """The lines of the report. Raises whatever error would stop a run before its first fit."""
     data, folder = study.data, Folder(study.output)
-    data_sha256(study)
+    input_checksums(study)
     path = data.path or ""
     if data.url and data.sha256 and not os.path.exists(path):
         fetch(data.url, data.sha256, path)
     outputs: dict[str, set[str]] = defaultdict(set)
     known: set[str] = set()
-    for name, layout, designs in lay_out_study(read_table(path, data), study):
-        scenario = study.scenarios[name]
-        lines = [*_panel(path, layout), *_units(layout, designs), *_notices(layout)]
+    for own in prepare_study(read_table(path, data), study, partial(spec_key, code=code_version())):
+        name, layout = own.name, own.layout
+        lines = [*_panel(path, layout), *_units(layout, own.designs), *_notices(layout)]
         if name == MAIN:
             known = set(lines)
             yield from lines
@@ -44,11 +42,9 @@ def check(study: Study) -> Iterator[str]:
                 " differs in:" if changed else ": the same units and donors."
             )
             yield from changed
-        key = partial(spec_key, code=code_version())
-        plan = plan_scenario(scenario, layout, designs, study.compute, key)
-        blocks = draw_blocks(scenario.inference.sims, study.compute)
-        outputs["fit_unit"] |= {folder.fits(job.key) for job in plan.fits}
-        outputs["simulate_shard"] |= {folder.draws(j.key, b) for j in plan.shards for b in blocks}
+        sims = study.scenarios[name].inference.sims
+        for rule, files in own.plan.outputs(folder, sims, study.compute).items():
+            outputs[rule].update(files)
     yield "\nPlanned jobs"
     for rule, paths in outputs.items():
         yield f"  {rule}: {len(paths)}, of which {sum(map(os.path.exists, paths))} cached"

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from scpi_lib.schemas import TABLES
+from scpi_lib.tables.schemas import TABLES
 
 
 @contextmanager
@@ -59,6 +59,10 @@ class Folder:
     def draws(self, key: str, block: str) -> str:
         """A shard: the draws `first-stop` of some units."""
         return self.path("cache", "draws", f"{key}.{block}.npz")
+
+    def diagnosis(self, key: str) -> str:
+        """One check's results for a job's units."""
+        return self.path("cache", "diagnoses", f"{key}.npz")
 
     def scenario(self, key: str) -> str:
         """One scenario's tables."""

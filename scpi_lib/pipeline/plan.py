@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from scpi_lib.options import ComputeOptions
+from scpi_lib.pipeline.files import Folder
 
 LARGE_STUDY = 64
 """Above this many treated units, a process per fit would cost more than the fits."""
 
-DRAWS_PER_SHARD = {"auto": 2000, "ecos": 100}
+DRAWS_PER_SHARD = {"auto": 2000, "ecos": 100, "coupled": 25}
 """By solver: enough work to outweigh starting a process."""
 
 
@@ -22,15 +23,48 @@ class Job:
     directions: int
     needs: tuple[str, ...] = ()
     """The keys of the fits that it reads."""
+    solver: str = "auto"
+    """`coupled` is ECOS on several units at once."""
 
 
 @dataclass(frozen=True)
 class ScenarioPlan:
-    """One scenario's jobs. Each of `shards` runs once per block of draws."""
+    """One scenario's jobs. Each of `shards` and `joint` runs once per block of draws."""
 
     layout: str
     fits: tuple[Job, ...]
     shards: tuple[Job, ...]
+    joint: dict[str, Job]
+    diagnoses: dict[str, tuple[Job, ...]]
+    placebo: "ScenarioPlan | None" = None
+
+    @property
+    def parts(self) -> tuple["ScenarioPlan", ...]:
+        """The plan and that of its placebo."""
+        return (self, self.placebo) if self.placebo else (self,)
+
+    def jobs(self) -> dict[str, list[Job]]:
+        """Every job, by rule."""
+        return {
+            "fit_unit": [job for part in self.parts for job in part.fits],
+            "simulate_shard": [
+                j for part in self.parts for j in (*part.shards, *part.joint.values())
+            ],
+            "diagnose_unit": [job for jobs in self.diagnoses.values() for job in jobs],
+        }
+
+    def outputs(self, folder: Folder, sims: int, compute: ComputeOptions) -> dict[str, list[str]]:
+        """Every job's file, by rule."""
+        fits, shards, diagnoses = self.jobs().values()
+        return {
+            "fit_unit": [folder.fits(job.key) for job in fits],
+            "simulate_shard": [
+                folder.draws(job.key, block)
+                for job in shards
+                for block in draw_blocks(sims, compute, job)
+            ],
+            "diagnose_unit": [folder.diagnosis(job.key) for job in diagnoses],
+        }
 
 
 Plan = dict[str, ScenarioPlan]
@@ -45,11 +79,11 @@ def batch_sizes(units: int, compute: ComputeOptions) -> tuple[int, int]:
     return (32, 32) if units > LARGE_STUDY else (1, 8)
 
 
-def draw_blocks(sims: int, compute: ComputeOptions) -> list[str]:
+def draw_blocks(sims: int, compute: ComputeOptions, job: Job) -> list[str]:
     """Blocks `first-stop` of draws. Their size ignores `sims`, so that more draws keep them."""
     size = compute.draws_per_shard
     if size == "auto":
-        size = DRAWS_PER_SHARD[compute.solver] * (5 if compute.queue else 1)
+        size = DRAWS_PER_SHARD[job.solver] * (5 if compute.queue else 1)
     return [f"{first}-{min(first + size, sims)}" for first in range(0, sims, size)]
 
 

@@ -1,7 +1,7 @@
 """Memory and time to request for a job, estimated generously from its size."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scpi_lib.pipeline.plan import Job
 
@@ -38,14 +38,24 @@ def fit_cost(job: Job) -> Cost:
     )
 
 
-def shard_cost(job: Job, draws: int, solver: str) -> Cost:
+def shard_cost(job: Job, draws: int) -> Cost:
     """Of a `simulate_shard` job."""
     solves = 2 * draws * job.directions
+    if job.solver == "coupled":
+        job = replace(job, rows=job.rows * len(job.units), donors=job.donors * len(job.units))
     each = (1 + 0.01 * job.donors * min(job.rows, job.donors)) * (
-        1e-6 if solver == "auto" else 5e-4
+        1e-6 if job.solver == "auto" else 5e-4
     )
     return Cost(
         _design_numbers(job) + 4 * solves + 6 * draws * (job.rows + job.donors), solves * each
+    )
+
+
+def diagnosis_cost(job: Job) -> Cost:
+    """Of a `diagnose_unit` job, which may refit for every pair of donors."""
+    return Cost(
+        _design_numbers(job) + 4 * job.rows * job.donors**2,
+        fit_cost(job).seconds * job.donors**2 / 4,
     )
 
 

@@ -14,35 +14,13 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from scpi_lib.encoding import printable
-from scpi_lib.errors import ConfigError, DataError, ScpiError
-from scpi_lib.names import nearest
+from scpi_lib.errors import ConfigError, ScpiError
 from scpi_lib.pipeline import codec
 from scpi_lib.pipeline.files import Folder
-from scpi_lib.pipeline.keys import check_sha256, code_version, digest, file_sha256
-from scpi_lib.pipeline.plan import Job, Plan, draw_blocks
+from scpi_lib.pipeline.inputs import input_checksums
+from scpi_lib.pipeline.keys import code_version, digest
+from scpi_lib.pipeline.plan import Job, Plan
 from scpi_lib.pipeline.study import Study, without_figures
-
-
-def data_sha256(study: Study) -> str:
-    """The checksum of the data file, which may be yet to download."""
-    data = study.data
-    if not data.path:
-        raise ConfigError("data.path is required: name the data file.")
-    path = Path(data.path)
-    if not path.exists() and data.url and data.sha256:
-        return data.sha256.lower()
-    if not path.is_file():
-        close = nearest(path.name, os.listdir(path.parent)) if path.parent.is_dir() else None
-        advice = f'Did you mean "{path.with_name(close)}"?' if close and close != path.name else ""
-        raise DataError(
-            f"data.path: there is no file {path}. Paths start at the working directory. {advice}"
-        )
-    try:
-        actual = file_sha256(path)
-    except OSError as error:
-        raise DataError(f"{path} cannot be read: {error.strerror}.") from None
-    check_sha256(data.path, actual, data.sha256 or actual)
-    return actual
 
 
 class Run:
@@ -51,10 +29,10 @@ class Run:
     def __init__(self, study: Study) -> None:
         self.study = study
         self.folder = Folder(study.output)
-        self.sha256 = data_sha256(study)
+        self.checksums = input_checksums(study)
         self.planning = codec.dumps(study.for_planning())
-        self.plan_key = digest(code_version(), self.sha256, self.planning)
-        self.key = digest(code_version(drawing=True), self.sha256, codec.dumps(study))
+        self.plan_key = digest(code_version(), *self.checksums.values(), self.planning)
+        self.key = digest(code_version(drawing=True), *self.checksums.values(), codec.dumps(study))
         """Of everything that is published."""
         self._lock = FileLock(self.folder.path("cache", "lock"), thread_local=False)
         self._checked = False
@@ -68,16 +46,13 @@ class Run:
     @cached_property
     def jobs(self) -> dict[str, Job]:
         """Every fan-out job by its key."""
-        return {job.key: job for own in self.plan.values() for job in own.fits + own.shards}
-
-    def blocks(self, scenario: str) -> list[str]:
-        """A scenario's blocks of draws."""
-        return draw_blocks(self.study.scenarios[scenario].inference.sims, self.study.compute)
+        rules = [jobs for own in self.plan.values() for jobs in own.jobs().values()]
+        return {job.key: job for jobs in rules for job in jobs}
 
     def aggregation(self, scenario: str) -> str:
         """All that determines a scenario's tables, as the `aggregate` job's argument."""
         options = without_figures(self.study.scenarios[scenario])
-        return codec.dumps((options, self.plan[scenario], self.blocks(scenario)))
+        return codec.dumps((options, self.plan[scenario], self.study.compute))
 
     @cached_property
     def table_keys(self) -> dict[str, str]:
@@ -100,10 +75,10 @@ class Run:
         raise ConfigError("The config or the data changed during the run. Run again.")
 
     def results_of(self, scenario: str) -> list[str]:
-        """The fits and shards that a scenario's tables are made from."""
-        own, blocks = self.plan[scenario], self.blocks(scenario)
-        shards = [self.folder.draws(job.key, block) for job in own.shards for block in blocks]
-        return [self.folder.fits(job.key) for job in own.fits] + shards
+        """The files that a scenario's tables are made from."""
+        sims = self.study.scenarios[scenario].inference.sims
+        by_rule = self.plan[scenario].outputs(self.folder, sims, self.study.compute)
+        return [path for paths in by_rule.values() for path in paths]
 
     def discard_stale(self) -> None:
         """Remove outdated stamps and damaged cache files, so that Snakemake makes them anew."""
@@ -113,7 +88,7 @@ class Run:
                 stamp.unlink()
         plan = Path(self.folder.plan(self.plan_key))
         try:
-            specs = [*self.jobs, *(own.layout for own in self.plan.values())]
+            specs = [*self.jobs, *(part.layout for own in self.plan.values() for part in own.parts)]
         except (OSError, ValueError, KeyError, TypeError, ScpiError):
             plan.unlink(missing_ok=True)
             return

@@ -10,6 +10,7 @@ from scpi_lib.options import (
     FigureOptions,
     InferenceOptions,
     InSampleOptions,
+    RobustnessOptions,
     Scenario,
     UnitOptions,
 )
@@ -30,6 +31,20 @@ class Study:
         """The main scenario's data options."""
         return self.scenarios[MAIN].data
 
+    def side_files(self) -> dict[str, str]:
+        """The paths of supplied matrices, each with a key that names it."""
+        files: dict[str, str] = {}
+        for scenario in self.scenarios.values():
+            for own in (scenario, *scenario.units.values()):
+                sources = {
+                    "design.P": own.design.P,
+                    "weights.V": own.weights.supplied_v,
+                    "inference.u_design": own.inference.u_design,
+                    "inference.e_design": own.inference.e_design,
+                }
+                files |= {path: key for key, path in sources.items() if isinstance(path, str)}
+        return files
+
     def for_planning(self) -> "Study":
         """The study with defaults for all that the plan does not depend on."""
         scenarios = {
@@ -47,10 +62,17 @@ def without_figures(scenario: Scenario) -> Scenario:
     return replace(scenario, figures=FigureOptions())
 
 
-def in_sample_part(options: InSampleOptions) -> InSampleOptions:
-    """The part of the inference options that the draws depend on."""
-    return InSampleOptions(**{f.name: getattr(options, f.name) for f in fields(InSampleOptions)})
+def as_placebo(scenario: Scenario) -> Scenario:
+    """The scenario without its checks, as its placebo runs it."""
+    return replace(scenario, robustness=RobustnessOptions())
+
+
+def for_draws(options: InferenceOptions) -> InferenceOptions:
+    """The options with defaults for all that the draws do not depend on."""
+    return InferenceOptions(**{f.name: getattr(options, f.name) for f in fields(InSampleOptions)})
 
 
 def _for_planning(options: Options) -> Options:
-    return replace(options, inference=InferenceOptions(**vars(in_sample_part(options.inference))))
+    checked = ("e_design", "w_bounds", "e_bounds", "unit_average_bound")
+    kept = {name: getattr(options.inference, name) for name in checked}
+    return replace(options, inference=replace(for_draws(options.inference), **kept))

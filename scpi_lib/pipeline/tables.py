@@ -12,8 +12,8 @@ import pyarrow.parquet
 
 from scpi_lib.pipeline.files import atomic
 from scpi_lib.pipeline.keys import FORMAT_VERSION
-from scpi_lib.schemas import FLAG, INTEGER, NUMBER, PERIOD, TABLES, TEXT
-from scpi_lib.summarise import ScenarioTables
+from scpi_lib.tables.assemble import ScenarioTables
+from scpi_lib.tables.schemas import FLAG, INTEGER, NUMBER, PERIOD, TABLES, TEXT
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -74,10 +74,10 @@ class RegionRows:
 
 def minimise(
     cost: Floats, program: dict[str, Any], tolerances: tuple[float, ...] = _TOLERANCES
-) -> tuple[float, Floats]:
-    """The optimal value and point; the value is -inf if unbounded and NaN if ECOS fails.
+) -> tuple[float, dict[str, Any]]:
+    """The optimal value and ECOS's solution.
 
-    Each tolerance is tried in turn.
+    The value is -inf if unbounded and NaN if ECOS fails. Each tolerance is tried in turn.
     """
     for tolerance in tolerances:
         solution = ecos.solve(
@@ -93,10 +93,10 @@ def minimise(
         )
         status = solution["info"]["exitFlag"]
         if status in _SOLVED:
-            return float(cost @ solution["x"]), solution["x"]
+            return float(cost @ solution["x"]), solution
         if status in _UNBOUNDED:
-            return -np.inf, solution["x"]
-    return np.nan, solution["x"]
+            return -np.inf, solution
+    return np.nan, solution
 
 
 class ConicSolver:
@@ -106,9 +106,11 @@ class ConicSolver:
         self.problems = problems
         self.tolerances = tolerances
         self.rows = rows = RegionRows(problems.blocks)
+        # Rounding noise would hide that separately fitted blocks do not interact.
+        matrix = np.where(np.abs(problems.matrix) > 1e-15, problems.matrix, 0.0)
         self.image = sparse.vstack(
             [
-                sparse.csr_matrix(problems.matrix) @ rows.variables(0, rows.count),
+                sparse.csr_matrix(matrix) @ rows.variables(0, rows.count),
                 rows.variables(rows.count, 1),
             ]
         )
@@ -144,17 +146,27 @@ class ConicSolver:
         )
 
 
+def least_norm(matrix: Floats, target: Floats, blocks: tuple[Block, ...]) -> Floats:
+    """The step d within the blocks' regions that minimises |matrix d - target|; NaN on failure."""
+    rows, scale = RegionRows(blocks), np.abs(matrix).max() or 1.0
+    image = sparse.csr_matrix(matrix / scale) @ rows.variables(0, rows.count)
+    program = rows.program(cone=sparse.vstack([-rows.variables(rows.count, 1), -image]))
+    program["h"][-len(target) :] = -target / scale
+    value, solution = minimise(np.eye(1, rows.width, rows.count)[0], program)
+    return solution["x"][: rows.count] if np.isfinite(value) else np.full(rows.count, np.nan)
+
+
 def quantile_regression(regressors: Floats, target: Floats, quantile: float) -> Floats:
     """The coefficients that minimise the check loss. The regressors have full column rank."""
-    rows, count = regressors.shape
-    scale = np.abs(target).max() or 1.0
-    identity = np.eye(rows)
-    # The loss of each row bounds both of the check function's arms from above.
-    arms = np.block([[-quantile * regressors, -identity], [(1 - quantile) * regressors, -identity]])
+    rows, scale = len(target), np.abs(target).max() or 1.0
+    # The dual program: max target'a over 0 <= a <= 1 with X'a = (1 - quantile) X'1.
+    entries = np.tile([-1.0, 1.0], rows), np.arange(2 * rows), np.arange(0, 2 * rows + 1, 2)
     program = {
-        "G": sparse.csc_matrix(arms),
-        "h": np.concatenate([-quantile * target, (1 - quantile) * target]) / scale,
+        "G": sparse.csc_matrix(entries, shape=(2 * rows, rows)),
+        "h": np.tile([0.0, 1.0], rows),
         "dims": {"l": 2 * rows, "q": []},
+        "A": sparse.csc_matrix(regressors.T),
+        "b": (1 - quantile) * regressors.sum(axis=0),
     }
-    value, point = minimise(np.append(np.zeros(count), np.ones(rows)), program)
-    return point[:count] * scale if np.isfinite(value) else np.full(count, np.nan)
+    value, solution = minimise(-target / scale, program)
+    return solution["y"] * scale if np.isfinite(value) else np.full(regressors.shape[1], np.nan)

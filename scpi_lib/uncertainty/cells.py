@@ -27,6 +27,9 @@ class Cells:
     """Its pointwise bounds."""
     subgaussian: Floats
     """1 where those bounds are the sub-Gaussian ones, else less."""
+    given_lower: Floats
+    given_upper: Floats
+    """1 where the user supplied that bound, else less."""
 
     def arrays(self) -> dict[str, Floats]:
         """Every array by name."""
@@ -34,6 +37,11 @@ class Cells:
 
     def __getitem__(self, cells: Ints | Mask | slice) -> Self:
         return type(self)(**{name: array[..., cells] for name, array in self.arrays().items()})
+
+    def divided(self, by: Floats) -> Self:
+        """With all error bounds divided."""
+        names = ("low", "high", "mean", "scale", "lower", "upper")
+        return replace(self, **{name: getattr(self, name) / by for name in names})
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:

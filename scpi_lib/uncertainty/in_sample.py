@@ -8,10 +8,8 @@ from scpi_lib.arrays import Floats, Ints, Mask, column_space, regress
 from scpi_lib.design import Design
 from scpi_lib.errors import Notice
 from scpi_lib.options import InSampleOptions
-from scpi_lib.solvers.bounds import Solver, solve_bounds
-from scpi_lib.solvers.problem import BallProblems, Block, Extremes, ball_problems
-from scpi_lib.uncertainty.binding import active_donors, simulation_region, threshold
-from scpi_lib.uncertainty.noise import design_noise
+from scpi_lib.uncertainty.binding import active_donors, threshold
+from scpi_lib.uncertainty.context import ALONE, Context
 from scpi_lib.uncertainty.regressors import Terms, overfits
 from scpi_lib.weights.fit import NONZERO, Fit, weighted, without_noise
 
@@ -28,23 +26,29 @@ class InSampleModel:
     root_v: Floats
     spread: Floats
     """sqrt(vc) (u - E[u]) in those rows."""
+    columns: int
+    """How many regressors the options ask for, before the guard."""
     notices: tuple[Notice, ...]
 
 
-def in_sample_model(fit: Fit, options: InSampleOptions) -> InSampleModel:
+def in_sample_model(fit: Fit, options: InSampleOptions, context: Context = ALONE) -> InSampleModel:
     """Steps 1 to 4 of the in-sample bounds in docs/methods.md."""
     design = fit.design
     rho, notices = threshold(fit, options)
     active = active_donors(fit, rho)
-    rows, residuals = np.arange(len(design.A)), fit.residuals
+    rows, residuals, columns = np.arange(len(design.A)), fit.residuals, 0
     if options.u_missp:
-        terms = Terms(options.u_order, options.u_lags, design.cointegrated)
-        rows, regressors = _mean_regressors(design, active, terms)
+        regressors = context.given.u_design
+        if regressors is None:
+            terms = Terms(options.u_order, options.u_lags, design.cointegrated)
+            rows, regressors, columns = _mean_regressors(design, active, terms, context.u_overfits)
         fitted = regressors @ regress(regressors, residuals[rows])[0]
         residuals = without_noise(residuals[rows] - fitted, residuals)
-    df = min(_degrees_of_freedom(fit), len(rows) - 1)
+    df = min(degrees_of_freedom(fit), len(rows) - 1)
     root_v = _restricted(fit.root_v, rows)
     correction = _variance_correction(options.u_sigma, weighted(root_v, design.Z[rows]), df)
+    if context.hc1 is not None and options.u_sigma == "HC1":
+        correction[:] = context.hc1
     if not np.isfinite(correction).all():
         message = f"A period has leverage 1, where {options.u_sigma} is undefined, so HC1 is used."
         notices.append(Notice(design.unit, "variance_replaced", message))
@@ -56,37 +60,40 @@ def in_sample_model(fit: Fit, options: InSampleOptions) -> InSampleModel:
         )
         notices.append(Notice(design.unit, "weights_pinned", message))
     spread = np.sqrt(correction) * residuals
-    return InSampleModel(rho, active, df, rows, root_v, spread, tuple(notices))
+    return InSampleModel(rho, active, df, rows, root_v, spread, columns, tuple(notices))
 
 
-def _mean_regressors(design: Design, active: Mask, terms: Terms) -> tuple[Ints, Floats]:
-    """The rows that remain, and the richest model of E[u] that the guard allows on them."""
+def _mean_regressors(
+    design: Design, active: Mask, terms: Terms, overfit: bool | None
+) -> tuple[Ints, Floats, int]:
+    """The rows that remain, the richest model of E[u] that the guard allows, and the full width.
+
+    `overfit` replaces the guard's own verdict.
+    """
     blocks = list(design.blocks.values())
     rows = np.concatenate([block[terms.lost :] for block in blocks])
     if len(rows) < 2:
-        return np.arange(len(design.A)), np.ones((len(design.A), 1))
+        return np.arange(len(design.A)), np.ones((len(design.A), 1)), 1
     constant = np.ones((len(rows), 1))
     width = terms.count(int(active.sum()))
     if width == 0:
         means = np.column_stack([np.isin(rows, block) for block in blocks]).astype(float)
-        return rows, constant if overfits(len(rows), len(blocks)) else means
+        return rows, constant if overfits(len(rows), len(blocks)) else means, len(blocks)
     shared = design.C[rows]
     if column_space(np.hstack([shared, constant]))[0].shape[1] > column_space(shared)[0].shape[1]:
         shared = np.hstack([shared, constant])
-    if overfits(len(rows), width + shared.shape[1]):
-        return rows, constant
+    columns = width + shared.shape[1]
+    if overfits(len(rows), columns) if overfit is None else overfit:
+        return rows, constant, columns
 
-    slopes = terms.columns(*_donor_blocks(design, active))[rows]
+    slopes = terms.columns(*(design.B[block][:, active] for block in blocks))[rows]
     if len(blocks) > 1 and not overfits(len(rows), len(blocks) * width + shared.shape[1]):
         slopes = np.hstack([slopes * np.isin(rows, block)[:, None] for block in blocks])
-    return rows, np.hstack([slopes, shared])
+    return rows, np.hstack([slopes, shared]), columns
 
 
-def _donor_blocks(design: Design, active: Mask) -> list[Floats]:
-    return [design.B[block][:, active] for block in design.blocks.values()]
-
-
-def _degrees_of_freedom(fit: Fit) -> float:
+def degrees_of_freedom(fit: Fit) -> float:
+    """The fit's effective number of coefficients."""
     region = fit.region
     if region.l2 is not None:
         squares = np.linalg.svd(fit.design.B, compute_uv=False) ** 2
@@ -117,43 +124,3 @@ def _variance_correction(name: str, regressors: Floats, df: float) -> Floats:
         return np.full(count, np.inf)
     adaptive = np.minimum(4.0, count * leverage / df) if df else 4.0
     return np.asarray((1 - leverage) ** -np.asarray({"HC2": 1, "HC3": 2, "HC4": adaptive}[name]))
-
-
-def directions(design: Design, lengths: tuple[int, ...]) -> Floats:
-    """Each predicted period's row of P, then the mean row of the first L event times for each L.
-
-    A row is NaN where there is nothing to predict or to average.
-    """
-    blank = np.full(design.P.shape[1], np.nan)
-    cells = [design.averaged(length) for length in lengths]
-    return np.vstack([design.P, *(design.P[c].mean(axis=0) if c.any() else blank for c in cells)])
-
-
-def draw_problems(
-    fit: Fit, options: InSampleOptions, towards: Floats, draws: range
-) -> BallProblems:
-    """Steps 5 to 7: the problems whose solutions bound -p'delta for each row p of `towards`."""
-    model = in_sample_model(fit, options)
-    noise = model.spread[:, None] * design_noise(fit.design, options.seed, draws)[model.rows]
-    return ball_problems(
-        (Block(fit.w, simulation_region(fit, model.rho)),),
-        weighted(model.root_v, fit.design.Z[model.rows]),
-        -towards,
-        weighted(model.root_v, noise).T,
-    )
-
-
-def simulate(
-    fit: Fit,
-    options: InSampleOptions,
-    lengths: tuple[int, ...],
-    draws: range,
-    solver: Solver = "auto",
-) -> Extremes:
-    """Each draw's inf and sup of the in-sample error in each of `directions(design, lengths)`."""
-    towards = directions(fit.design, lengths)
-    known = ~np.isnan(towards).any(axis=1)
-    solved = solve_bounds(draw_problems(fit, options, towards[known], draws), solver)
-    low, high = np.full((2, len(draws), len(towards)), np.nan)
-    low[:, known], high[:, known] = solved.low, solved.high
-    return Extremes(low, high, solved.fallbacks)

@@ -29,11 +29,15 @@ def _in_sample(low: Floats, high: Floats, alpha: float) -> Bounds:
 
 
 def pointwise(cells: Cells, options: InferenceOptions) -> dict[str, Floats]:
-    """The numeric columns of the effects table, without the simultaneous band."""
+    """The numeric columns of the effects table, without the band but with what it needs."""
     inside = _in_sample(cells.low, cells.high, options.u_alpha)
     gaussian = subgaussian_bounds(cells.mean, cells.scale, options.e_alpha)
-    lower = np.where(cells.subgaussian == 1, gaussian.lower, cells.lower)
-    upper = np.where(cells.subgaussian == 1, gaussian.upper, cells.upper)
+    lower = np.where(
+        (cells.subgaussian == 1) & (cells.given_lower == 0), gaussian.lower, cells.lower
+    )
+    upper = np.where(
+        (cells.subgaussian == 1) & (cells.given_upper == 0), gaussian.upper, cells.upper
+    )
     effect = cells.observed - cells.synthetic
     level = round(1 - options.u_alpha - options.e_alpha, 12) if options.sims else np.nan
     return {
@@ -50,6 +54,8 @@ def pointwise(cells: Cells, options: InferenceOptions) -> dict[str, Floats]:
         "level": np.full(len(effect), level),
         "out_mean": cells.mean,
         "out_scale": cells.scale,
+        "given_lower": cells.given_lower,
+        "given_upper": cells.given_upper,
     }
 
 
@@ -80,7 +86,9 @@ class Family:
         outside = subgaussian_bounds(
             columns["out_mean"], columns["out_scale"], options.e_alpha, max(self.size, 1)
         )
-        lower, upper = effect - inside.upper - outside.upper, effect - inside.lower - outside.lower
+        below = np.where(columns["given_lower"] == 1, columns["out_lower"], outside.lower)
+        above = np.where(columns["given_upper"] == 1, columns["out_upper"], outside.upper)
+        lower, upper = effect - inside.upper - above, effect - inside.lower - below
         return columns | {
             "lower_simultaneous": np.minimum(lower, columns["lower"]),
             "upper_simultaneous": np.maximum(upper, columns["upper"]),

@@ -5,6 +5,7 @@ regenerate any draw.
 """
 
 import zlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from scpi_lib.arrays import Floats
 from scpi_lib.design import Design
 
 
+@lru_cache(maxsize=512)
 def standard_normals(seed: int, feature: int, period: int, draws: range) -> Floats:
     """One number per draw. Box-Muller uses exactly two uniforms each, so draws can be skipped."""
     stream = np.random.PCG64([seed, feature, period])

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from scpi_lib.arrays import Floats, Mask, column_space
-from scpi_lib.design import BUILT_IN_COVARIATES
+from scpi_lib.design import BUILT_IN_COVARIATES, Design
 from scpi_lib.errors import Notice
 from scpi_lib.options import InferenceOptions
+from scpi_lib.uncertainty.context import ALONE, Context
 from scpi_lib.uncertainty.regressors import Terms, overfits
 from scpi_lib.weights.fit import Fit, without_noise
 
@@ -61,6 +62,8 @@ class OutOfSampleModel:
     standardised: Floats
     mean: Floats
     scale: Floats
+    quartile_scale: Floats
+    """The scale from the fitted quartiles alone."""
     notices: tuple[Notice, ...]
 
     def bounds(self, alpha: float) -> Bounds:
@@ -75,10 +78,12 @@ class OutOfSampleModel:
         return subgaussian_bounds(self.mean, self.scale, alpha)
 
 
-def out_of_sample_model(fit: Fit, active: Mask, options: InferenceOptions) -> OutOfSampleModel:
+def out_of_sample_model(
+    fit: Fit, active: Mask, options: InferenceOptions, context: Context = ALONE
+) -> OutOfSampleModel:
     """Regress the outcome's pre-treatment residuals on D, and evaluate at the predicted rows."""
     errors = fit.pre_gaps
-    pre, post = _regressors(fit, active, options)
+    pre, post = _regressors(fit, active, options, context)
     basis, to_coefficients = column_space(pre)
     regressors, errors = Regressors(basis, post @ to_coefficients), errors[-len(pre) :]
     fitted, mean = regressors.mean(errors)
@@ -86,9 +91,9 @@ def out_of_sample_model(fit: Fit, active: Mask, options: InferenceOptions) -> Ou
 
     sd = np.sqrt(residuals @ residuals / max(len(pre) - basis.shape[1], 1))
     pre_scale, scale = np.full(len(pre), sd), np.where(np.isnan(mean), np.nan, sd)
-    notices = []
+    quartile_scale, notices = scale, []
     if options.e_scale == "log_variance" and sd > 0:
-        pre_scale, modelled = _log_variance_scale(regressors, residuals)
+        pre_scale, modelled, quartile_scale = _log_variance_scale(regressors, residuals)
         vanishes = modelled <= 1e-6 * sd
         scale = np.where(vanishes, sd, modelled)
         if vanishes.any():
@@ -99,36 +104,58 @@ def out_of_sample_model(fit: Fit, active: Mask, options: InferenceOptions) -> Ou
             notices.append(Notice(fit.design.unit, "scale_replaced", message))
     standardised = residuals / np.where(pre_scale > 0, pre_scale, 1.0)
     return OutOfSampleModel(
-        options.e_method, regressors, errors, standardised, mean, scale, tuple(notices)
+        options.e_method,
+        regressors,
+        errors,
+        standardised,
+        mean,
+        scale,
+        quartile_scale,
+        tuple(notices),
     )
 
 
-def _regressors(fit: Fit, active: Mask, options: InferenceOptions) -> tuple[Floats, Floats]:
-    """D in the last pre-treatment rows and in the predicted rows (NaN without a prediction)."""
-    design = fit.design
-    terms = Terms(options.e_order, options.e_lags, design.cointegrated)
-    predicted = ~np.isnan(design.P).any(axis=1)
-    pre = design.complete(design.outcome)
-    rows = np.vstack([design.columns(design.outcome)[pre], design.P[predicted]])
-    donors = len(design.donors)
-    covariates = [
-        donors + column
+def _data_covariates(design: Design) -> list[int]:
+    return [
+        len(design.donors) + column
         for column, covariate in enumerate(design.covariates)
         if covariate.feature == design.outcome and covariate.name not in BUILT_IN_COVARIATES
     ]
-    lost = terms.lost if len(pre) - terms.lost >= 2 else 0
+
+
+def model_size(design: Design, active: Mask, options: InferenceOptions) -> tuple[int, int]:
+    """The rows of D, and the columns that the options ask for."""
+    terms = Terms(options.e_order, options.e_lags, design.cointegrated)
     width = terms.count(int(active.sum()))
+    rows = len(design.complete(design.outcome)) - terms.lost
+    return rows, width + len(_data_covariates(design)) + 1 if width else 1
+
+
+def _regressors(
+    fit: Fit, active: Mask, options: InferenceOptions, context: Context
+) -> tuple[Floats, Floats]:
+    """D in the last pre-treatment rows and in the predicted rows (NaN without a prediction)."""
+    design = fit.design
+    predicted, pre = ~np.isnan(design.P).any(axis=1), design.complete(design.outcome)
+    rows = np.vstack([design.columns(design.outcome)[pre], design.P[predicted]])
+    kept, width = model_size(design, active, options)
+    guarded = overfits(kept, width)
+    if context.e_overfits is not None:
+        guarded = context.e_overfits or width >= kept - 1
     columns = np.ones((len(rows), 1))
-    if width and not overfits(len(pre) - terms.lost, width + len(covariates) + 1):
-        slopes = terms.columns(rows[:, :donors][:, active])
-        columns = np.hstack([slopes, rows[:, covariates], columns])
+    if context.given.e_design is not None:
+        columns, kept = context.given.e_design, len(pre)
+    elif width > 1 and not guarded:
+        terms = Terms(options.e_order, options.e_lags, design.cointegrated)
+        slopes = terms.columns(rows[:, : len(design.donors)][:, active])
+        columns = np.hstack([slopes, rows[:, _data_covariates(design)], columns])
     post = np.full((design.n_post, columns.shape[1]), np.nan)
     post[predicted] = columns[len(pre) :]
-    return columns[lost : len(pre)], post
+    return columns[len(pre) - kept if kept >= 2 else 0 : len(pre)], post
 
 
-def _log_variance_scale(regressors: Regressors, residuals: Floats) -> tuple[Floats, Floats]:
-    """The fitted log-variance scale before treatment, and its capped value after."""
+def _log_variance_scale(regressors: Regressors, residuals: Floats) -> tuple[Floats, Floats, Floats]:
+    """The fitted log-variance scale before treatment; its capped value and the cap after."""
     nonzero = residuals != 0
     logs = np.log(residuals[nonzero] ** 2)
     # A zero residual says nothing about the log variance, so it gets the others' mean.
@@ -137,4 +164,4 @@ def _log_variance_scale(regressors: Regressors, residuals: Floats) -> tuple[Floa
     pre, post = regressors.mean(target)
     upper, lower = (regressors.quantile(residuals, level)[1] for level in (0.75, 0.25))
     cap = np.abs(upper - lower) / NORMAL_QUARTILE_SPREAD
-    return np.exp(pre / 2), np.minimum(np.exp(np.minimum(post / 2, 700)), cap)
+    return np.exp(pre / 2), np.minimum(np.exp(np.minimum(post / 2, 700)), cap), cap

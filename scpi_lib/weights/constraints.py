@@ -26,23 +26,22 @@ def solve_weights(A: Floats, B: Floats, C: Floats, region: Region) -> tuple[Floa
 
 def constraint_region(design: Design, options: WeightOptions) -> tuple[Region, float, list[Notice]]:
     """The region of the weights, and the ridge penalty that its L2 radius stands for."""
-    zeros, size = np.zeros(len(design.donors)), options.Q or 1.0
-    region, has_radius, radius = {
-        "ols": (Region(), False, None),
-        "simplex": (Region(lower=zeros, total=size), False, None),
-        "lasso": (Region(l1=size), False, None),
-        "ridge": (Region(), True, options.Q),
-        "L1-L2": (Region(lower=zeros, total=size), True, options.Q2),
-    }[options.constraint]
-    if not has_radius:
+    shape, size, count = options.shape, options.Q or 1.0, len(design.donors)
+    region = Region(
+        lower=np.zeros(count) if shape.lb == 0 else None,
+        total=size if shape.fixed_sum else None,
+        l1=size if shape.p.startswith("L1") and not shape.fixed_sum else None,
+    )
+    if not shape.p.endswith("L2"):
         return region, 0.0, []
 
+    radius = options.Q if shape.p == "L2" else options.Q2
     tuned, penalty = min(
         _rule_of_thumb(design.A[rows], design.B[rows], design.C[rows])
         for rows in design.blocks.values()
     )
-    least = (region.total or 0.0) / np.sqrt(len(zeros))
-    why = f"{len(zeros)} weights that sum to {size:g} have a norm of at least {least:.4g}"
+    least = (region.total or 0.0) / np.sqrt(count)
+    why = f"{count} weights that sum to {size:g} have a norm of at least {least:.4g}"
     if radius is not None and radius < least * (1 - 1e-12):
         raise UnitError(f"weights.Q2 is {radius:g}, but {why}.", "infeasible_constraint")
     radius = radius or max(tuned, MIN_RADIUS)

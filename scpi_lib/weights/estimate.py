@@ -2,19 +2,18 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from scpi_lib.design import Design
 from scpi_lib.errors import Notice, UnitError
 from scpi_lib.options import WeightOptions
 from scpi_lib.weights.constraints import constraint_region, solve_weights
 from scpi_lib.weights.fit import Fit, UnitFits, weighted
+from scpi_lib.weights.weighting import square_root_of_v
 
 
 def fit_weights(design: Design, options: WeightOptions) -> Fit:
     """Minimise (A - Z beta)'V(A - Z beta) under the constraint. Raises UnitError if it is empty."""
     region, penalty, notices = constraint_region(design, options)
-    root_v = np.ones(len(design.A))
+    root_v = square_root_of_v(design, options)
     A, B, C = (weighted(root_v, matrix) for matrix in (design.A, design.B, design.C))
     fit = Fit(design, *solve_weights(A, B, C, region), region, root_v, penalty)
     if fit.perfect:

@@ -75,6 +75,11 @@ class UnitFits:
     fits: tuple[Fit, ...]
     notices: tuple[Notice, ...] = ()
 
+    @property
+    def averaged(self) -> Fit | None:
+        """The fit on never-treated donors, which groups average."""
+        return next((fit for fit in self.fits if fit.design.pool == "never_treated"), None)
+
 
 def without_noise(residuals: Floats, *data: Floats) -> Floats:
     """Residuals with those at the level of the data's rounding errors set to zero."""

@@ -36,7 +36,7 @@ rule tables:
     params:
         folder=literal(OUT.root),
         study=literal(codec.dumps(RUN.study)),
-        sha256=RUN.sha256,
+        sha256=RUN.checksums[RUN.study.data.path],
         key=RUN.key,
     message:
         "Writing the tables"

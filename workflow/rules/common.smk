@@ -72,7 +72,7 @@ def cached(paths):
     return [ancient(path) for path in paths]
 
 
-def fits_of_shard(wildcards):
+def fits_of_job(wildcards):
     return cached(OUT.fits(key) for key in planned().jobs[wildcards.key].needs)
 
 
@@ -124,7 +124,11 @@ def fit_cost(wildcards):
 
 def shard_cost(wildcards):
     draws = len(block_draws(wildcards.block))
-    return costs.shard_cost(RUN.jobs[wildcards.key], draws, RUN.study.compute.solver)
+    return costs.shard_cost(RUN.jobs[wildcards.key], draws)
+
+
+def diagnosis_cost(wildcards):
+    return costs.diagnosis_cost(RUN.jobs[wildcards.key])
 
 
 def scenario_cost(wildcards):

@@ -39,7 +39,7 @@ checkpoint prepare:
     params:
         folder=literal(OUT.root),
         study=literal(RUN.planning),
-        sha256=RUN.sha256,
+        checksums=literal(RUN.checksums),
     message:
         "Reading the panel and planning the jobs"
     script:

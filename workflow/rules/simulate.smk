@@ -4,7 +4,7 @@
 rule simulate_shard:
     input:
         spec=ancient(OUT.spec("{key}")),
-        fits=fits_of_shard,
+        fits=fits_of_job,
     output:
         draws=OUT.draws("{key}", "{block}"),
     log:

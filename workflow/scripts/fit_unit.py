@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
+from scpi_lib.pipeline import store
 from scpi_lib.pipeline.jobs import logged
-from scpi_lib.pipeline.jobs.fit import fit
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with logged(snakemake):
-    fit(snakemake.input.spec, snakemake.output.fits)
+    store.save(snakemake.output.fits, store.load(snakemake.input.spec).run())

@@ -10,4 +10,6 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with logged(snakemake) as folder:
-    prepare(loads(snakemake.params.study), snakemake.params.sha256, folder, snakemake.output.plan)
+    prepare(
+        loads(snakemake.params.study), snakemake.params.checksums, folder, snakemake.output.plan
+    )

@@ -21,7 +21,7 @@ def manifest(study: Study, sha256: str | None) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "packages": versions | package_versions(),
         "data_sha256": sha256,
-        "config": json.loads(json.dumps(asdict(study))),
+        "config": json.loads(json.dumps(asdict(study)), parse_constant=str),
     }
 
 

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scpi_lib import limits
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.data.timeline import Timeline
-from scpi_lib.design import Design, build_design, needed_columns
+from scpi_lib.design import Design
+from scpi_lib.design.build import build_design, needed_columns
+from scpi_lib.design.supplied import Files, GivenRegressors, Supplier
 from scpi_lib.errors import ConfigError, DataError, Notice, UnitError
-from scpi_lib.names import counted, listing
-from scpi_lib.options import ALL, Pool, Scenario, UnitOptions
+from scpi_lib.names import counted, hint, listing
+from scpi_lib.options import ALL, Pool, Scenario, Selection, UnitOptions
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,10 @@ class Layout:
     groups: dict[str, tuple[str, ...]]
     overrides: dict[str, str]
     """For each unit with options of its own, its key under `units`."""
+    regressors: dict[str, tuple[GivenRegressors, ...]]
+    """By studied unit and design."""
+    pooled: tuple[str, ...]
+    """The units whose never-treated fits are one problem."""
     notices: tuple[Notice, ...]
 
     def options(self, scenario: Scenario, unit: str) -> UnitOptions:
@@ -59,21 +66,37 @@ def _unit_options(scenario: Scenario, overrides: dict[str, str], unit: str) -> U
     return UnitOptions(scenario.design, scenario.weights, scenario.inference)
 
 
-def lay_out(panel: Panel, scenario: Scenario) -> tuple[Layout, Designs]:
-    """Build every studied unit's designs. A unit that cannot be fitted is skipped with a notice."""
-    overrides = _overrides(panel, scenario)
-    treated = [panel.units[row] for row in _treated_rows(panel, scenario)]
-    notices, designs = list(panel.notices), {}
+def lay_out(
+    panel: Panel, scenario: Scenario, files: Files, shift: int = 0
+) -> tuple[Layout, Designs]:
+    """Build every studied unit's designs. A unit that cannot be fitted is skipped with a notice.
+
+    `shift` moves every adoption earlier, for a placebo. Selections still go by the true periods.
+    """
+    rows, notices = _treated_rows(panel, scenario), list(panel.notices)
+    treated = [panel.units[row] for row in rows]
+    if scenario.design.collapse:
+        panel = panel.with_cohorts(rows)
+        treated = list(panel.cohorts)
+        notices += [
+            Notice(name, "cohort", f"The mean of {listing(members, 30)}.")
+            for name, members in panel.cohorts.items()
+        ]
+    overrides, supplier = _overrides(panel, scenario), Supplier(panel, files)
+    designs, regressors = {}, {}
     for name in treated:
-        own, found = _designs(panel, panel.index[name], _unit_options(scenario, overrides, name))
+        options = _unit_options(scenario, overrides, name)
+        own, found = _designs(panel, panel.index[name], options, shift)
         notices += found
         if own:
-            designs[name] = tuple(own)
+            designs[name] = tuple(supplier.completed(design, options) for design in own)
+            regressors[name] = tuple(supplier.regressors(d, options.inference) for d in own)
     if not designs:
         raise DataError(_nothing_to_fit(panel, treated, notices))
     for name in sorted(set(overrides) - set(treated)):
         message = "It has options under `units`, but it is not among the treated units studied."
         notices.append(Notice(name, "override_unused", message))
+    groups = _groups(panel, scenario, list(designs), notices)
     layout = Layout(
         timeline=panel.timeline,
         origin=panel.origin,
@@ -82,16 +105,51 @@ def lay_out(panel: Panel, scenario: Scenario) -> tuple[Layout, Designs]:
             name: tuple(_lengths(design, scenario, len(treated)) for design in own)
             for name, own in designs.items()
         },
-        groups=_groups(panel, scenario, list(designs), notices),
+        groups=groups,
         overrides=overrides,
+        regressors=regressors,
+        pooled=_pooled(scenario, groups, designs, notices),
         notices=tuple(dict.fromkeys(notices)),
     )
     return layout, designs
 
 
+def _pooled(
+    scenario: Scenario, groups: dict[str, tuple[str, ...]], designs: Designs, notices: list[Notice]
+) -> tuple[str, ...]:
+    """The pooled units. Also refuses any problem that couples too many weights."""
+    weights, coupled = scenario.weights, {}
+    if weights.pooled:
+        if weights.group not in (ALL, *groups):
+            raise ConfigError(
+                f'weights.group: no group "{weights.group}". {hint(weights.group, groups)}'
+            )
+        coupled["weights.V: pooled"] = groups.get(weights.group, ())
+    if scenario.inference.unit_average_bound == "joint":
+        coupled["inference.unit_average_bound: joint"] = groups.get(ALL, ())
+    for key, units in coupled.items():
+        count = sum(len(designs[unit][-1].donors) for unit in units)
+        if count > limits.COUPLED_WEIGHTS:
+            raise ConfigError(
+                f"{key} puts {count:,} weights into one problem, over the limit of "
+                f"{limits.COUPLED_WEIGHTS:,}. Set design.collapse: cohort, or use fewer donors."
+            )
+    pooled = tuple(
+        u for u in coupled.get("weights.V: pooled", ()) if designs[u][-1].pool == "never_treated"
+    )
+    if any(len(designs[unit]) > 1 for unit in pooled):
+        message = (
+            "Only the fits on never-treated donors are pooled. TSUS and TAUS come from separate "
+            "fits, since their donors include other pooled units."
+        )
+        notices.append(Notice(None, "pooling_partial", message))
+    return pooled if len(pooled) > 1 else ()
+
+
 def _roster(panel: Panel, treated: list[str], designs: Designs) -> Roster:
     donors = {donor for own in designs.values() for design in own for donor in design.donors}
     roles = dict.fromkeys(donors, "donor") | dict.fromkeys(treated, "skipped")
+    roles |= {unit: "in_cohort" for members in panel.cohorts.values() for unit in members}
     roles |= dict.fromkeys(designs, "treated")
     seen = [np.flatnonzero(~np.isnan(row)) - panel.origin for row in panel.values[panel.outcome]]
     return Roster(
@@ -124,7 +182,9 @@ def _treated_rows(panel: Panel, scenario: Scenario) -> list[int]:
     return [int(row) for row in picked if panel.adoption[row] != NEVER]
 
 
-def _designs(panel: Panel, row: int, options: UnitOptions) -> tuple[list[Design], list[Notice]]:
+def _designs(
+    panel: Panel, row: int, options: UnitOptions, shift: int
+) -> tuple[list[Design], list[Notice]]:
     name = panel.units[row]
     if panel.adoption[row] == 0:
         return [], [Notice(name, "always_treated", "Skipped. It is treated from the first period.")]
@@ -133,7 +193,7 @@ def _designs(panel: Panel, row: int, options: UnitOptions) -> tuple[list[Design]
     notices: list[Notice] = []
     for pool in dict.fromkeys(pools):
         try:
-            design, found = build_design(panel, row, options.design, pool)
+            design, found = build_design(panel, row, options.design, pool, shift)
         except UnitError as error:
             notices.append(error.notice(name, whole=not designs))
             break
@@ -166,6 +226,19 @@ def _nothing_to_fit(panel: Panel, treated: list[str], notices: list[Notice]) -> 
     return "No treated unit can be fitted.\n" + "\n".join(shown) + advice
 
 
+def _whole_cohorts(panel: Panel, picked: list[str], selection: Selection, key: str) -> list[str]:
+    """The cohorts that a selection names, or whose members it picks."""
+    cohorts = []
+    for name, members in panel.cohorts.items():
+        share = len(set(members) & set(picked)) / len(members)
+        if 0 < share < 1:
+            raise ConfigError(f"{key} picks only part of {name}, which design.collapse merges.")
+        # A rule can exclude a cohort by its own name or by its members'; a list includes it so.
+        if (any if isinstance(selection, tuple) else all)((name in picked, share)):
+            cohorts.append(name)
+    return cohorts
+
+
 def _groups(
     panel: Panel, scenario: Scenario, studied: list[str], notices: list[Notice]
 ) -> dict[str, tuple[str, ...]]:
@@ -173,6 +246,8 @@ def _groups(
     known = set(studied)
     for name, selection in scenario.groups.items():
         picked = [panel.units[row] for row in panel.select(selection, f"groups.{name}")]
+        if panel.cohorts:
+            picked = _whole_cohorts(panel, picked, selection, f"groups.{name}")
         members = tuple(unit for unit in picked if unit in known)
         if not members:
             raise ConfigError(f"groups.{name} selects none of the treated units studied.")

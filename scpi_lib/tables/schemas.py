@@ -44,3 +44,9 @@ TABLES: dict[str, dict[str, str]] = {
     "groups": {"group": TEXT, "unit": TEXT},
     "notices": {"unit": TEXT, "code": TEXT, "message": TEXT},
 }
+TABLES |= {
+    "placebo_shift": TABLES["effects"],
+    "placebo_shift_series": TABLES["series"],
+    "leave_one_out": {**_PREDICTAND, "dropped": TEXT, **_numbers("synthetic effect")},
+    "sensitivity": {**_PREDICTAND, **_numbers("multiple effect lower upper breakdown")},
+}

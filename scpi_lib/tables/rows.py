@@ -7,9 +7,10 @@ import numpy as np
 
 from scpi_lib.arrays import rms
 from scpi_lib.errors import Notice
-from scpi_lib.predictands import Estimates, Prediction
-from scpi_lib.schemas import TABLES
+from scpi_lib.predictands import Estimates
+from scpi_lib.tables.schemas import TABLES
 from scpi_lib.uncertainty.intervals import MAX_FAILED_SHARE
+from scpi_lib.uncertainty.prediction import Prediction
 
 Columns = dict[str, list[Any]]
 
@@ -42,23 +43,15 @@ class Rows:
             self.add("notices", unit=notice.unit, code=notice.code, message=notice.message)
 
     def add_estimates(self, estimates: Estimates, adoption: int | None) -> None:
-        """Append to `effects`. A unit's `adoption` turns its event times into periods."""
-        time = None
-        if adoption is not None and estimates.event_time is not None:
-            time = adoption + estimates.event_time
-        self.add(
-            "effects",
-            predictand=estimates.predictand,
-            unit=estimates.unit,
-            group=estimates.group,
-            event_time=estimates.event_time,
-            time=time,
-            **estimates.columns,
-        )
+        """Append to `effects`."""
+        columns = {
+            name: own for name, own in estimates.columns.items() if name in TABLES["effects"]
+        }
+        self.add("effects", **estimates.keys(adoption), **columns)
 
     def add_fit(self, prediction: Prediction) -> list[Notice]:
         """Append to `weights`, `series`, `coefficients` and `fits`; return the fit's notices."""
-        fit, design = prediction.fit, prediction.fit.design
+        fit, design, model = prediction.fit, prediction.fit.design, prediction.simulation.model
         key = {"unit": design.unit, "pool": design.pool}
         self.add("weights", **key, donor=design.donors, weight=fit.w)
         self.add(
@@ -87,18 +80,18 @@ class Rows:
             n_pre=len(fit.pre_gaps),
             rmspe_pre=rms(fit.pre_gaps),
             **dict(zip(("Q", "Q2"), sizes, strict=False)),
-            rho=prediction.in_sample.rho,
-            df=prediction.in_sample.df,
+            rho=model.rho,
+            df=model.df,
             failed_share=failed,
             fallback_share=prediction.draws.fallbacks / max(solves.size, 1),
             perfect_fit=fit.perfect,
         )
         if not prediction.options.sims:
             return list(fit.notices)
-        notices = [*fit.notices, *prediction.in_sample.notices, *prediction.out_of_sample.notices]
+        notices = [*fit.notices, *model.notices, *prediction.out_of_sample.notices]
         if np.isinf(solves).any():
             message = (
-                f"The in-sample bounds are infinite: {len(prediction.in_sample.rows)} rows do not "
+                f"The in-sample bounds are infinite: {len(model.rows)} rows do not "
                 f"determine {len(fit.beta)} coefficients, and the constraint does not bound them. "
                 "Use fewer donors or covariates, or a bounded constraint."
             )

@@ -1,140 +1,16 @@
-"""From a panel to one treated unit's matrices A, B, C and P."""
-
-from dataclasses import dataclass, replace
-from functools import cached_property
+"""From a panel to one treated unit's design: its window, donors and covariates."""
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.arrays import Mask
 from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.design import BUILT_IN_COVARIATES, Covariate, Design
 from scpi_lib.errors import ConfigError, Notice, UnitError
 from scpi_lib.names import counted, find, hint, listing
 from scpi_lib.options import DesignOptions, Pool
 
 MIN_PERIODS = 4
 MIN_DONORS = 2
-BUILT_IN_COVARIATES = ("constant", "trend")
-
-
-@dataclass(frozen=True)
-class Covariate:
-    """A column of C. The intercept common to all features has no `feature`."""
-
-    feature: str | None
-    name: str
-
-
-@dataclass(frozen=True)
-class Design:
-    """A treated unit and its donors over a window of consecutive periods.
-
-    `values[name]` is periods by units, with the treated unit in column 0. `fitted` marks the
-    periods that the weights may use; the last `n_post` periods are predicted.
-    """
-
-    unit: str
-    pool: Pool
-    donors: tuple[str, ...]
-    outcome: str
-    features: tuple[str, ...]
-    covariates: tuple[Covariate, ...]
-    values: dict[str, Floats]
-    fitted: Mask
-    n_post: int
-    start: int
-    """The window's first period, counted from the panel's origin."""
-    adoption: int
-    """The window's row at event time 0."""
-    cointegrated: bool = False
-
-    @property
-    def y(self) -> Floats:
-        """The treated unit's outcome in every period of the window."""
-        return self.values[self.outcome][:, 0]
-
-    @property
-    def event_time(self) -> Ints:
-        """The event time of every period of the window."""
-        return np.arange(len(self.fitted)) - self.adoption
-
-    @property
-    def post(self) -> Ints:
-        """The predicted periods: anticipation, then treatment."""
-        return np.arange(len(self.fitted) - self.n_post, len(self.fitted))
-
-    def columns(self, variable: str) -> Floats:
-        """The donors' values of a variable and its covariates, in every period: [B C]."""
-        periods = len(self.fitted)
-        adjustment = np.zeros((periods, len(self.covariates)))
-        for column, covariate in enumerate(self.covariates):
-            if covariate.feature not in (None, variable):
-                continue
-            if covariate.name == "constant":
-                adjustment[:, column] = 1.0
-            elif covariate.name == "trend":
-                adjustment[:, column] = np.arange(1, periods + 1)
-            else:
-                adjustment[:, column] = self.values[covariate.name][:, 0]
-        return np.hstack([self.values[variable][:, 1:], adjustment])
-
-    def complete(self, variable: str) -> Ints:
-        """The fitted periods in which a variable's row has no missing entry."""
-        gaps = np.isnan(self.columns(variable)).any(axis=1) | np.isnan(self.values[variable][:, 0])
-        return np.flatnonzero(self.fitted & ~gaps)
-
-    @cached_property
-    def rows(self) -> dict[str, Ints]:
-        """Each feature's periods in the stacked matrices."""
-        return {feature: self.complete(feature) for feature in self.features}
-
-    @cached_property
-    def blocks(self) -> dict[str, Ints]:
-        """Each feature's rows of the stacked matrices."""
-        ends = np.cumsum([len(rows) for rows in self.rows.values()])
-        pairs = zip(self.rows.items(), ends, strict=True)
-        return {feature: np.arange(end - len(rows), end) for (feature, rows), end in pairs}
-
-    @cached_property
-    def A(self) -> Floats:
-        """The treated unit's pre-treatment features, stacked."""
-        return np.concatenate([self.values[name][rows, 0] for name, rows in self.rows.items()])
-
-    @cached_property
-    def Z(self) -> Floats:
-        """[B C]."""
-        return np.vstack([self.columns(name)[rows] for name, rows in self.rows.items()])
-
-    @property
-    def B(self) -> Floats:
-        """The donors' pre-treatment features, stacked."""
-        return self.Z[:, : len(self.donors)]
-
-    @property
-    def C(self) -> Floats:
-        """The covariates."""
-        return self.Z[:, len(self.donors) :]
-
-    @cached_property
-    def P(self) -> Floats:
-        """The predictors of the outcome in the predicted periods."""
-        return self.columns(self.outcome)[self.post]
-
-    def averaged(self, length: int | None = None) -> Mask:
-        """The predicted periods that enter a time average over the first `length` event times."""
-        event_time = self.event_time[self.post]
-        usable = ~np.isnan(self.P).any(axis=1) & ~np.isnan(self.y[self.post])
-        return usable & (event_time >= 0) & (event_time < (length or self.n_post))
-
-    @property
-    def length(self) -> int:
-        """The number of event times from 0."""
-        return len(self.fitted) - self.adoption
-
-    def with_units(self, columns: Ints) -> "Design":
-        """The design with column `columns[0]` as its treated unit and the others as its donors."""
-        names = [(self.unit, *self.donors)[column] for column in columns]
-        values = {name: grid[:, columns] for name, grid in self.values.items()}
-        return replace(self, unit=names[0], donors=tuple(names[1:]), values=values)
 
 
 def needed_columns(options: DesignOptions) -> list[str]:
@@ -146,18 +22,25 @@ def needed_columns(options: DesignOptions) -> list[str]:
 
 
 def build_design(
-    panel: Panel, row: int, options: DesignOptions, pool: Pool = "never_treated"
+    panel: Panel, row: int, options: DesignOptions, pool: Pool = "never_treated", shift: int = 0
 ) -> tuple[Design, list[Notice]]:
-    """The design of the treated unit in the panel's `row`. Raises UnitError if it is too small."""
-    unit, adoption = panel.units[row], int(panel.adoption[row])
+    """The design of the treated unit in the panel's `row`. Raises UnitError if it is too small.
+
+    A `shift` moves adoption earlier, and ends the window before the true treatment can be felt.
+    """
+    unit, adoption = panel.units[row], int(panel.adoption[row]) - shift
     fit_end = adoption - options.anticipation
     start = max(panel.origin, fit_end - (options.pre_periods or fit_end))
     end = min(len(panel.timeline), adoption + (options.horizon or len(panel.timeline)))
     _require(fit_end - start, MIN_PERIODS, "pre-treatment period")
+    if shift:
+        end = min(end, fit_end + shift)
+        _require(end - adoption, 1, "period between the placebo date and anticipation")
 
     candidates = panel.select(options.donors, "design.donors")
     clear_from = NEVER if pool == "never_treated" else end + options.anticipation
-    donors = candidates[panel.adoption[candidates] >= clear_from]
+    barred = [row, *map(panel.index.__getitem__, (*panel.cohorts, *panel.cohorts.get(unit, ())))]
+    donors = candidates[(panel.adoption[candidates] >= clear_from) & ~np.isin(candidates, barred)]
     names = [panel.outcome, *needed_columns(options)]
     spelt = {name: find(name, panel.values) or name for name in names}
     features = tuple(dict.fromkeys(spelt[name] for name in options.features or [panel.outcome]))
@@ -174,6 +57,7 @@ def build_design(
         start=start - panel.origin,
         adoption=adoption - start,
         cointegrated=options.cointegrated,
+        size=len(panel.cohorts.get(unit, [unit])),
     )
     design, notices = _drop_donors(design, options)
     _require(len(design.donors), MIN_DONORS, f"{pool.replace('_', '-')} donor", "too_few_donors")

@@ -1,0 +1,183 @@
+"""Coverage and length of nominal 90% intervals on simulated panels without an effect."""
+
+import argparse
+import zlib
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import header, row
+from scpi_lib.api import MemoryCache
+from scpi_lib.arrays import Floats
+from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.data.timeline import Timeline
+from scpi_lib.design.layout import lay_out
+from scpi_lib.options import ComputeOptions, DesignOptions, InferenceOptions, Scenario
+from scpi_lib.pipeline.gather import gather
+from scpi_lib.pipeline.planning import Planner
+
+DONORS, HORIZON, STAGGER, NOISE, DRAWS = 8, 3, 5, 0.5, 200
+TARGETS = ("TSUS", "TAUS", "TSUA", "TAUA", "TSUS band", "TAUS band", "TSUA band")
+SETTINGS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "residual_sd": {"e_scale": "residual_sd"},
+    "ls": {"e_method": "ls"},
+    "qreg": {"e_method": "qreg"},
+    "independent_over_time": {"e_dependence": "independent_over_time"},
+    "independent": {"e_dependence": "independent"},
+    "scpi_pkg": {"conventions": "scpi_pkg"},
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A way to draw panels, and the settings to try on each besides the default."""
+
+    data: str
+    noise: str
+    periods: int
+    units: int
+    settings: tuple[str, ...] = ()
+
+
+METHODS = ("residual_sd", "ls", "qreg")
+CELLS = (
+    *(Cell("cointegrated", "independent", periods, 1, METHODS) for periods in (10, 30, 100, 400)),
+    Cell("cointegrated", "independent", 10, 4),
+    Cell("cointegrated", "independent", 30, 8, ("independent", "scpi_pkg")),
+    Cell("cointegrated", "independent", 30, 32),
+    Cell("cointegrated", "independent", 400, 2, ("residual_sd",)),
+    Cell("cointegrated", "common", 30, 8, ("independent", "scpi_pkg")),
+    Cell("cointegrated", "serial", 30, 2, ("residual_sd", "independent_over_time")),
+    Cell("cointegrated", "heavy-tailed", 30, 2, ("residual_sd",)),
+    *(
+        Cell("factor", "independent", periods, 2, ("residual_sd",))
+        for periods in (10, 30, 100, 400)
+    ),
+)
+
+
+def _noise(kind: str, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
+    """Errors of variance 1."""
+    errors = rng.normal(size=shape)
+    if kind == "common":
+        return np.sqrt(0.2) * errors + np.sqrt(0.8) * rng.normal(size=shape[1])
+    if kind == "serial":
+        for period in range(1, shape[1]):
+            errors[:, period] = 0.8 * errors[:, period - 1] + 0.6 * errors[:, period]
+    return rng.standard_t(3, shape) / np.sqrt(3) if kind == "heavy-tailed" else errors
+
+
+def draw_panel(cell: Cell, rng: np.random.Generator) -> tuple[Panel, Floats]:
+    """A panel, and the errors that the true weights would make, by unit and event time."""
+    length = cell.periods + STAGGER - 1 + HORIZON
+    signal = donors = rng.normal(size=(DONORS, length)).cumsum(axis=1)
+    if cell.data == "factor":
+        signal = rng.normal(size=(DONORS, 3)) @ rng.normal(size=(3, length))
+        donors = signal + NOISE * rng.normal(size=signal.shape)
+    mixes = np.zeros((cell.units, DONORS))
+    for mix in mixes:
+        mix[rng.choice(DONORS, 3, replace=False)] = rng.dirichlet(np.ones(3))
+    treated = mixes @ signal + NOISE * _noise(cell.noise, (cell.units, length), rng)
+    adoption = cell.periods + np.arange(cell.units) % STAGGER
+    panel = Panel(
+        units=(*(f"d{j}" for j in range(DONORS)), *(f"t{i:02}" for i in range(cell.units))),
+        timeline=Timeline(np.arange(float(length)), "integer"),
+        outcome="y",
+        values={"y": np.vstack([donors, treated])},
+        adoption=np.append(np.full(DONORS, NEVER), adoption),
+    )
+    return panel, np.take_along_axis(
+        treated - mixes @ donors, adoption[:, None] + np.arange(HORIZON), 1
+    )
+
+
+def _by_target(errors: Floats) -> dict[str, Floats]:
+    """Each predictand's true errors, with one row per family that a band covers."""
+    averages = {"TAUS": errors.mean(axis=1), "TSUA": errors.mean(axis=0), "TAUA": errors.mean()}
+    return {"TSUS": errors, **{name: np.atleast_2d(own) for name, own in averages.items()}}
+
+
+def replicate(cell: Cell, index: int) -> tuple[dict[tuple[str, str], tuple[float, float]], Floats]:
+    """One panel's share covered and mean length by setting and target, and its true errors."""
+    kind = zlib.crc32(f"{cell.data} {cell.noise}".encode())
+    panel, errors = draw_panel(cell, np.random.default_rng([kind, cell.periods, cell.units, index]))
+    design = DesignOptions(horizon=HORIZON, cointegrated=cell.data == "cointegrated")
+    memory, compute, results = MemoryCache(), ComputeOptions(), {}
+    memory.draws = cache(memory.draws)  # type: ignore[method-assign]
+    layout, designs = lay_out(panel, Scenario(design=design), {})
+    for setting in ("default", *cell.settings):
+        scenario = Scenario(
+            design, inference=InferenceOptions(sims=DRAWS, seed=index, **SETTINGS[setting])
+        )
+        plan = Planner(scenario, layout, designs, compute, memory.keep).plan()
+        effects = gather(scenario, plan, compute, memory).tables["effects"]
+        for target in TARGETS:
+            predictand, _, band = target.partition(" ")
+            rows = np.array(effects["predictand"]) == predictand
+            if rows.any():
+                suffix = "_simultaneous" if band else ""
+                lower, upper = (
+                    np.array(effects[end + suffix], float)[rows] for end in ("lower", "upper")
+                )
+                covered = ((lower <= 0) & (upper >= 0)).reshape(
+                    _by_target(errors)[predictand].shape
+                )
+                results[setting, target] = (
+                    (covered.all(axis=1) if band else covered).mean(),
+                    (upper - lower).mean(),
+                )
+    return results, errors
+
+
+def measure(
+    cell: Cell, panels: int, mapper: Any = map
+) -> dict[tuple[str, str], tuple[float, float, float]]:
+    """By setting and target: coverage, its standard error, and length over the shortest valid."""
+    outcomes, errors = defaultdict(list), []
+    for results, own in mapper(partial(replicate, cell), range(panels)):
+        errors.append(_by_target(own))
+        for key, value in results.items():
+            outcomes[key].append(value)
+    summary = {}
+    for (setting, target), values in outcomes.items():
+        predictand, _, band = target.partition(" ")
+        sizes = np.abs(np.vstack([own[predictand] for own in errors]))
+        shortest = 2 * np.quantile(sizes.max(axis=1) if band else sizes, 0.9)
+        covered, lengths = np.array(values).T
+        summary[setting, target] = (
+            covered.mean(),
+            covered.std(ddof=1) / np.sqrt(panels),
+            lengths.mean() / shortest,
+        )
+    return summary
+
+
+def main() -> None:
+    """Print the table of docs/coverage.md."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--panels", type=int, default=1000)
+    parser.add_argument("--cores", type=int, default=2)
+    options = parser.parse_args()
+    header(["Data", "Noise", "Pre-periods", "Units", "Setting", *TARGETS])
+    with ProcessPoolExecutor(options.cores) as pool:
+        for cell in CELLS:
+            summary = measure(cell, options.panels, partial(pool.map, chunksize=20))
+            for setting in ("default", *cell.settings):
+                entries = [
+                    _entry(*summary[setting, t]) if (setting, t) in summary else "" for t in TARGETS
+                ]
+                row(cell.data, cell.noise, cell.periods, cell.units, f"`{setting}`", *entries)
+
+
+def _entry(coverage: float, error: float, length: float) -> str:
+    text = f"{coverage:.3f} ({error:.3f})".replace("0.", ".")
+    return f"{f'**{text}**' if coverage + 2 * error < 0.9 else text} {length:.1f}×"
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,152 @@
+"""One treated unit's matrices A, B, C and P."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.options import Pool
+
+BUILT_IN_COVARIATES = ("constant", "trend")
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A column of C. The intercept common to all features has no `feature`."""
+
+    feature: str | None
+    name: str
+
+
+@dataclass(frozen=True)
+class Design:
+    """A treated unit and its donors over a window of consecutive periods.
+
+    `values[name]` is periods by units, with the treated unit in column 0. `fitted` marks the
+    periods that the weights may use; the last `n_post` periods are predicted.
+    """
+
+    unit: str
+    pool: Pool
+    donors: tuple[str, ...]
+    outcome: str
+    features: tuple[str, ...]
+    covariates: tuple[Covariate, ...]
+    values: dict[str, Floats]
+    fitted: Mask
+    n_post: int
+    start: int
+    """The window's first period, counted from the panel's origin."""
+    adoption: int
+    """The window's row at event time 0."""
+    cointegrated: bool = False
+    size: int = 1
+    """The units that the treated column is the mean of."""
+    given_P: Floats | None = None
+    given_v: Floats | None = None
+    """V over every feature and period of the window: a matrix, or its diagonal."""
+
+    @property
+    def y(self) -> Floats:
+        """The treated unit's outcome in every period of the window."""
+        return self.values[self.outcome][:, 0]
+
+    @property
+    def event_time(self) -> Ints:
+        """The event time of every period of the window."""
+        return np.arange(len(self.fitted)) - self.adoption
+
+    @property
+    def post(self) -> Ints:
+        """The predicted periods: anticipation, then treatment."""
+        return np.arange(len(self.fitted) - self.n_post, len(self.fitted))
+
+    def columns(self, variable: str) -> Floats:
+        """The donors' values of a variable and its covariates, in every period: [B C]."""
+        periods = len(self.fitted)
+        adjustment = np.zeros((periods, len(self.covariates)))
+        for column, covariate in enumerate(self.covariates):
+            if covariate.feature not in (None, variable):
+                continue
+            if covariate.name == "constant":
+                adjustment[:, column] = 1.0
+            elif covariate.name == "trend":
+                adjustment[:, column] = np.arange(1, periods + 1)
+            else:
+                adjustment[:, column] = self.values[covariate.name][:, 0]
+        return np.hstack([self.values[variable][:, 1:], adjustment])
+
+    def complete(self, variable: str) -> Ints:
+        """The fitted periods in which a variable's row has no missing entry."""
+        gaps = np.isnan(self.columns(variable)).any(axis=1) | np.isnan(self.values[variable][:, 0])
+        return np.flatnonzero(self.fitted & ~gaps)
+
+    @cached_property
+    def rows(self) -> dict[str, Ints]:
+        """Each feature's periods in the stacked matrices."""
+        return {feature: self.complete(feature) for feature in self.features}
+
+    @cached_property
+    def blocks(self) -> dict[str, Ints]:
+        """Each feature's rows of the stacked matrices."""
+        ends = np.cumsum([len(rows) for rows in self.rows.values()])
+        pairs = zip(self.rows.items(), ends, strict=True)
+        return {feature: np.arange(end - len(rows), end) for (feature, rows), end in pairs}
+
+    @cached_property
+    def A(self) -> Floats:
+        """The treated unit's pre-treatment features, stacked."""
+        return np.concatenate([self.values[name][rows, 0] for name, rows in self.rows.items()])
+
+    @cached_property
+    def Z(self) -> Floats:
+        """[B C]."""
+        return np.vstack([self.columns(name)[rows] for name, rows in self.rows.items()])
+
+    @property
+    def B(self) -> Floats:
+        """The donors' pre-treatment features, stacked."""
+        return self.Z[:, : len(self.donors)]
+
+    @property
+    def C(self) -> Floats:
+        """The covariates."""
+        return self.Z[:, len(self.donors) :]
+
+    @cached_property
+    def P(self) -> Floats:
+        """The predictors of the outcome in the predicted periods."""
+        return self.columns(self.outcome)[self.post] if self.given_P is None else self.given_P
+
+    @property
+    def cells(self) -> Ints:
+        """The stacked rows' positions among every feature's every period."""
+        periods = len(self.fitted)
+        return np.concatenate([i * periods + rows for i, rows in enumerate(self.rows.values())])
+
+    @cached_property
+    def has_effect(self) -> Mask:
+        """The predicted periods with both a prediction and an outcome."""
+        return ~np.isnan(self.P).any(axis=1) & ~np.isnan(self.y[self.post])
+
+    def averaged(self, length: int | None = None) -> Mask:
+        """The predicted periods that enter a time average over the first `length` event times."""
+        event_time = self.event_time[self.post]
+        return self.has_effect & (event_time >= 0) & (event_time < (length or self.n_post))
+
+    @property
+    def length(self) -> int:
+        """The number of event times from 0."""
+        return len(self.fitted) - self.adoption
+
+    def with_units(self, columns: Ints) -> "Design":
+        """The design with column `columns[0]` as its treated unit and the others as its donors."""
+        names = [(self.unit, *self.donors)[column] for column in columns]
+        values = {name: grid[:, columns] for name, grid in self.values.items()}
+        given_P = None
+        if self.given_P is not None and columns[0] == 0:
+            given_P = self.given_P[
+                :, np.r_[columns[1:] - 1, len(self.donors) : self.given_P.shape[1]]
+            ]
+        return replace(self, unit=names[0], donors=tuple(names[1:]), values=values, given_P=given_P)

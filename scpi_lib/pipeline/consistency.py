@@ -1,0 +1,137 @@
+"""Rules between options, which their types and ranges cannot express."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+
+from scpi_lib.data.spelling import DateStyle, parse_period
+from scpi_lib.options import (
+    ALL,
+    Colors,
+    Constraint,
+    DataOptions,
+    FigureOptions,
+    Scenario,
+    UnitOptions,
+    WeightOptions,
+)
+
+
+def first_problem(scenario: Scenario) -> str | None:
+    """What is wrong with a resolved scenario, if anything."""
+    problems = [
+        _data_problem(scenario.data),
+        *_option_problems(scenario, scenario),
+        *(
+            f"units.{u}: {p}"
+            for u, own in scenario.units.items()
+            for p in _option_problems(own, scenario)
+        ),
+        *_scenario_problems(scenario),
+        _figures_problem(scenario.figures, scenario.data),
+    ]
+    return next(filter(None, problems), None)
+
+
+def _data_problem(data: DataOptions) -> str | None:
+    for key in ("unit", "outcome", *(("time",) if data.layout == "long" else ())):
+        if not getattr(data, key):
+            return f"data.{key} is required: name the {key} column."
+    if (data.treatment is None) == (data.adoption is None):
+        return "give either data.treatment (an on/off column) or data.adoption (start periods)."
+    if data.url and not data.sha256:
+        return "data.url needs data.sha256, so that the download can be checked."
+    if data.sha256 and not re.fullmatch(r"[0-9a-fA-F]{64}", data.sha256):
+        return "data.sha256 must be 64 hexadecimal digits."
+    if (
+        data.delimiter is not None
+        and len(data.delimiter) != 1
+        and data.delimiter not in ("\\t", "tab")
+    ):
+        return "data.delimiter must be one character, or `tab`."
+    if data.variable and data.layout != "wide":
+        return "data.variable applies only with data.layout: wide."
+    return None
+
+
+def _constraint_problems(shape: Constraint) -> Iterator[str]:
+    if shape.lb not in (0, None, -math.inf):
+        yield "lb must be 0 or -inf."
+    if shape.p == "no norm":
+        if shape.dir is not None:
+            yield "`no norm` takes no dir."
+    elif shape.dir is None:
+        yield f"{shape.p} needs a dir: == or <=, and for L1-L2 ==/<= or <=."
+    elif shape.p.endswith("L2") and shape.dir in ("==", "="):
+        yield "an L2 equality is a sphere, and the intervals need a convex set. Use <=."
+    elif shape.dir == "==/<=" and shape.p != "L1-L2":
+        yield "==/<= is for L1-L2."
+    elif shape.fixed_sum and shape.lb != 0:
+        yield "an L1 equality with free signs is not the convex set that intervals need. Set lb: 0."
+
+
+def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
+    weights, inference = options.weights, options.inference
+    yield from (f"weights.constraint: {problem}" for problem in _constraint_problems(weights.shape))
+    for size in ("Q", "Q2"):
+        value = getattr(weights, size)
+        if value is not None and size not in weights.shape.sizes:
+            yield f"weights.{size} does not apply to this constraint."
+        if value == math.inf:
+            yield f"weights.{size} must be finite."
+    if isinstance(weights.V, dict) and not all(0 < v < math.inf for v in weights.V.values()):
+        yield "weights.V: a feature's weight must be positive."
+    if weights.V != "pooled" and (weights.nu, weights.group) != (WeightOptions.nu, ALL):
+        yield "weights.nu and weights.group apply only with weights.V: pooled."
+    if (weights.V == "pooled") != (scenario.weights.V == "pooled"):
+        yield "pooling is common to all units. Choose the pooled ones with weights.group."
+    if inference.u_alpha + inference.e_alpha >= 1:
+        yield "inference.u_alpha and inference.e_alpha must add up to less than 1."
+    if isinstance(inference.rho, float) and not 0 <= inference.rho < math.inf:
+        yield "inference.rho must be a rule's name or a number of at least 0."
+    if inference.u_design is not None and not inference.u_missp:
+        yield "inference.u_design models the residuals' mean, which u_missp: false takes as zero."
+    for key in ("w_bounds", "e_bounds"):
+        sides = [own for own in getattr(inference, key) if own is not None]
+        listed = [own if isinstance(own, tuple) else itertools.repeat(own, 10_000) for own in sides]
+        if len(sides) == 2 and not all(low <= high for low, high in zip(*listed, strict=False)):
+            yield f"inference.{key}: a lower bound exceeds its upper bound."
+    if inference.unit_average_bound == "joint" and inference.w_bounds != (None, None):
+        yield "inference.w_bounds replaces the simulation, so unit_average_bound cannot be joint."
+    if options.design.features == ():
+        yield "design.features is empty. Leave it out to match on the outcome."
+    if scenario.robustness.placebo_shift and options.design.P is not None:
+        yield "design.P holds the true post-treatment periods, which placebo_shift cannot use."
+
+
+def _scenario_problems(scenario: Scenario) -> Iterator[str]:
+    robustness = scenario.robustness
+    if ALL in scenario.groups:
+        yield f"groups: `{ALL}` is built in. Choose another name."
+    if isinstance(robustness.sensitivity, tuple) and not all(
+        0 <= m < math.inf for m in robustness.sensitivity
+    ):
+        yield "robustness.sensitivity lists multiples of at least 0."
+    if robustness.sensitivity and not scenario.inference.sims:
+        yield "robustness.sensitivity varies the intervals, which inference.sims: 0 turns off."
+    if scenario.weights.pooled and robustness.leave_one_out:
+        yield "robustness.leave_one_out refits one unit at a time, which weights.V: pooled cannot."
+
+
+def _figures_problem(figures: FigureOptions, data: DataOptions) -> str | None:
+    if figures.size and not all(1 <= side <= 50 for side in figures.size):
+        return "figures.size is width and height in inches, each from 1 to 50."
+    for key in ("ticks", "time_range"):
+        for period in getattr(figures, key) or ():
+            try:
+                parse_period(period or 0, DateStyle(data.date_format))
+            except ValueError:
+                return f'figures.{key}: "{period}" is not a period.'
+    if figures.colors != Colors():
+        from matplotlib.colors import is_color_like
+
+        for key, color in vars(figures.colors).items():
+            if not is_color_like(color):
+                return f'figures.colors.{key}: "{color}" is not a colour. Quote codes: "#0072B2".'
+    return None

@@ -1,0 +1,74 @@
+"""Collect a scenario's finished tasks into its tables."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+
+from scpi_lib.options import ComputeOptions, Scenario
+from scpi_lib.pipeline.plan import Job, ScenarioPlan, draw_blocks
+from scpi_lib.pipeline.study import as_placebo
+from scpi_lib.solvers.problem import Extremes
+from scpi_lib.tables.assemble import ScenarioTables, assemble
+from scpi_lib.tasks.fitting import Fits
+from scpi_lib.tasks.simulating import JOINT
+from scpi_lib.weights.fit import UnitFits
+
+
+class Cache(Protocol):
+    """Tasks and their results by key."""
+
+    @property
+    def fits(self) -> Callable[[str], Fits]: ...
+    def spec(self, key: str) -> Any: ...
+    def draws(self, key: str, block: str) -> Any: ...
+    def diagnosis(self, key: str) -> Any: ...
+
+
+def _by_unit(jobs: tuple[Job, ...]) -> dict[str, Job]:
+    return {unit: job for job in jobs for unit in job.units}
+
+
+class _Finished:
+    """A plan's results by unit, with one batch in memory at a time."""
+
+    def __init__(
+        self, plan: ScenarioPlan, sims: int, compute: ComputeOptions, cache: Cache
+    ) -> None:
+        self.plan, self.cache = plan, cache
+        self.fit_jobs, self.shard_jobs = _by_unit(plan.fits), _by_unit(plan.shards)
+        self.diagnosis_jobs = {name: _by_unit(jobs) for name, jobs in plan.diagnoses.items()}
+        self.diagnoses = lru_cache(maxsize=1)(cache.diagnosis)
+        self.shards = lru_cache(maxsize=1)(
+            lambda job: [cache.draws(job.key, block) for block in draw_blocks(sims, compute, job)]
+        )
+
+    def fits(self, unit: str) -> UnitFits:
+        return self.cache.fits(self.fit_jobs[unit].key)[unit]
+
+    def draws(self, unit: str, index: int) -> Extremes:
+        return _stacked([shard[unit][index] for shard in self.shards(self.shard_jobs[unit])])
+
+    def joint_draws(self, group: str) -> Extremes | None:
+        shards = self.shards(self.plan.joint[group]) if group in self.plan.joint else []
+        return _stacked([shard[JOINT][0] for shard in shards]) if shards else None
+
+    def diagnosis(self, name: str, unit: str) -> tuple[Any, ...]:
+        return tuple(self.diagnoses(self.diagnosis_jobs[name][unit].key)[unit])
+
+
+def _stacked(parts: list[Extremes]) -> Extremes:
+    low, high = np.vstack([part.low for part in parts]), np.vstack([part.high for part in parts])
+    return Extremes(low, high, sum(part.fallbacks for part in parts))
+
+
+def gather(
+    scenario: Scenario, plan: ScenarioPlan, compute: ComputeOptions, cache: Cache
+) -> ScenarioTables:
+    """Every table of a scenario."""
+    finished = _Finished(plan, scenario.inference.sims, compute, cache)
+    result = assemble(scenario, cache.spec(plan.layout), finished)
+    if plan.placebo is None:
+        return result
+    return result.with_placebo(gather(as_placebo(scenario), plan.placebo, compute, cache))

@@ -1,0 +1,1 @@
+"""Fits, draws and diagnoses in, the rows of the output tables out."""

@@ -1,0 +1,32 @@
+"""`conventions: scpi_pkg`: corrections and guards computed over all treated units at once."""
+
+from scpi_lib.errors import Notice
+from scpi_lib.options import InferenceOptions
+from scpi_lib.uncertainty.context import Context
+from scpi_lib.uncertainty.in_sample import degrees_of_freedom, in_sample_model
+from scpi_lib.uncertainty.out_of_sample import model_size
+from scpi_lib.uncertainty.regressors import overfits
+from scpi_lib.weights.fit import Fit
+
+WARNING = Notice(
+    None,
+    "scpi_pkg_conventions",
+    "These intervals imitate scpi_pkg, to reproduce published findings. Those of TSUA and TAUA are "
+    "divided by the number of units twice and miss their level. Do not use them in new work.",
+)
+
+
+def shared_contexts(fits: list[tuple[Fit, InferenceOptions]]) -> dict[str, Context]:
+    """By donor pool, what the treated units' fits on that pool share."""
+    contexts = {}
+    for pool in dict.fromkeys(fit.design.pool for fit, _ in fits):
+        own = [(fit, o, in_sample_model(fit, o)) for fit, o in fits if fit.design.pool == pool]
+        rows = sum(len(model.rows) for _, _, model in own)
+        df = min(sum(degrees_of_freedom(fit) for fit, _, _ in own), rows - 1)
+        outside = [model_size(fit.design, model.active, options) for fit, options, model in own]
+        contexts[str(pool)] = Context(
+            hc1=rows / (rows - df),
+            u_overfits=overfits(rows, sum(model.columns for _, _, model in own)),
+            e_overfits=overfits(*map(sum, zip(*outside, strict=True))),
+        )
+    return contexts

@@ -1,0 +1,51 @@
+"""Fit several units at once, on a mix of their own and their average residuals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scpi_lib.arrays import block_diagonal, column_space
+from scpi_lib.errors import ScpiError
+from scpi_lib.solvers.conic import least_norm
+from scpi_lib.solvers.problem import Block
+from scpi_lib.weights.fit import NONZERO, Fit
+from scpi_lib.weights.weighting import pooling_root
+
+
+def pool_fits(separate: list[Fit], nu: float) -> list[Fit]:
+    """The fits that minimise u'((1 - nu) I + nu M)u, within the separate fits' regions."""
+    if all(fit.perfect for fit in separate):
+        return separate
+    designs = [fit.design for fit in separate]
+    root = pooling_root(designs, [np.arange(len(design.A)) for design in designs], nu)
+    # With a fixed sum, the donors' common level cancels from a step.
+    centred = [
+        fit.design.B - bool(fit.region.total) * fit.design.B.mean(axis=1, keepdims=True)
+        for fit in separate
+    ]
+    donors = root @ block_diagonal(centred)
+    basis, to_coefficients = column_space(root @ block_diagonal([design.C for design in designs]))
+    residuals = root @ np.concatenate([fit.residuals for fit in separate])
+    step = least_norm(
+        donors - basis @ (basis.T @ donors),
+        residuals - basis @ (basis.T @ residuals),
+        tuple(Block(fit.w, fit.region) for fit in separate),
+    )
+    if np.isnan(step).any():
+        raise ScpiError("The pooled fit did not converge. Lower weights.nu, or pool fewer units.")
+
+    weights = np.split(step, np.cumsum([len(fit.w) for fit in separate])[:-1])
+    for own, fit in zip(weights, separate, strict=True):
+        own += fit.w
+        own[np.abs(own) < NONZERO / 10] = 0.0  # An interior-point method never reaches zero.
+        own *= fit.region.total / own.sum() if fit.region.total else 1.0
+    unexplained = np.concatenate([d.A - d.B @ w for d, w in zip(designs, weights, strict=True)])
+    coefficients = to_coefficients @ (basis.T @ (root @ unexplained))
+    parts = np.split(coefficients, np.cumsum([len(fit.r) for fit in separate])[:-1])
+    pooled = [replace(fit, w=w, r=r) for fit, w, r in zip(separate, weights, parts, strict=True)]
+    return [
+        replace(
+            fit, notices=tuple(n for n in fit.notices if n.code != "perfect_fit" or fit.perfect)
+        )
+        for fit in pooled
+    ]

@@ -1,0 +1,21 @@
+# Robustness checks and tests: many refits of one unit, in one job.
+
+
+rule diagnose_unit:
+    input:
+        spec=ancient(OUT.spec("{key}")),
+        fits=fits_of_job,
+    output:
+        diagnosis=OUT.diagnosis("{key}"),
+    log:
+        OUT.log("diagnose_unit", "{key}"),
+    resources:
+        mem_mb=memory(diagnosis_cost),
+        runtime=minutes(diagnosis_cost),
+    params:
+        folder=literal(OUT.root),
+        units=job_units,
+    message:
+        "Running a check on {params.units}"
+    script:
+        "../scripts/diagnose_unit.py"
