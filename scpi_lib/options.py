@@ -4,7 +4,7 @@ These are plain dataclasses, so that the maths can use them without importing a 
 `scpi_lib.pipeline.config` validates a config against them and derives the schema from them.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal
 
 from scpi_lib import limits
@@ -147,6 +147,17 @@ NAMED_CONSTRAINTS = {
 
 
 @dataclass(frozen=True)
+class Predictor:
+    """A column's mean over some pre-treatment periods; by default over all."""
+
+    column: str = field(metadata={"description": "The column. The outcome gives a lagged outcome."})
+    window: Annotated[tuple[Period, ...], _OneOrMany()] = option(
+        (), "A period, or the first and last."
+    )
+    event_window: tuple[int, int] | None = option(None, "The first and last event time instead.")
+
+
+@dataclass(frozen=True)
 class WeightOptions:
     """How the donors' weights are chosen."""
 
@@ -160,6 +171,36 @@ class WeightOptions:
     )
     nu: float = option(1.0, "With `V: pooled`: 0 is separate fits, 1 fully pooled.", ge=0, le=1)
     group: str = option(ALL, "With `V: pooled`: the group whose units are fitted jointly.")
+    backend: Literal["outcome", "mscmt", "malo", "penalized"] = option(
+        "outcome", "Match the features, or the predictors, or either with a penalty on distance."
+    )
+    predictors: tuple[Predictor, ...] | None = option(
+        None, "Each a column, `{column, window}` or `{column, event_window}`."
+    )
+    canonical_v: Literal["min.loss.w", "max.order"] = option(
+        "min.loss.w", "Which of the equivalent predictor weights to report as `v`."
+    )
+    seed: int = option(0, "Added to `inference.seed` to seed `mscmt`.", ge=0)
+    penalty: float | None = option(None, "Lambda of `penalized`. Default: cross-validated.", ge=0)
+    given: dict[str, float] | None = option(None, "Your own weights, by donor.")
+    augment: Literal["ridge"] | None = option(None, "Correct the weights by a ridge regression.")
+    augment_penalty: float | None = option(None, "Its lambda. Default: cross-validated.", gt=0)
+    augment_folds: Literal["periods", "augsynth"] = option(
+        "periods",
+        "What cross-validation leaves out. `augsynth`: each period or predictor but the last.",
+    )
+    residualize: bool = option(False, "Augment on the features' residuals from the predictors.")
+
+    @property
+    def on_simplex(self) -> bool:
+        """Whether the constraint is the unit simplex."""
+        shape = self.shape
+        return shape.p == "L1" and shape.fixed_sum and self.Q in (None, 1)
+
+    @property
+    def plain_simplex(self) -> bool:
+        """Whether the weights, before any augmentation, are a simplex fit of the features."""
+        return self.on_simplex and self.backend == "outcome" and self.given is None
 
     @property
     def shape(self) -> Constraint:
@@ -246,6 +287,72 @@ class RobustnessOptions:
 
 
 @dataclass(frozen=True)
+class TestOptions:
+    """What all tests take."""
+
+    alpha: float = option(0.1, "The level of the test.", gt=0, lt=1)
+
+
+@dataclass(frozen=True)
+class SeededTestOptions(TestOptions):
+    """What the tests take that may draw at random."""
+
+    seed: int = option(0, "Added to `inference.seed`.", ge=0)
+
+
+@dataclass(frozen=True)
+class PlaceboOptions(SeededTestOptions):
+    """The in-space placebo test."""
+
+    include_treated: bool = option(True, "Keep the treated unit among the placebos' donors.")
+    draws: int = option(1999, "Placebo averages drawn for a group.", ge=1, le=limits.DRAWS // 10)
+
+
+@dataclass(frozen=True)
+class LeaveTwoOutOptions(SeededTestOptions):
+    """The leave-two-out placebo test."""
+
+    max_pairs: int | None = option(None, "Use at most this many pairs, drawn at random.", ge=1)
+
+
+@dataclass(frozen=True)
+class ConformalOptions(SeededTestOptions):
+    """Conformal inference."""
+
+    permutations: int = option(
+        0,
+        "Random permutations for the joint p-value. 0: all cyclic shifts.",
+        ge=0,
+        le=limits.DRAWS // 10,
+    )
+
+
+@dataclass(frozen=True)
+class TTestOptions(TestOptions):
+    """The debiased t-test."""
+
+    K: Literal["auto"] | int = option(3, "The number of folds, at least 2.")
+
+
+@dataclass(frozen=True)
+class Tests:
+    """The classical tests to run. `{}` or `true` runs one with its defaults, and `false` none."""
+
+    placebo: PlaceboOptions | None = option(None, "The in-space placebo test.")
+    lto: LeaveTwoOutOptions | None = option(None, "The leave-two-out placebo test.")
+    conformal: ConformalOptions | None = option(None, "Conformal intervals and the joint p-value.")
+    ttest: TTestOptions | None = option(None, "The debiased t-test.")
+
+    def chosen(self, seed: int) -> dict[str, Any]:
+        """The options of each test to run, with the study's `seed` added to their own."""
+        return {
+            name: replace(own, seed=seed + own.seed) if isinstance(own, SeededTestOptions) else own
+            for name, own in vars(self).items()
+            if own is not None
+        }
+
+
+@dataclass(frozen=True)
 class Colors:
     """Any colour that matplotlib knows. The defaults suit colour-blind readers."""
 
@@ -312,6 +419,7 @@ class Scenario(UnitOptions):
     groups: dict[str, Selection] = option(dict, "Named selections of units to average over.")
     units: dict[str, UnitOptions] = option(dict, "Overrides by unit.")
     robustness: RobustnessOptions = option(RobustnessOptions, "Robustness checks.")
+    tests: Tests = option(Tests, "The classical tests.")
     figures: FigureOptions = option(FigureOptions, "The figures.")
 
 

@@ -30,6 +30,39 @@ def test_the_series_bars_bound_the_counterfactual():
     np.testing.assert_allclose(np.array(bars.get_segments())[:, :, 1], expected)
 
 
+EVERY_CHECK = {
+    "design": {"horizon": 2},
+    "robustness": {"placebo_shift": 2, "leave_one_out": True, "sensitivity": True},
+    "tests": {"placebo": {}, "lto": {}, "conformal": {"alpha": 0.045}, "ttest": {}},
+}
+
+
+def test_figure_options():
+    options = {"x_label": "X", "y_label": "Y", "event_label": "E", "colors": {"synthetic": "red"}}
+    options |= {
+        "time_range": [2000, 2020],
+        "ticks": [2005],
+        "size": [4, 3],
+        "intervals": "in_sample",
+    }
+    results, view = view_of(make_panel(adoption=(20,)), figures=options)
+    figure = FIGURES["series"][0](view)
+    (ax,), cells = figure.axes, rows(results, "TSUS")
+    assert (ax.get_xlabel(), figure.get_supylabel(), ax.texts[0].get_text()) == ("X", "Y", "E")
+    assert (ax.get_xlim(), list(ax.get_xticks()), list(figure.get_size_inches())) == (
+        (2000, 2020),
+        [2005],
+        [4, 3],
+    )
+    (bars,) = ax.collections
+    assert ax.lines[1].get_color() == "red"
+    np.testing.assert_allclose(
+        np.array(bars.get_segments())[:, 1, 1], cells.synthetic + cells.in_upper
+    )
+    assert render(figure, "pdf").startswith(b"%PDF")
+    assert b"<svg" in render(figure, "svg")
+
+
 def awkward_names():
     return make_panel().replace({"unit": {"t0": r"$\oops{ $ _a", "t1": "_b & <c>", "d0": "=1/2"}})
 
@@ -47,10 +80,12 @@ def dated():
         (awkward_names(), {"sims": 0}),
         (dated(), {"design": {"horizon": 1}}),
         (make_panel(donors=12, adoption=(8,), periods=10), {"weights": {"constraint": "ols"}}),
+        (dated(), EVERY_CHECK),
     ],
-    ids=["names", "dates", "infinite"],
+    ids=["names", "dates", "infinite", "checks"],
 )
 def test_every_figure_can_be_drawn(frame, sections):
     _, view = view_of(frame, **sections)
+    assert sections is not EVERY_CHECK or set(available(view)) == set(FIGURES)
     for draw in available(view).values():
         assert render(draw(view), "png", 30).startswith(b"\x89PNG")

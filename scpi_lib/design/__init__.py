@@ -43,6 +43,8 @@ class Design:
     cointegrated: bool = False
     size: int = 1
     """The units that the treated column is the mean of."""
+    predictors: tuple[str, ...] = ()
+    predictor_means: Floats | None = None
     given_P: Floats | None = None
     given_v: Floats | None = None
     """V over every feature and period of the window: a matrix, or its diagonal."""
@@ -120,6 +122,12 @@ class Design:
         return self.columns(self.outcome)[self.post] if self.given_P is None else self.given_P
 
     @property
+    def predictor_values(self) -> Floats:
+        """Predictors by units, with the treated unit in column 0."""
+        means = self.predictor_means
+        return np.zeros((0, len(self.donors) + 1)) if means is None else means
+
+    @property
     def cells(self) -> Ints:
         """The stacked rows' positions among every feature's every period."""
         periods = len(self.fitted)
@@ -149,4 +157,11 @@ class Design:
             given_P = self.given_P[
                 :, np.r_[columns[1:] - 1, len(self.donors) : self.given_P.shape[1]]
             ]
-        return replace(self, unit=names[0], donors=tuple(names[1:]), values=values, given_P=given_P)
+        return replace(
+            self,
+            unit=names[0],
+            donors=tuple(names[1:]),
+            values=values,
+            given_P=given_P,
+            predictor_means=self.predictor_values[:, columns],
+        )

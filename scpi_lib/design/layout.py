@@ -9,6 +9,7 @@ from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.design import Design
 from scpi_lib.design.build import build_design, needed_columns
+from scpi_lib.design.predictors import with_predictors
 from scpi_lib.design.supplied import Files, GivenRegressors, Supplier
 from scpi_lib.errors import ConfigError, DataError, Notice, UnitError
 from scpi_lib.names import counted, hint, listing
@@ -57,7 +58,8 @@ Designs = dict[str, tuple[Design, ...]]
 def scenario_columns(scenario: Scenario) -> list[str]:
     """The data columns, besides the outcome, that a scenario reads."""
     options = (scenario, *scenario.units.values())
-    return [name for unit in options for name in needed_columns(unit.design)]
+    predictors = [own.column for unit in options for own in unit.weights.predictors or ()]
+    return [name for unit in options for name in needed_columns(unit.design)] + predictors
 
 
 def _unit_options(scenario: Scenario, overrides: dict[str, str], unit: str) -> UnitOptions:
@@ -194,6 +196,9 @@ def _designs(
     for pool in dict.fromkeys(pools):
         try:
             design, found = build_design(panel, row, options.design, pool, shift)
+            if options.weights.predictors:
+                design, more = with_predictors(panel, design, options.weights.predictors)
+                found += more
         except UnitError as error:
             notices.append(error.notice(name, whole=not designs))
             break

@@ -40,6 +40,8 @@ class Supplier:
                     raise ConfigError(
                         f'weights.V: "{name}" is no feature. {hint(name, design.features)}'
                     )
+        for name in options.weights.given or ():
+            self.panel.row(name, "weights.given")
         if options.design.P is not None:
             names = [*design.donors, *(covariate.name for covariate in design.covariates)]
 

@@ -7,7 +7,7 @@ import numpy as np
 from scpi_lib.arrays import Floats
 from scpi_lib.errors import UnitError
 from scpi_lib.options import WeightOptions
-from scpi_lib.weights.estimate import fit_weights
+from scpi_lib.weights.estimate import refit
 from scpi_lib.weights.fit import Fit
 
 
@@ -18,7 +18,7 @@ def leave_one_out(fit: Fit, options: WeightOptions) -> Floats:
     paths = np.full((len(design.donors), len(design.y)), np.nan)
     for donor in range(len(design.donors)):
         with suppress(UnitError):
-            paths[donor] = fit_weights(
+            paths[donor] = refit(
                 design.with_units(np.delete(columns, donor + 1)), options
             ).synthetic
     return paths

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from scpi_lib.figures import design, forests, paths, robustness
+from scpi_lib.figures import design, forests, paths, robustness, tests
 from scpi_lib.figures.style import theme
 from scpi_lib.figures.view import View
 
@@ -23,15 +23,25 @@ FIGURES: dict[str, tuple[Draw, str]] = {
     "placebo_shift": (robustness.placebo_shift, "placebo_shift"),
     "leave_one_out": (robustness.leave_one_out, "leave_one_out"),
     "sensitivity": (robustness.sensitivity, "sensitivity"),
+    "placebo": (tests.placebo, "placebo_gaps"),
+    "group_placebo": (tests.group_placebo, "placebo_gaps: group.notna()"),
+    "lto": (tests.leave_two_out, "lto_curves"),
+    "conformal": (tests.conformal, "tests: test == 'conformal'"),
+    "ttest": (tests.t_test, "tests: test == 'ttest'"),
 }
-"""The function, and the table that must have rows."""
+"""The function, and the table that must have rows, with any query that they must meet."""
 
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 def available(view: View) -> dict[str, Draw]:
     """The figures that a scenario has results for."""
-    return {name: draw for name, (draw, table) in FIGURES.items() if len(view.tables[table])}
+
+    def has_rows(source: str) -> bool:
+        table, _, query = source.partition(": ")
+        return not (view.tables[table].query(query) if query else view.tables[table]).empty
+
+    return {name: draw for name, (draw, source) in FIGURES.items() if has_rows(source)}
 
 
 def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:

@@ -11,23 +11,30 @@ from scpi_lib.names import counted
 MOST_NAMED_ROWS = 60
 
 
-def forest(view: View, title: str, rows: pd.DataFrame, names: list[str]) -> Figure:
-    """One effect with its intervals per row. Too many to name are shown by rank."""
+def forest(
+    view: View, title: str, rows: pd.DataFrame, names: list[str], interval: str = ""
+) -> Figure:
+    """One effect with its intervals per row. Too many to name are shown by rank.
+
+    `interval` labels intervals other than prediction intervals, which have no band.
+    """
     named = len(rows) <= MOST_NAMED_ROWS
     figure = style.canvas(view, title, 6.9, 1.7 + 0.22 * len(rows) if named else 6.5)
     ax, at = figure.add_subplot(), np.arange(len(rows))
-    color, level = view.options.colors.effect, view.level(rows)
+    color, level = view.options.colors.effect, "" if interval else view.level(rows)
     ax.axvline(0, color=style.GREY, linewidth=0.8)
     ax.plot(
         rows["effect"], at, "o", color=color, ms=4.5 if named else 1.5, zorder=3, label="Effect"
     )
-    if view.shows_band and named and len(rows) > 1:
+    if view.shows_band and not interval and named and len(rows) > 1:
         ends = rows["lower_simultaneous"], rows["upper_simultaneous"]
         label = f"{level} simultaneous band"
         style.bars(ax, at, *ends, True, color=color, alpha=0.2, linewidth=6, label=label)
     ends = rows["effect"] - rows["above"], rows["effect"] - rows["below"]
     thin = {} if named else {"linewidth": 0.5, "alpha": 0.45}
-    style.bars(ax, at, *ends, True, color=color, label=f"{level} prediction interval", **thin)
+    style.bars(
+        ax, at, *ends, True, color=color, label=interval or f"{level} prediction interval", **thin
+    )
     if named:
         style.row_labels(ax, names)
     else:

@@ -7,7 +7,7 @@ from typing import Any
 
 from scpi_lib.errors import ConfigError
 from scpi_lib.options import MAIN, Scenario, UnitOptions
-from scpi_lib.pipeline.consistency import first_problem
+from scpi_lib.pipeline.consistency import DEPENDENT_WEIGHT_KEYS, first_problem
 from scpi_lib.pipeline.study import Study
 from scpi_lib.pipeline.validation import plain, validate
 
@@ -70,10 +70,9 @@ def _merged(base: Raw, override: Raw) -> Raw:
             inherited |= {"treatment": None, "adoption": None}
         if section == "weights" and "constraint" in changes:
             inherited |= dict.fromkeys(_unused_sizes(changes["constraint"]))
-        if section == "weights" and changes.get("V", "pooled") != "pooled":
-            inherited = {
-                key: value for key, value in inherited.items() if key not in ("nu", "group")
-            }
+        for key, (applies, _) in DEPENDENT_WEIGHT_KEYS.items() if section == "weights" else ():
+            if not applies(inherited | changes):
+                inherited.pop(key, None)
         merged[section] = inherited | changes
     return merged
 

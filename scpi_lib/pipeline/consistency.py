@@ -3,7 +3,8 @@
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
 
 from scpi_lib.data.spelling import DateStyle, parse_period
 from scpi_lib.options import (
@@ -16,6 +17,22 @@ from scpi_lib.options import (
     UnitOptions,
     WeightOptions,
 )
+
+Applies = Callable[[Mapping[str, Any]], object]
+DEPENDENT_WEIGHT_KEYS: dict[str, tuple[Applies, str]] = {
+    "nu": (lambda own: own.get("V") == "pooled", "weights.V: pooled"),
+    "group": (lambda own: own.get("V") == "pooled", "weights.V: pooled"),
+    "penalty": (lambda own: own.get("backend") == "penalized", "weights.backend: penalized"),
+    "seed": (lambda own: own.get("backend") == "mscmt", "weights.backend: mscmt"),
+    "canonical_v": (lambda own: own.get("backend") in ("mscmt", "malo"), "mscmt or malo"),
+    "augment_penalty": (lambda own: own.get("augment"), "weights.augment"),
+    "augment_folds": (lambda own: own.get("augment"), "weights.augment"),
+    "residualize": (
+        lambda own: own.get("augment") and own.get("predictors"),
+        "augment and predictors",
+    ),
+}
+"""Keys that would be ignored without another, with what they need."""
 
 
 def first_problem(scenario: Scenario) -> str | None:
@@ -71,9 +88,31 @@ def _constraint_problems(shape: Constraint) -> Iterator[str]:
         yield "an L1 equality with free signs is not the convex set that intervals need. Set lb: 0."
 
 
+def _estimator_problems(weights: WeightOptions, scenario: Scenario) -> Iterator[str]:
+    special = weights.backend != "outcome" or weights.augment or weights.given is not None
+    if special and (not weights.on_simplex or weights.V == "pooled"):
+        yield "weights.backend, augment and given need the simplex, with Q = 1 and no pooling."
+    if weights.backend in ("mscmt", "malo") and not weights.predictors:
+        yield f"weights.backend: {weights.backend} matches on weights.predictors, which lists none."
+    if weights.given is not None and weights.backend != "outcome":
+        yield "weights.given replaces weights.backend. Give only one."
+    if weights.given is not None and not 0 < sum(map(abs, weights.given.values())) < math.inf:
+        yield "weights.given must hold finite weights, not all zero."
+    for key, (applies, needed) in DEPENDENT_WEIGHT_KEYS.items():
+        if getattr(weights, key) != getattr(WeightOptions, key) and not applies(vars(weights)):
+            yield f"weights.{key} applies only with {needed}."
+    for predictor in weights.predictors or ():
+        if len(predictor.window) > 2 or (predictor.window and predictor.event_window):
+            yield f"weights.predictors: give {predictor.column} one window, as [first, last]."
+    swaps = scenario.tests.placebo or scenario.tests.lto or scenario.robustness.leave_one_out
+    if weights.given is not None and swaps:
+        yield "weights.given cannot be refitted, as placebo, lto and leave_one_out need."
+
+
 def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
     weights, inference = options.weights, options.inference
     yield from (f"weights.constraint: {problem}" for problem in _constraint_problems(weights.shape))
+    yield from _estimator_problems(weights, scenario)
     for size in ("Q", "Q2"):
         value = getattr(weights, size)
         if value is not None and size not in weights.shape.sizes:
@@ -82,8 +121,6 @@ def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
             yield f"weights.{size} must be finite."
     if isinstance(weights.V, dict) and not all(0 < v < math.inf for v in weights.V.values()):
         yield "weights.V: a feature's weight must be positive."
-    if weights.V != "pooled" and (weights.nu, weights.group) != (WeightOptions.nu, ALL):
-        yield "weights.nu and weights.group apply only with weights.V: pooled."
     if (weights.V == "pooled") != (scenario.weights.V == "pooled"):
         yield "pooling is common to all units. Choose the pooled ones with weights.group."
     if inference.u_alpha + inference.e_alpha >= 1:
@@ -101,8 +138,11 @@ def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
         yield "inference.w_bounds replaces the simulation, so unit_average_bound cannot be joint."
     if options.design.features == ():
         yield "design.features is empty. Leave it out to match on the outcome."
-    if scenario.robustness.placebo_shift and options.design.P is not None:
-        yield "design.P holds the true post-treatment periods, which placebo_shift cannot use."
+    tests, robustness = scenario.tests, scenario.robustness
+    if options.design.P is not None and (
+        robustness.placebo_shift or tests.placebo or tests.lto or tests.conformal
+    ):
+        yield "design.P fits one unit's own periods, not those of placebos or conformal tests."
 
 
 def _scenario_problems(scenario: Scenario) -> Iterator[str]:
@@ -115,8 +155,11 @@ def _scenario_problems(scenario: Scenario) -> Iterator[str]:
         yield "robustness.sensitivity lists multiples of at least 0."
     if robustness.sensitivity and not scenario.inference.sims:
         yield "robustness.sensitivity varies the intervals, which inference.sims: 0 turns off."
-    if scenario.weights.pooled and robustness.leave_one_out:
-        yield "robustness.leave_one_out refits one unit at a time, which weights.V: pooled cannot."
+    if scenario.weights.pooled and (robustness.leave_one_out or scenario.tests.chosen(0)):
+        yield "tests and leave_one_out refit one unit at a time, which weights.V: pooled cannot."
+    ttest = scenario.tests.ttest
+    if ttest and ttest.K != "auto" and ttest.K < 2:
+        yield "tests.ttest.K must be at least 2, or auto."
 
 
 def _figures_problem(figures: FigureOptions, data: DataOptions) -> str | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from scpi_lib.options import ComputeOptions
 from scpi_lib.pipeline.files import Folder
 
-LARGE_STUDY = 64
+LARGE_STUDY = 40
 """Above this many treated units, a process per fit would cost more than the fits."""
 
 DRAWS_PER_SHARD = {"auto": 2000, "ecos": 100, "coupled": 25}

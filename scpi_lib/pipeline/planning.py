@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from scpi_lib.design.layout import Designs, Layout
-from scpi_lib.options import ComputeOptions, InferenceOptions, Scenario
+from scpi_lib.options import ComputeOptions, InferenceOptions, Scenario, WeightOptions
 from scpi_lib.pipeline.plan import Job, ScenarioPlan, batch_sizes
 from scpi_lib.pipeline.study import for_draws
 from scpi_lib.tasks.diagnosing import DiagnosisTask
@@ -76,8 +76,14 @@ class Planner:
             needs=getattr(task, "needs", ()),
         )
 
+    def _weights(self, unit: str) -> WeightOptions:
+        """With the study's seed only where it matters, so that a new seed refits nothing else."""
+        weights = self.layout.options(self.scenario, unit).weights
+        seed = weights.seed + self.scenario.inference.seed
+        return replace(weights, seed=seed) if weights.backend == "mscmt" else weights
+
     def _fit_task(self, units: Units) -> FitTask:
-        parts = {u: (self.designs[u], self.layout.options(self.scenario, u).weights) for u in units}
+        parts = {u: (self.designs[u], self._weights(u)) for u in units}
         return FitTask(parts, self.scenario.weights.nu if units == self.layout.pooled else None)
 
     def _inputs(self, unit: str, fits: str) -> UnitInputs:
@@ -87,11 +93,13 @@ class Planner:
 
     def _diagnoses(self, fit_of: dict[str, str], size: int) -> dict[str, tuple[Job, ...]]:
         def task(name: str, units: Units) -> DiagnosisTask:
-            parts = {u: (fit_of[u], self.layout.options(self.scenario, u).weights) for u in units}
-            return DiagnosisTask(name, parts)
+            parts = {u: (fit_of[u], self._weights(u)) for u in units}
+            return DiagnosisTask(name, checks[name], parts)
 
-        names = ["leave_one_out"] if self.scenario.robustness.leave_one_out else []
+        checks = self.scenario.tests.chosen(self.scenario.inference.seed)
+        if self.scenario.robustness.leave_one_out:
+            checks["leave_one_out"] = None
         return {
             name: tuple(self._job(task(name, batch), batch) for batch in self._batches(size))
-            for name in names
+            for name in checks
         }

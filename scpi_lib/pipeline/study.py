@@ -12,6 +12,7 @@ from scpi_lib.options import (
     InSampleOptions,
     RobustnessOptions,
     Scenario,
+    Tests,
     UnitOptions,
 )
 
@@ -64,7 +65,7 @@ def without_figures(scenario: Scenario) -> Scenario:
 
 def as_placebo(scenario: Scenario) -> Scenario:
     """The scenario without its checks, as its placebo runs it."""
-    return replace(scenario, robustness=RobustnessOptions())
+    return replace(scenario, robustness=RobustnessOptions(), tests=Tests())
 
 
 def for_draws(options: InferenceOptions) -> InferenceOptions:

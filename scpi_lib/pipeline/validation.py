@@ -12,7 +12,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from scpi_lib.errors import ConfigError
 from scpi_lib.names import hint
-from scpi_lib.options import Config
+from scpi_lib.options import Config, Predictor
 
 _SETTINGS = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
 _WRONG_BRANCH = ("dataclass_type", "tuple_type", "dict_type", "string_type")
@@ -68,11 +68,19 @@ def _branches(kind: Any) -> Iterator[Any]:
 
 
 def _screen(value: Any, kind: Any, path: str) -> Any:
-    """Fill empty sections, and refuse what pydantic reports poorly or lets through.
+    """Expand shorthands, and refuse what pydantic reports poorly or lets through.
 
     That is an unknown key, and true or false for a number.
     """
     branches = list(_branches(kind))
+    if (
+        path.split(".")[-2:-1] == ["tests"]
+        and any(map(_keys, branches))
+        and value in (None, True, False)
+    ):
+        return None if value is False else {}
+    if isinstance(value, str) and Predictor in branches:
+        return {"column": value}
     if isinstance(value, bool) and bool not in branches and {int, float} & set(branches):
         raise ConfigError(f"{path}: expected a number, not {str(value).lower()}.")
     for branch in branches:

@@ -9,7 +9,7 @@ from scpi_lib.arrays import Floats
 class Region:
     """{w : w >= lower, sum(w) = total, |w|_1 <= l1, |w|_2 <= l2}. None drops that condition.
 
-    `lower` is never negative, and `total` comes only with `lower` and without `l1`.
+    `total` comes only with `lower` and without `l1`, and `lower` is negative only with `total`.
     """
 
     lower: Floats | None = None

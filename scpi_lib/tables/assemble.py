@@ -13,6 +13,7 @@ from scpi_lib.predictands import Predictands
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.tables.robustness import LeaveOneOut, add_sensitivity
 from scpi_lib.tables.rows import Columns, Rows
+from scpi_lib.tables.tests import add_tests
 from scpi_lib.uncertainty import conventions
 from scpi_lib.uncertainty.context import ALONE, Context
 from scpi_lib.uncertainty.draws import Simulation
@@ -95,6 +96,9 @@ def assemble(scenario: Scenario, layout: Layout, finished: Finished) -> Scenario
             add_sensitivity(rows, estimates, adoption.get(estimates.unit or ""), multiples)
     if scenario.robustness.leave_one_out:
         _add_leave_one_out(LeaveOneOut(rows, predictands.groups), list(adoption), finished)
+    notices += add_tests(
+        rows, scenario, list(adoption), predictands.groups, finished.fits, finished.diagnosis
+    )
     for name, group in predictands.groups.items():
         rows.add("groups", group=name, unit=sorted(group.members))
     roles = [

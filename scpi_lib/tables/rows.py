@@ -70,6 +70,16 @@ class Rows:
                 covariate=covariate.name,
                 value=value,
             )
+        means = design.predictor_values
+        self.add(
+            "balance",
+            **key,
+            predictor=design.predictors,
+            treated=means[:, 0],
+            synthetic=means[:, 1:] @ fit.w,
+            donor_mean=means[:, 1:].mean(axis=1),
+            **fit.v,
+        )
         region, solves = fit.region, prediction.solves
         sizes = [size for size in (region.total or region.l1, region.l2) if size is not None]
         failed = float(np.isnan(solves).sum() / max(solves.size, 1))
@@ -85,6 +95,7 @@ class Rows:
             failed_share=failed,
             fallback_share=prediction.draws.fallbacks / max(solves.size, 1),
             perfect_fit=fit.perfect,
+            **fit.details,
         )
         if not prediction.options.sims:
             return list(fit.notices)

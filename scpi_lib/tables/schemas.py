@@ -31,6 +31,8 @@ TABLES: dict[str, dict[str, str]] = {
         "n_pre": INTEGER,
         **_numbers("rmspe_pre Q Q2 rho df failed_share fallback_share"),
         "perfect_fit": FLAG,
+        **_numbers("v_agreement loss_gap penalty"),
+        **_numbers("augment_penalty estimated_bias extrapolation rmspe_pre_base"),
     },
     "coefficients": {**_FIT, "feature": TEXT, "covariate": TEXT, "value": NUMBER},
     "units": {
@@ -49,4 +51,27 @@ TABLES |= {
     "placebo_shift_series": TABLES["series"],
     "leave_one_out": {**_PREDICTAND, "dropped": TEXT, **_numbers("synthetic effect")},
     "sensitivity": {**_PREDICTAND, **_numbers("multiple effect lower upper breakdown")},
+    "balance": {
+        **_FIT,
+        "predictor": TEXT,
+        **_numbers("treated synthetic donor_mean v v_min_loss v_max_order"),
+    },
+    "tests": {
+        "unit": TEXT,
+        "test": TEXT,
+        "event_time": INTEGER,
+        **_numbers("estimate lower upper p_value"),
+        "group": TEXT,
+        "time": PERIOD,
+        **_numbers("alpha statistic std_error p_powered type_i_bound"),
+        "n": INTEGER,
+    },
+    "placebo_gaps": {
+        "unit": TEXT,
+        "group": TEXT,
+        "placebo": TEXT,
+        "event_time": INTEGER,
+        "gap": NUMBER,
+    },
+    "lto_curves": {"unit": TEXT, **_numbers("effect p_value")},
 }

@@ -1,11 +1,29 @@
 """The task of a `diagnose_unit` job."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from scpi_lib.diagnostics.conformal import conformal_test
 from scpi_lib.diagnostics.leave_one_out import leave_one_out
+from scpi_lib.diagnostics.leave_two_out import leave_two_out
+from scpi_lib.diagnostics.placebo import placebo_test
+from scpi_lib.diagnostics.results import TestResult
+from scpi_lib.diagnostics.ttest import t_test
+from scpi_lib.errors import Notice, UnitError
 from scpi_lib.options import WeightOptions
 from scpi_lib.tasks.fitting import LoadFits
+from scpi_lib.weights.fit import Fit
+
+CHECKS: dict[str, Callable[[Fit, WeightOptions, Any], Any]] = {
+    "leave_one_out": lambda fit, weights, _: leave_one_out(fit, weights),
+    "placebo": placebo_test,
+    "lto": leave_two_out,
+    "conformal": conformal_test,
+    "ttest": t_test,
+}
+FOR_GROUPS_TOO = ("leave_one_out", "placebo")
+"""The checks that also need the fit on never-treated donors."""
 
 
 @dataclass(frozen=True)
@@ -13,6 +31,7 @@ class DiagnosisTask:
     """One check, for some units: each with its fits' key and its estimator."""
 
     name: str
+    options: Any
     units: dict[str, tuple[str, WeightOptions]]
 
     @property
@@ -22,7 +41,15 @@ class DiagnosisTask:
 
     def run(self, load: LoadFits) -> dict[str, tuple[Any, ...]]:
         """The check's result by unit and fit."""
+        wanted = slice(None if self.name in FOR_GROUPS_TOO else 1)
         return {
-            unit: tuple(leave_one_out(fit, options) for fit in load(key)[unit].fits)
-            for unit, (key, options) in self.units.items()
+            unit: tuple(self._check(fit, weights) for fit in load(key)[unit].fits[wanted])
+            for unit, (key, weights) in self.units.items()
         }
+
+    def _check(self, fit: Fit, weights: WeightOptions) -> Any:
+        try:
+            return CHECKS[self.name](fit, weights, self.options)
+        except UnitError as error:
+            message = f"No {self.name} test. {error}"
+            return TestResult(notices=(Notice(fit.design.unit, "test_skipped", message),))

@@ -52,5 +52,5 @@ def simulation_region(fit: Fit, rho: float) -> Region:
         l1 = length
     if l2 is not None and l2**2 - norm**2 < 2 * norm * rho:
         l2 = float(np.hypot(norm, rho))
-    lower = None if region.lower is None else np.where(w < rho, w, 0.0)
+    lower = None if region.lower is None else np.where(w < rho, w, region.lower)
     return Region(lower, region.total, l1, l2)

@@ -53,7 +53,7 @@ def in_sample_model(fit: Fit, options: InSampleOptions, context: Context = ALONE
         message = f"A period has leverage 1, where {options.u_sigma} is undefined, so HC1 is used."
         notices.append(Notice(design.unit, "variance_replaced", message))
         correction = _variance_correction("HC1", design.Z[rows], df)
-    if fit.region.total and not fit.perfect and (fit.w < rho).all():
+    if fit.region.total and fit.df != 0 and not fit.perfect and (fit.w < rho).all():
         message = (
             f"Every weight is under rho ({rho:.3g}), so the simulation holds all weights fixed and "
             "the in-sample bounds ignore their uncertainty. Lower inference.rho_max to free them."
@@ -95,7 +95,9 @@ def _mean_regressors(
 def degrees_of_freedom(fit: Fit) -> float:
     """The fit's effective number of coefficients."""
     region = fit.region
-    if region.l2 is not None:
+    if fit.df is not None:
+        used = fit.df
+    elif region.l2 is not None:
         squares = np.linalg.svd(fit.design.B, compute_uv=False) ** 2
         squares = squares[squares > 1e-22 * squares.max()]
         used = float(np.sum(squares / (squares + fit.penalty)))

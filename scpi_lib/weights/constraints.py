@@ -15,15 +15,6 @@ from scpi_lib.weights.fit import NONZERO
 MIN_RADIUS = 0.5
 
 
-def solve_weights(A: Floats, B: Floats, C: Floats, region: Region) -> tuple[Floats, Floats]:
-    """Minimise |A - Bw - Cr| over w in the region and free r."""
-    basis, to_coefficients = column_space(C)
-    w = constrained_least_squares(
-        B - basis @ (basis.T @ B), A - basis @ (basis.T @ A), region, float(np.linalg.norm(B))
-    )
-    return w, to_coefficients @ (basis.T @ (A - B @ w))
-
-
 def constraint_region(design: Design, options: WeightOptions) -> tuple[Region, float, list[Notice]]:
     """The region of the weights, and the ridge penalty that its L2 radius stands for."""
     shape, size, count = options.shape, options.Q or 1.0, len(design.donors)
@@ -53,12 +44,17 @@ def constraint_region(design: Design, options: WeightOptions) -> tuple[Region, f
 
 
 def _rule_of_thumb(A: Floats, B: Floats, C: Floats) -> tuple[float, float]:
-    """One feature's radius and penalty (software paper, section 3.1)."""
-    C = C[:, C.any(axis=0)]
+    """One feature's radius and penalty (software paper, section 3.1).
+
+    K counts the other features' covariates too, as it does in the paper's example.
+    """
     Z = np.hstack([B, C])
     periods, count = Z.shape
     if periods <= count + 10:
-        sizes = np.abs(np.concatenate(solve_weights(A, B, C, Region(l1=1.0))))
+        basis, to_coefficients = column_space(C)
+        partial = B - basis @ (basis.T @ B), A - basis @ (basis.T @ A)
+        w = constrained_least_squares(*partial, Region(l1=1.0), float(np.linalg.norm(B)))
+        sizes = np.abs(np.append(w, to_coefficients @ (basis.T @ (A - B @ w))))
         largest = np.argsort(-sizes, kind="stable")[: max(periods - 10, 2)]
         Z = Z[:, largest[sizes[largest] > NONZERO]]
         count = Z.shape[1] + C.shape[1]

@@ -1,28 +1,142 @@
-"""Fit a design's weights with the chosen estimator."""
+"""Fit a design's weights with the chosen estimator.
+
+The backends that need compiled code or SciPy are imported only when chosen, so that the usual
+`fit_unit` job starts quickly.
+"""
 
 from dataclasses import replace
 
+import numpy as np
+
+from scpi_lib.arrays import Floats, rms
 from scpi_lib.design import Design
 from scpi_lib.errors import Notice, UnitError
+from scpi_lib.names import find
 from scpi_lib.options import WeightOptions
-from scpi_lib.weights.constraints import constraint_region, solve_weights
-from scpi_lib.weights.fit import Fit, UnitFits, weighted
+from scpi_lib.solvers.region import Region
+from scpi_lib.weights.constraints import constraint_region
+from scpi_lib.weights.fit import NONZERO, Fit, UnitFits
+from scpi_lib.weights.matching import Chosen, Matching
 from scpi_lib.weights.weighting import square_root_of_v
+
+FRAGILE_V = 0.25
+
+
+def refit(design: Design, options: WeightOptions) -> Fit:
+    """The estimator alone, as tests repeat it. Raises UnitError if the design allows no fit."""
+    region, penalty, notices = constraint_region(design, options)
+    matching = Matching(design, square_root_of_v(design, options))
+    chosen = _choose(matching, region, options)
+    w, df = chosen.w, None
+    if options.given is not None:
+        region, df = Region(w, float(w.sum())), 0.0
+    fit = Fit(
+        design,
+        w,
+        matching.coefficients(w),
+        region,
+        matching.root_v,
+        penalty,
+        df,
+        chosen.details,
+        tuple(notices),
+    )
+    if chosen.v is not None:
+        fit = replace(fit, v={"v": chosen.v})
+    return _augmented(fit, matching, options) if options.augment else fit
+
+
+def _choose(matching: Matching, region: Region, options: WeightOptions) -> Chosen:
+    if options.given is not None:
+        return Chosen(_given(matching.design, options.given), {})
+    if options.backend == "outcome":
+        return Chosen(matching.solve(region), {})
+    if options.backend == "penalized":
+        from scpi_lib.weights.penalized import penalized
+
+        return penalized(matching, options.penalty)
+    from scpi_lib.weights.bilevel import malo, mscmt
+
+    return malo(matching) if options.backend == "malo" else mscmt(matching, options.seed)
+
+
+def _given(design: Design, given: dict[str, float]) -> Floats:
+    w = np.zeros(len(design.donors))
+    for name, weight in given.items():
+        if (donor := find(name, design.donors)) is not None:
+            w[design.donors.index(donor)] += weight
+        elif weight:
+            raise UnitError(f'weights.given uses "{name}", which is not its donor.', "not_a_donor")
+    return w
+
+
+def _augmented(fit: Fit, matching: Matching, options: WeightOptions) -> Fit:
+    from scpi_lib.weights.augment import augment
+
+    found = augment(matching, None if options.plain_simplex else fit.w, options)
+    base, full = (replace(fit, w=w, r=matching.coefficients(w)) for w in (found.base, found.w))
+    cells = fit.design.post[fit.design.averaged()]
+    details = {
+        "augment_penalty": found.penalty,
+        "estimated_bias": float((base.gaps - full.gaps)[cells].mean()) if len(cells) else np.nan,
+        "extrapolation": rms(found.w - found.base),
+        "rmspe_pre_base": rms(base.pre_gaps),
+    }
+    df = found.df + (0 if options.given else np.sum(np.abs(found.base) >= NONZERO) - 1)
+    region = Region(np.minimum(found.w, 0.0), float(found.w.sum()))
+    return replace(full, region=region, df=float(df), details=fit.details | details)
 
 
 def fit_weights(design: Design, options: WeightOptions) -> Fit:
-    """Minimise (A - Z beta)'V(A - Z beta) under the constraint. Raises UnitError if it is empty."""
-    region, penalty, notices = constraint_region(design, options)
-    root_v = square_root_of_v(design, options)
-    A, B, C = (weighted(root_v, matrix) for matrix in (design.A, design.B, design.C))
-    fit = Fit(design, *solve_weights(A, B, C, region), region, root_v, penalty)
+    """The fit, with its diagnostics and notices. Raises UnitError if the design allows none."""
+    fit, remarks = refit(design, options), {}
+    if fit.v:
+        fit = _with_canonical_v(
+            fit,
+            refit(design, replace(options, augment=None)).w if options.augment else fit.w,
+            options,
+        )
+        if fit.details.get("v_agreement", 0) > FRAGILE_V:
+            remarks["fragile_v"] = (
+                f"Very different predictor weights give these donor weights (v_agreement "
+                f"{fit.details['v_agreement']:.2f}). Do not interpret V, and compare with the "
+                "outcome or penalized backend."
+            )
     if fit.perfect:
-        message = (
+        remarks["perfect_fit"] = (
             "The pre-treatment fit is perfect, so the intervals mean nothing. The weights are the "
             "shortest that fit. Use fewer donors, or L1-L2 with a smaller radius (weights.Q2)."
         )
-        notices.append(Notice(design.unit, "perfect_fit", message))
-    return replace(fit, notices=tuple(notices))
+    if options.backend != "outcome" or options.augment:
+        remarks["approximate_intervals"] = (
+            "Any prediction intervals are approximate: their in-sample bounds treat the weights "
+            "as a simplex fit of the features."
+        )
+    elif options.predictors:
+        remarks["predictors_unmatched"] = (
+            "The predictors appear only in the balance table. To match on them, set "
+            "weights.backend to mscmt, malo or penalized."
+        )
+    notices = (Notice(design.unit, code, message) for code, message in remarks.items())
+    return replace(fit, notices=(*fit.notices, *notices))
+
+
+def _with_canonical_v(fit: Fit, w: Floats, options: WeightOptions) -> Fit:
+    from scpi_lib.weights.canonical import most_even_v, supporting_v
+
+    predictors = Matching(fit.design, fit.root_v).predictors
+    gaps = predictors[:, 1:] - predictors[:, :1]
+    least, even = supporting_v(gaps, w), most_even_v(gaps, w)
+    if least is None or even is None:
+        return fit
+    v = {
+        "v": least if options.canonical_v == "min.loss.w" else even,
+        "v_min_loss": least,
+        "v_max_order": even,
+    }
+    return replace(
+        fit, v=v, details=fit.details | {"v_agreement": float(np.abs(least - even).max())}
+    )
 
 
 def fit_unit(designs: tuple[Design, ...], options: WeightOptions) -> UnitFits:

@@ -1,6 +1,6 @@
 """A fitted synthetic control."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +26,13 @@ class Fit:
     """The square root of V: a matrix, or its diagonal."""
     penalty: float = 0.0
     """The ridge penalty that an L2 radius stands for, in the degrees of freedom."""
+    df: float | None = None
+    """The weights' degrees of freedom, where the region does not tell."""
+    details: dict[str, float] = field(default_factory=dict)
+    """The backend's diagnostics, by column of the `fits` table."""
     notices: tuple[Notice, ...] = ()
+    v: dict[str, Floats] = field(default_factory=dict)
+    """Predictor weights, by column of the `balance` table."""
 
     @property
     def beta(self) -> Floats:

@@ -252,6 +252,15 @@ def _price(
 
 
 @inner
+def ties(face: Face, margin: float) -> int:
+    """After `optimise` at t = 0: how many vertices, those in use included, are as good as those."""
+    level, count = face.gradient[face.vertices[0]], 0
+    for slope in face.gradient:
+        count += slope > level - margin
+    return count
+
+
+@inner
 def optimise(
     face: Face,
     k: int,

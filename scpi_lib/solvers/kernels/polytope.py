@@ -104,10 +104,7 @@ def _only_point(face: Face, at: Outcome, spare: float, problem: Quadratic) -> bo
     """Whether the ball only touches the polytope, at a single point."""
     if spare - at.q > 4 * _rounding(face, at.size, problem, 0.0):
         return False
-    level, ties = face.gradient[face.vertices[0]], 0
-    for slope in face.gradient:
-        ties += slope > level - 1e-9 * problem.gram_lift
-    return ties == at.size
+    return faces.ties(face, 1e-9 * problem.gram_lift) == at.size
 
 
 @inner

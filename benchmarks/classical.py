@@ -1,0 +1,47 @@
+"""Placebo, leave-two-out and `mscmt` on Proposition 99, as library calls from a DataFrame."""
+
+import argparse
+import json
+import subprocess
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.common import ROOT, header, row, shipped, timed
+from scpi_lib.api import analyze
+from scpi_lib.pipeline.config_file import read_config
+
+
+def main() -> None:
+    """Print the best of three times for each task, beside mlsynth's."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--mlsynth-python", required=True, help="the Python of an environment with mlsynth"
+    )
+    raw = shipped("prop99") | {"inference": {"sims": 0}}
+    command = [
+        parser.parse_args().mlsynth_python,
+        ROOT / "benchmarks" / "run_mlsynth.py",
+        raw["data"]["path"],
+    ]
+    theirs = json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+    matched = read_config(ROOT / "config" / "replication" / "prop99.yaml")["scenarios"]["mscmt"]
+    tasks: dict[str, dict[str, Any]] = {
+        "placebo": {"tests": {"placebo": {}}},
+        "lto": {"tests": {"lto": {}}},
+        "mscmt": {"weights": matched["weights"]},
+    }
+    frame = pd.read_csv(raw["data"]["path"])
+    header(["Task", "scpi-flow", "mlsynth", "Ratio"])
+    for name, sections in tasks.items():
+        ours = min(timed(analyze, frame, raw | sections)[0] for _ in range(3))
+        row(
+            f"`{name}`",
+            f"{ours:.3f} s",
+            f"{theirs[name]:.2f} s",
+            f"{theirs[name] / ours:.1f}× faster",
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,51 @@
+"""Predictors: a column's mean over a window before treatment, for every unit of a design."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scpi_lib.data.panel import Panel
+from scpi_lib.design import Design
+from scpi_lib.design.build import MIN_DONORS
+from scpi_lib.errors import ConfigError, Notice, UnitError
+from scpi_lib.names import counted, find, listing
+from scpi_lib.options import Predictor
+
+
+def with_predictors(
+    panel: Panel, design: Design, predictors: tuple[Predictor, ...]
+) -> tuple[Design, list[Notice]]:
+    """The design with its predictors, and without the donors that lack one."""
+    first = panel.origin + design.start
+    adoption, fit_end = first + design.adoption, first + int(design.fitted.sum())
+    rows = [panel.index[name] for name in (design.unit, *design.donors)]
+    names, means, notices = [], [], []
+    for predictor in predictors:
+        column = find(predictor.column, panel.values) or predictor.column
+        window, name = range(first, fit_end), column
+        if ends := predictor.window:
+            window = panel.timeline.between(ends[0], ends[-1], "weights.predictors.window")
+            name += f" {ends[0]}" if ends[0] == ends[-1] else f" {ends[0]} to {ends[-1]}"
+        elif span := predictor.event_window:
+            window = range(max(adoption + span[0], 0), adoption + span[1] + 1)
+            name += f" at event times {span[0]} to {span[1]}"
+        if predictor.window and not window:
+            raise ConfigError(f'weights.predictors: the data has no period for "{name}".')
+        values = panel.values[column][rows, window.start : max(min(window.stop, fit_end), 0)]
+        known = np.sum(~np.isnan(values), axis=1)
+        if not known[0]:
+            raise UnitError(f'The predictor "{name}" has no pre-treatment value.', "no_predictor")
+        if window.stop > fit_end:
+            message = f'The predictor "{name}" is cut to the periods before treatment.'
+            notices.append(Notice(design.unit, "predictor_cut", message))
+        names.append(name)
+        means.append(np.nansum(values, axis=1) / np.where(known, known, np.nan))
+    design = replace(design, predictors=tuple(names), predictor_means=np.array(means))
+    lacking = np.asarray(np.isnan(means).any(axis=0))
+    if lacking.any():
+        dropped = listing(np.array(design.donors)[lacking[1:]])
+        message = f"Dropped {counted(int(lacking.sum()), 'donor')} without a predictor: {dropped}."
+        if np.sum(~lacking) - 1 < MIN_DONORS:
+            raise UnitError(message, "too_few_donors")
+        notices.append(Notice(design.unit, "donors_dropped", message))
+    return design.with_units(np.flatnonzero(~lacking)), notices

@@ -1,0 +1,112 @@
+"""Conformal inference (Chernozhukov, Wuethrich and Zhu 2021)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, Ints, rms
+from scpi_lib.design import Design
+from scpi_lib.diagnostics.results import TestResult
+from scpi_lib.diagnostics.swaps import at_least, split
+from scpi_lib.errors import Notice
+from scpi_lib.options import ConformalOptions, WeightOptions
+from scpi_lib.weights.estimate import refit
+from scpi_lib.weights.fit import Fit
+
+_GROWTH = 1.4
+_REJECTIONS_IN_A_ROW = 3
+_FURTHEST = 1e6
+_BISECTIONS = 10
+
+
+def null_residuals(design: Design, weights: WeightOptions, periods: Ints, effect: float) -> Floats:
+    """Absolute outcome residuals once `periods`, less the effect, join the fit as its last."""
+    values = {name: grid.copy() for name, grid in design.values.items()}
+    for name in set(design.features) - {design.outcome}:  # The null says nothing about these.
+        values[name][periods, 0] = np.nan
+    values[design.outcome][periods, 0] -= effect
+    fitted = design.fitted.copy()
+    fitted[periods] = True
+    return np.abs(refit(replace(design, values=values, fitted=fitted), weights).pre_gaps)
+
+
+def _p_value(design: Design, weights: WeightOptions, period: int, effect: float) -> float:
+    residuals = null_residuals(design, weights, np.array([period]), effect)
+    return float(at_least(residuals, residuals[-1]).mean())
+
+
+def _edge(p_value: Callable[[float], float], alpha: float, start: float, step: float) -> float:
+    """The furthest effect from `start`, in the direction of `step`, that is not rejected."""
+    kept, distance = 0.0, 1.0
+    rejected: list[float] = []
+    while len(rejected) < _REJECTIONS_IN_A_ROW:
+        if distance > _FURTHEST:
+            return math.copysign(math.inf, step)
+        if p_value(start + step * distance) > alpha:
+            kept, rejected = distance, []
+        else:
+            rejected.append(distance)
+        distance *= _GROWTH
+    beyond = rejected[0]
+    for _ in range(_BISECTIONS):
+        middle = (kept + beyond) / 2
+        kept, beyond = (
+            (middle, beyond) if p_value(start + step * middle) > alpha else (kept, middle)
+        )
+    return start + step * beyond
+
+
+def joint_p_value(design: Design, weights: WeightOptions, options: ConformalOptions) -> float:
+    """Of no effect in any period: the treated periods' mean residual size among permutations."""
+    after = design.post[design.averaged()]
+    residuals = null_residuals(design, weights, after, 0.0)
+    count = len(residuals)
+    orders = (np.arange(count)[:, None] + np.arange(count)) % count
+    if options.permutations:
+        shuffled = np.tile(np.arange(count), (options.permutations, 1))
+        orders = np.vstack(
+            [orders[:1], np.random.default_rng(options.seed).permuted(shuffled, axis=1)]
+        )
+    statistics = residuals[orders[:, -len(after) :]].mean(axis=1)
+    return float(at_least(statistics, statistics[0]).mean())
+
+
+def conformal_test(fit: Fit, weights: WeightOptions, options: ConformalOptions) -> TestResult:
+    """Each period's interval, by inverting the test of its effect, and the joint p-value."""
+    design = fit.design
+    before, after = split(design, fit.gaps)
+    estimates = fit.gaps[design.post]
+    lower, upper, p_values = np.full((3, design.n_post), np.nan)
+    too_short = 1 / (len(before) + 1) > options.alpha
+    step = (
+        max(rms(before), 1e-3 * rms(after), 1e-9 * rms(design.y[design.complete(design.outcome)]))
+        or 1.0
+    )
+    for cell in np.flatnonzero(design.has_effect):
+        p_value = partial(_p_value, design, weights, int(design.post[cell]))
+        p_values[cell] = p_value(0.0)
+        lower[cell], upper[cell] = (
+            sign * np.inf
+            if too_short
+            else _edge(p_value, options.alpha, estimates[cell], sign * step)
+            for sign in (-1, 1)
+        )
+    notices = []
+    if np.isinf([lower, upper]).any():
+        why = (
+            f"at alpha {options.alpha:g} they need {math.ceil(1 / options.alpha - 1 - 1e-9)} "
+            f"pre-treatment periods, and there are {len(before)}"
+            if too_short
+            else "the weights can absorb an effect of any size"
+        )
+        notices.append(
+            Notice(design.unit, "conformal_infinite", f"Conformal intervals are infinite: {why}.")
+        )
+    return TestResult(
+        {"estimate": float(after.mean()), "p_value": joint_p_value(design, weights, options)},
+        {"estimate": estimates, "lower": lower, "upper": upper, "p_value": p_values},
+        notices=tuple(notices),
+    )

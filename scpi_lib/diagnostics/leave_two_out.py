@@ -1,0 +1,95 @@
+"""The leave-two-out placebo test (Lei and Sudijono 2025)."""
+
+import math
+
+import numpy as np
+
+from scpi_lib.arrays import Floats
+from scpi_lib.diagnostics.results import TestResult
+from scpi_lib.diagnostics.swaps import at_least, rmspe, rmspe_ratio, split, swapped_gaps
+from scpi_lib.errors import Notice, UnitError
+from scpi_lib.options import LeaveTwoOutOptions, WeightOptions
+from scpi_lib.weights.fit import Fit
+
+_CURVE_POINTS = 81
+_PAIRS_AT_ONCE = 2000
+
+
+def type_i_bound(units: int, alpha: float) -> float:
+    """The most that the chance of a p-value of at most alpha can be under the null."""
+    a = 1 - 1 / units
+    root = 9 * a**2 - 12 * (1 / units - 4 / (3 * units**2) + alpha * a * (1 - 2 / units))
+    share = (3 * a - math.sqrt(root)) / 2 if root >= 0 else 1.0
+    return min(math.floor(units * share + 1e-12) / units, 1.0)
+
+
+def powered_offset(units: int, alpha: float) -> float:
+    """How far alpha can grow before that bound does."""
+    a, share = 1 - 1 / units, type_i_bound(units, alpha) + 1 / units
+    level = (share * (a - share / 3) - 1 / units + 4 / (3 * units**2)) / (a * (1 - 2 / units))
+    return max(level - alpha, 0.0)
+
+
+def leave_two_out(fit: Fit, weights: WeightOptions, options: LeaveTwoOutOptions) -> TestResult:
+    """The share of matches against two donors that the treated unit does not win."""
+    design, units = fit.design, len(fit.design.donors) + 1
+    if units < 5:
+        raise UnitError("It needs at least 4 donors.")
+    pairs = np.column_stack(np.triu_indices(units - 1, 1)) + 1
+    if options.max_pairs and options.max_pairs < len(pairs):
+        pairs = np.random.default_rng(options.seed).permutation(pairs)[: options.max_pairs]
+    own, rival = [], []
+    for first in range(0, len(pairs), _PAIRS_AT_ONCE):
+        triples = np.pad(pairs[first : first + _PAIRS_AT_ONCE], ((0, 0), (1, 0)))
+        barred = np.zeros((len(triples), units), dtype=bool)
+        np.put_along_axis(barred, triples, True, axis=1)
+        gaps = swapped_gaps(design, weights, triples.ravel(), barred.repeat(3, axis=0))
+        own.append(gaps[::3])
+        rival.append(rmspe_ratio(*split(design, gaps)).reshape(-1, 3)[:, 1:].max(axis=1))
+    (before, after), rivals = split(design, np.vstack(own)), np.concatenate(rival)
+    p_value = float(at_least(rivals, rmspe_ratio(before, after)).mean())
+    estimate = float(split(design, fit.gaps)[1].mean())
+    lower, upper, curves = _invert(before, after, rivals, options.alpha, estimate)
+    overall = {
+        "estimate": estimate,
+        "lower": lower,
+        "upper": upper,
+        "p_value": p_value,
+        "p_powered": max(p_value - powered_offset(units, options.alpha) + 1e-10, 0.0),
+        "type_i_bound": type_i_bound(units, options.alpha),
+        "n": len(pairs),
+    }
+    message = "The leave-two-out test rejects every constant effect, so it gives no interval."
+    empty = (Notice(design.unit, "lto_interval_empty", message),) * math.isnan(lower)
+    return TestResult(overall, curves=curves, notices=empty)
+
+
+def _invert(
+    before: Floats, after: Floats, rivals: Floats, alpha: float, estimate: float
+) -> tuple[float, float, dict[str, Floats]]:
+    """The hull of the constant effects that are not rejected, and the p-value around it.
+
+    The treated unit is in no pool, so only its own ratio moves with the effect, and it loses a
+    match on an interval about its mean gap.
+    """
+    with np.errstate(invalid="ignore"):
+        room = (rivals * rmspe(before)) ** 2 - after.var(axis=1)
+    lost = ~(room < 0)
+    centres, reach = (
+        np.nan_to_num(after.mean(axis=1)[lost]),
+        np.sqrt(np.nan_to_num(room[lost], nan=np.inf, posinf=np.inf)),
+    )
+    starts, ends = np.sort(centres - reach), np.sort(centres + reach)
+
+    def p_values(effects: Floats) -> Floats:
+        return (np.searchsorted(starts, effects, "right") - np.searchsorted(ends, effects)) / len(
+            rivals
+        )
+
+    edges = np.concatenate([starts, ends])
+    kept = edges[p_values(edges) > alpha]
+    lower, upper = (float(kept.min()), float(kept.max())) if len(kept) else (math.nan, math.nan)
+    shown = [value for value in (lower, upper, estimate, 0.0) if math.isfinite(value)]
+    margin = (max(shown) - min(shown)) / 2 or 1.0
+    effects = np.linspace(min(shown) - margin, max(shown) + margin, _CURVE_POINTS)
+    return lower, upper, {"effect": effects, "p_value": p_values(effects)}

@@ -1,0 +1,66 @@
+"""Refit a design with other units in the treated unit's place."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, Ints, Mask, rms
+from scpi_lib.design import BUILT_IN_COVARIATES, Design
+from scpi_lib.errors import UnitError
+from scpi_lib.options import WeightOptions
+from scpi_lib.weights.estimate import refit
+from scpi_lib.weights.matching import Matching
+from scpi_lib.weights.weighting import square_root_of_v
+
+
+def swapped_gaps(design: Design, options: WeightOptions, targets: Ints, barred: Mask) -> Floats:
+    """The gaps in every period, for each target column fitted on the columns not barred to it.
+
+    Column 0 is the treated unit. A row is NaN where no fit exists.
+    """
+    values = dict(design.values)
+    for name in (design.outcome, *design.features):  # All swaps use the same periods.
+        values[name] = np.where(
+            np.isnan(values[name]).any(axis=1, keepdims=True), np.nan, values[name]
+        )
+    design = replace(design, values=values)
+    gaps, done = np.full((len(targets), len(design.y)), np.nan), np.zeros(len(targets), dtype=bool)
+    shared = all(covariate.name in BUILT_IN_COVARIATES for covariate in design.covariates)
+    if options.plain_simplex and not options.augment and options.V != "inverse_sd" and shared:
+        from scpi_lib.solvers.batch import simplex_fits
+
+        matching = Matching(design, square_root_of_v(design, options))
+        weights, done = simplex_fits(matching.features, matching.features.T[targets], barred)
+        gaps = matching.outcomes.T[targets] - weights @ matching.outcomes.T
+    for row in np.flatnonzero(~done):
+        gaps[row] = np.nan
+        with suppress(UnitError):
+            columns = np.append(targets[row], np.flatnonzero(~barred[row]))
+            gaps[row] = refit(design.with_units(columns), options).gaps
+    outcomes = values[design.outcome]
+    return np.where(np.abs(gaps) <= 1e-11 * rms(outcomes[~np.isnan(outcomes)]), 0.0, gaps)
+
+
+def split(design: Design, gaps: Floats) -> tuple[Floats, Floats]:
+    """The gaps' columns in the fitted periods, and in the treated periods that have an effect."""
+    after = design.post[design.averaged()]
+    if not len(after):
+        raise UnitError("It has no post-treatment period with an effect.")
+    return gaps[..., design.complete(design.outcome)], gaps[..., after]
+
+
+def rmspe(gaps: Floats) -> Floats:
+    """Root mean square along the last axis."""
+    return np.sqrt(np.mean(gaps**2, axis=-1))
+
+
+def rmspe_ratio(before: Floats, after: Floats) -> Floats:
+    """Post- over pre-treatment RMSPE. It is infinite for a perfect fit, and 0 without any gap."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(rmspe(after) == 0, 0.0, rmspe(after) / rmspe(before))
+
+
+def at_least(values: Floats, level: Floats | float) -> Mask:
+    """Comparison in which ties, to rounding, and failed fits count against rejection."""
+    return ~(values < level * (1 - 1e-9))

@@ -1,0 +1,128 @@
+"""The classical tests."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from scpi_lib.figures import forests, paths, style
+from scpi_lib.figures.view import MOST_PANELS, View
+
+
+def _results(view: View, test: str) -> pd.DataFrame:
+    rows = view.tables["tests"]
+    return rows[rows["test"] == test]
+
+
+def _with_p_value(ax: Axes, rows: pd.DataFrame, label: str = "p") -> None:
+    for p_value in rows.loc[rows["event_time"].isna(), "p_value"]:
+        ax.set_title(f"{style.short(ax.get_title(), 17)} ({label} = {p_value:.2g})")
+
+
+def _level(rows: pd.DataFrame) -> str:
+    return f"{100 * (1 - rows['alpha'].iloc[0]):g}%"
+
+
+def _gap_plots(view: View, title: str, key: str, names: list[str]) -> Figure:
+    gaps, results = view.tables["placebo_gaps"], _results(view, "placebo")
+    figure, axes = style.panels(view, title, names, (style.EVENT_TIME, f"Gap in {view.outcome}"))
+    for name, ax in axes.items():
+        rows = gaps[gaps[key] == name]
+        own = rows[rows["placebo"].isna()]
+        if own.empty:
+            continue
+        x = own["event_time"].to_numpy(dtype=float)
+        others = rows[rows["placebo"].notna()]["gap"].to_numpy().reshape(-1, len(x))
+        lines = [np.column_stack([x, path]) for path in others]
+        ax.add_collection(
+            LineCollection(lines, colors=style.LIGHT, linewidths=0.6, label="Placebos")
+        )
+        ax.axhline(0, color=style.GREY, linewidth=0.6)
+        ax.plot(x, own["gap"], color=view.options.colors.effect, linewidth=1.6, label="Treated")
+        # A few badly fitted placebos would otherwise flatten all the rest.
+        reach = 1.15 * max(
+            own["gap"].abs().max(), pd.DataFrame(others).abs().max(axis=1).quantile(0.9)
+        )
+        if reach > 0:
+            ax.set_ylim(-reach, reach)
+        style.mark_adoption(view, ax, x, own["event_time"])
+        _with_p_value(ax, results[results[key] == name])
+    return style.legend(figure)
+
+
+@style.themed
+def placebo(view: View) -> Figure:
+    """Each unit's gap among those of its placebos."""
+    return _gap_plots(view, "Placebo test" + view.panels_note, "unit", view.panels)
+
+
+@style.themed
+def group_placebo(view: View) -> Figure:
+    """Each group's mean gap among some means of drawn placebos."""
+    groups = list(_results(view, "placebo")["group"].dropna())[:MOST_PANELS]
+    return _gap_plots(view, "Placebo test of group averages", "group", groups)
+
+
+@style.themed
+def leave_two_out(view: View) -> Figure:
+    """The p-value of each constant effect, and the interval of those not rejected."""
+    curves, results = view.tables["lto_curves"], _results(view, "lto")
+    labels, color = (f"Constant effect on {view.outcome}", "p-value"), view.options.colors.effect
+    figure, axes = style.panels(view, "Leave-two-out test" + view.panels_note, view.panels, labels)
+    for unit, ax in axes.items():
+        curve, own = curves[curves["unit"] == unit], results[results["unit"] == unit]
+        ax.axvline(0, color=style.LIGHT, linewidth=0.8)
+        ax.plot(
+            curve["effect"], curve["p_value"], color=view.options.colors.observed, label="p-value"
+        )
+        label = f"{_level(results)} interval"
+        style.bars(
+            ax,
+            own["alpha"],
+            own["lower"],
+            own["upper"],
+            True,
+            color=color,
+            linewidth=2.5,
+            label=label,
+        )
+        ax.set_ylim(bottom=0)
+        ax.locator_params(axis="x", integer=False)
+        _with_p_value(ax, own)
+    return style.legend(figure)
+
+
+@style.themed
+def conformal(view: View) -> Figure:
+    """Each period's effect with its conformal interval."""
+    results = _results(view, "conformal")
+
+    def draw(view: View, ax: Axes, path: pd.DataFrame, cells: pd.DataFrame) -> None:
+        paths.draw_effects(view, ax, path, cells.assign(below=np.nan, lower_simultaneous=np.nan))
+        own = results[results["unit"] == path["unit"].iloc[0]]
+        periods, color = own.dropna(subset="event_time"), view.options.colors.effect
+        label = f"{_level(results)} conformal interval"
+        style.bars(
+            ax,
+            view.times(periods["time"]),
+            periods["lower"],
+            periods["upper"],
+            color=color,
+            label=label,
+        )
+        _with_p_value(ax, own, "joint p")
+
+    return paths.by_unit(view, "Conformal inference", f"Effect on {view.outcome}", draw)
+
+
+@style.themed
+def t_test(view: View) -> Figure:
+    """Each unit's debiased average effect with its confidence interval."""
+    rows = _results(view, "ttest").sort_values(["estimate", "unit"], ascending=[False, True])
+    effect = rows["estimate"]
+    rows = rows.assign(effect=effect, above=effect - rows["lower"], below=effect - rows["upper"])
+    label = f"{_level(rows)} confidence interval"
+    return forests.forest(
+        view, "Debiased average effects (t-test)", rows, list(rows["unit"]), label
+    )

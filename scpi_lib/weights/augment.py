@@ -1,0 +1,86 @@
+"""Ridge augmentation (Ben-Michael, Feller and Rothstein 2021)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, column_space, thin_svd
+from scpi_lib.options import WeightOptions
+from scpi_lib.solvers.batch import reweighted_fits
+from scpi_lib.weights.matching import Matching, simplex
+
+PENALTY_STEPS = np.geomspace(1, 1e-8, 21)
+
+
+@dataclass(frozen=True)
+class Augmented:
+    """The weights before and after the ridge correction."""
+
+    base: Floats
+    w: Floats
+    penalty: float
+    df: float
+
+
+def _centred(rows: Floats) -> Floats:
+    return rows - rows[:, 1:].mean(axis=1, keepdims=True)
+
+
+def augment(matching: Matching, base: Floats | None, options: WeightOptions) -> Augmented:
+    """Correct `base` weights by a ridge regression of what they leave unbalanced.
+
+    Without `base`, the simplex weights are fitted here, on the same rows as the correction.
+    """
+    rows, predictors = _centred(matching.features), _centred(matching.predictors)
+    basis, to_coefficients = column_space(predictors[:, 1:].T)
+    size, penalty = float(np.linalg.norm(matching.features)), options.augment_penalty
+    if options.residualize:
+        # Residuals have lost rank, which makes any period look predictable from the others.
+        penalty = penalty or _cross_validated(
+            rows, matching.covariates[0], base, size, options.augment_folds
+        )
+        rows = rows - rows[:, 1:] @ basis @ to_coefficients.T @ predictors
+    elif len(predictors):
+        spread = predictors[:, 1:].std(axis=1, ddof=1, keepdims=True)
+        scale = rows[:, 1:].std(ddof=1) / np.where(spread > 0, spread, np.inf)
+        rows = np.vstack([rows, predictors * scale])
+    target, donors = rows[:, 0], rows[:, 1:]
+    start = matching.solve(simplex(donors.shape[1]), rows) if base is None else base
+    left, values, right = thin_svd(donors, size)
+    penalty = penalty or _cross_validated(
+        rows, matching.covariates[0], base, size, options.augment_folds
+    )
+    w = start + right.T @ (values / (values**2 + penalty) * (left.T @ (target - donors @ start)))
+    if options.residualize:
+        w = w + basis @ (to_coefficients.T @ (predictors[:, 0] - predictors[:, 1:] @ w))
+    return Augmented(start, w, penalty, float(np.sum(values**2 / (values**2 + penalty))))
+
+
+def _cross_validated(
+    rows: Floats, covariates: Floats, base: Floats | None, size: float, left_out: str
+) -> float:
+    """The largest penalty within one standard error of the best, leaving out each period.
+
+    With G the inverse of donors donors' + penalty I off the covariates' span, the error in a
+    left-out row t is (G r)_t / G_tt, where r is the residual of the base weights for that fold.
+    """
+    periods, (left, values, _) = len(covariates), thin_svd(rows[:, 1:], size)
+    covariates = np.pad(covariates, ((0, len(rows) - periods), (0, 0)))
+    free = 1 - np.sum(covariates**2, axis=1)
+    folds = np.flatnonzero(free[: periods if left_out == "periods" else -1] > 1e-9)
+    if len(folds) < 2 or not len(values):
+        return float(values.max(initial=1.0) ** 2)
+    if base is None:
+        removed = -np.eye(len(rows))[folds] / free[folds, None]
+        starts = reweighted_fits(rows[:, 1:] - rows[:, :1], removed, common=1.0)
+    else:
+        starts = np.tile(base, (len(folds), 1))
+    residuals = rows[:, 0] - starts @ rows[:, 1:].T
+    own, along = residuals[np.arange(len(folds)), folds], residuals @ left
+    penalties = values[0] ** 2 * PENALTY_STEPS
+    shrunk = (values**2 / (values**2 + penalties[:, None])).T
+    numerator = own[:, None] - (left[folds] * along) @ shrunk
+    errors = (numerator / (free[folds, None] - left[folds] ** 2 @ shrunk)) ** 2
+    means, best = errors.mean(axis=0), errors.mean(axis=0).argmin()
+    limit = means[best] + errors[:, best].std(ddof=1) / np.sqrt(len(folds))
+    return float(penalties[np.argmax(means <= limit)])
