@@ -5,7 +5,7 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run test test-slurm lint generated clean
+.PHONY: run test test-slurm test-wheel lint generated clean
 
 run: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
@@ -17,6 +17,16 @@ test: $(READY)
 test-slurm: $(READY)
 	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/slurm -r requirements-slurm.txt
 	PYTHONPATH=$(CURDIR)/.venv/slurm $(BIN)/pytest -m slurm
+
+# Builds the sdist and from it the wheel, which runs the example study in a new environment.
+test-wheel: $(READY)
+	rm -rf dist && $(BIN)/hatchling build -t sdist
+	$(BIN)/python -m pip wheel --quiet --no-deps --no-build-isolation --wheel-dir dist dist/*.tar.gz
+	set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT; \
+	$(BIN)/python -m venv "$$folder/env"; \
+	"$$folder/env/bin/pip" install --quiet --constraint requirements.txt dist/*.whl; \
+	cd "$$folder"; env/bin/scpi-flow init; env/bin/scpi-flow run study.yaml --quiet rules; \
+	test -s results/default/report.html
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -5,6 +5,9 @@ from snakemake.utils import min_version
 min_version("9.0")
 
 
+report: "workflow/report/workflow.rst"
+
+
 include: "workflow/rules/common.smk"
 include: "workflow/rules/prepare.smk"
 include: "workflow/rules/fit.smk"
@@ -12,6 +15,7 @@ include: "workflow/rules/simulate.smk"
 include: "workflow/rules/diagnose.smk"
 include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/figures.smk"
+include: "workflow/rules/report.smk"
 
 
 rule all:
@@ -19,5 +23,6 @@ rule all:
     input:
         rules.tables.output,
         rules.figures.output,
+        rules.html_report.output,
     message:
         "The study is complete"

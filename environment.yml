@@ -8,6 +8,7 @@ dependencies:
   - pip:
       - ecos==2.0.14
       - filelock==4.7.0
+      - jinja2==3.1.6
       - matplotlib==3.11.2
       - numba==0.68.1
       - numpy==2.4.6
@@ -20,3 +21,4 @@ dependencies:
       - seaborn==0.13.2
       - snakemake==9.27.2
       - statsmodels==0.15.0
+      - tqdm==4.70.2

@@ -19,7 +19,7 @@ def main() -> None:
         "--mlsynth-python", required=True, help="the Python of an environment with mlsynth"
     )
     raw = shipped("prop99") | {"inference": {"sims": 0}}
-    command = [
+    command: list[Any] = [
         parser.parse_args().mlsynth_python,
         ROOT / "benchmarks" / "run_mlsynth.py",
         raw["data"]["path"],

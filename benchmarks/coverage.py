@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import header, row
-from scpi_lib.api import MemoryCache
 from scpi_lib.arrays import Floats
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.design.layout import lay_out
 from scpi_lib.options import ComputeOptions, DesignOptions, InferenceOptions, Scenario
+from scpi_lib.pipeline.cache import MemoryCache
 from scpi_lib.pipeline.gather import gather
 from scpi_lib.pipeline.planning import Planner
 

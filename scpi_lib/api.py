@@ -1,55 +1,124 @@
 """Run a study in this process, with the tasks that the workflow's jobs run."""
 
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+from tqdm.auto import tqdm
 
 from scpi_lib.data.files import frame_table
+from scpi_lib.design.layout import Designs
+from scpi_lib.diagnostics.results import TestResult
+from scpi_lib.errors import ConfigError, DataError
+from scpi_lib.names import resolve
+from scpi_lib.options import MAIN
+from scpi_lib.pipeline.cache import MemoryCache
 from scpi_lib.pipeline.config import resolve_config
+from scpi_lib.pipeline.files import Folder
 from scpi_lib.pipeline.gather import gather
-from scpi_lib.pipeline.jobs.publish import manifest
 from scpi_lib.pipeline.layouts import prepare_study
-from scpi_lib.pipeline.plan import block_draws
-from scpi_lib.pipeline.store import spec_key
+from scpi_lib.pipeline.manifest import manifest
+from scpi_lib.pipeline.plan import Plan
+from scpi_lib.pipeline.study import Study
 from scpi_lib.pipeline.tables import to_arrow, to_frame
+from scpi_lib.pipeline.validation import validate
 from scpi_lib.results import Results
+from scpi_lib.tasks.diagnosing import CHECKS
+from scpi_lib.weights.fit import Fit
+
+QUIET_SECONDS = 2.0
+"""A call shows its progress bar only once it has taken this long."""
 
 
-class MemoryCache:
-    """Runs a task when its result is asked for. Only fits are kept, since draws are large."""
+@dataclass(frozen=True)
+class PreparedStudy:
+    """A checked study. `designs[scenario][unit]` holds a unit's matrices for each pool."""
 
-    def __init__(self) -> None:
-        self.specs: dict[str, Any] = {}
-        self.fits = cache(lambda key: self.specs[key].run())
-
-    def keep(self, spec: Any) -> str:
-        """Store a task or a layout, and return its key."""
-        key = spec_key(spec, "")
-        self.specs[key] = spec
-        return key
-
-    def spec(self, key: str) -> Any:
-        """A task or a layout."""
-        return self.specs[key]
-
-    def draws(self, key: str, block: str) -> Any:
-        """A shard."""
-        return self.specs[key].run(block_draws(block), self.fits, lambda unit: None)
-
-    def diagnosis(self, key: str) -> Any:
-        """A check's results."""
-        return self.specs[key].run(self.fits)
+    study: Study = field(repr=False)
+    designs: dict[str, Designs] = field(repr=False)
+    plan: Plan = field(repr=False)
+    memory: MemoryCache = field(repr=False)
 
 
-def analyze(frame: pd.DataFrame, config: Mapping[str, Any]) -> Results:
-    """Every table of a study. `config` is the workflow's config; `data.path` is not needed."""
+@dataclass(frozen=True)
+class FittedStudy:
+    """A study with its weights. `fits[scenario][unit]` holds a unit's fits, one per donor pool."""
+
+    prepared: PreparedStudy
+    fits: dict[str, dict[str, tuple[Fit, ...]]] = field(repr=False)
+
+    def test(self, name: str, unit: object, scenario: str = MAIN, **options: Any) -> TestResult:
+        """Run `placebo`, `lto`, `conformal` or `ttest` on one unit, with that test's options."""
+        own, memory = self.prepared.study.scenarios[scenario], self.prepared.memory
+        chosen = validate({"tests": {name: options}}).tests.chosen(own.inference.seed)[name]
+        unit = resolve(
+            unit, [u for u, fits in self.fits[scenario].items() if fits], "fit of", "unit"
+        )
+        task = next(
+            memory.spec(j.key) for j in self.prepared.plan[scenario].fits if unit in j.units
+        )
+        if task.nu is not None:
+            raise ConfigError("Tests refit one unit at a time, which weights.V: pooled cannot.")
+        result: TestResult = CHECKS[name](self.fits[scenario][unit][0], task.units[unit][1], chosen)
+        return result
+
+
+@contextmanager
+def _progress(memory: MemoryCache, label: str, total: int, show: bool) -> Iterator[None]:
+    with tqdm(total=total, desc=label, unit="task", delay=QUIET_SECONDS, disable=not show) as bar:
+        quiet, memory.done = memory.done, bar.update
+        try:
+            yield
+        finally:
+            memory.done = quiet
+
+
+def prepare(frame: pd.DataFrame, config: Mapping[str, Any]) -> PreparedStudy:
+    """Check a config and a panel, and build every design. Raises ConfigError or DataError."""
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
+    if not isinstance(config, Mapping):
+        raise ConfigError(f"Expected the config as a mapping, not {type(config).__name__}.")
     study, memory = resolve_config(config), MemoryCache()
-    plans = {own.name: own.plan for own in prepare_study(frame_table(frame), study, memory.keep)}
-    scenarios = {
-        name: gather(study.scenarios[name], plan, study.compute, memory)
-        for name, plan in plans.items()
-    }
+    scenarios = list(prepare_study(frame_table(frame), study, memory.keep))
+    designs, plan = {s.name: s.designs for s in scenarios}, {s.name: s.plan for s in scenarios}
+    return PreparedStudy(study, designs, plan, memory)
+
+
+def fit(prepared: PreparedStudy, progress: bool = True) -> FittedStudy:
+    """Fit every treated unit's weights."""
+    memory, plan = prepared.memory, prepared.plan
+    with _progress(
+        memory, "Fitting", len({j.key for own in plan.values() for j in own.fits}), progress
+    ):
+        fits = {
+            name: {unit: memory.fits(job.key)[unit].fits for job in own.fits for unit in job.units}
+            for name, own in plan.items()
+        }
+    return FittedStudy(prepared, fits)
+
+
+def intervals(fitted: FittedStudy, progress: bool = True) -> Results:
+    """Simulate, run any checks and tests, and build every table."""
+    study, plan, memory = fitted.prepared.study, fitted.prepared.plan, fitted.prepared.memory
+    shards, others = 0, set()
+    for name, own in plan.items():
+        files = own.outputs(Folder(""), study.scenarios[name].inference.sims, study.compute)
+        shards += len(files["simulate_shard"])
+        others |= {
+            *files["diagnose_unit"],
+            *(job.key for part in own.parts[1:] for job in part.fits),
+        }
+    with _progress(memory, "Simulating", shards + len(others), progress):
+        scenarios = {
+            n: gather(study.scenarios[n], own, study.compute, memory) for n, own in plan.items()
+        }
     tables = {name: to_frame(table) for name, table in to_arrow(scenarios).items()}
-    return Results(tables, manifest(study, None))
+    return Results(tables, manifest(study, {}))
+
+
+def analyze(frame: pd.DataFrame, config: Mapping[str, Any], progress: bool = True) -> Results:
+    """Run a whole study. `config` is the workflow's config, in which `data.path` is not needed."""
+    return intervals(fit(prepare(frame, config), progress), progress)

@@ -4,15 +4,14 @@ import pytest
 from helpers import config, make_panel, rows
 
 from scpi_lib.api import analyze
-from scpi_lib.figures.catalog import FIGURES, available, render
-from scpi_lib.figures.view import View
-from scpi_lib.pipeline.config import resolve_config
+from scpi_lib.figures.catalog import FIGURES, available
+from scpi_lib.figures.style import render
 
 
 def view_of(frame, **sections):
     raw = config(**sections)
     results = analyze(frame, raw)
-    return results, View(results.tables, resolve_config(raw).scenarios["main"])
+    return results, results.view()
 
 
 def test_the_event_study_draws_the_tables_numbers():

@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT, Project, make_panel
 
+import scpi_lib
 from scpi_lib.errors import DataError
 from scpi_lib.pipeline.jobs.download import fetch
 from scpi_lib.tables.schemas import TABLES
@@ -32,6 +33,11 @@ def test_a_run_writes_tables_manifest_figures_and_summary(tmp_path):
     data = (project.folder / "panel.csv").read_bytes()
     assert manifest["data_sha256"] == hashlib.sha256(data).hexdigest()
     assert manifest["config"]["scenarios"]["late"]["inference"]["u_sigma"] == "HC1"
+    assert "average effect on y" in (project.results / "report.html").read_text(encoding="utf-8")
+    assert project.attempt("--report", "summary.html") == 0, project.output
+    assert "averaged over time (TAUS)" in (project.folder / "summary.html").read_text(
+        encoding="utf-8"
+    )
     figures = project.results / "figures"
     assert {"adoption", "series", "tsus", "taus", "tsua", "taua", "weights"} <= {
         path.stem for path in (figures / "main").glob("*.png")
@@ -41,7 +47,7 @@ def test_a_run_writes_tables_manifest_figures_and_summary(tmp_path):
     (figures / "main" / "taus.png").unlink()
     project.configure(figures={"dpi": 40})
     assert "draw_figures" not in project.run("all")
-    assert [path.name for path in figures.iterdir()] == ["main"]
+    assert [path.name for path in figures.glob("[!.]*")] == ["main"]
     assert (figures / "main" / "mine.txt").exists()
     assert (figures / "main" / "taus.png").exists()
 
@@ -80,6 +86,21 @@ def test_a_failed_download_leaves_nothing_and_says_what_to_do(server, tmp_path, 
     monkeypatch.setenv("SCPI_FLOW_DATA", str(tmp_path / "served"))
     fetch(url + ".absent", checksum, str(target))
     assert target.exists()
+
+
+def test_another_workflow_can_import_this_one(tmp_path):
+    project = Project(tmp_path, make_panel(adoption=(20,)), root=tmp_path)
+    project.configure(sims=0)
+    inner = json.loads((tmp_path / "study.yaml").read_text())
+    (tmp_path / "study.yaml").write_text(json.dumps({"scpi": inner, "theirs": 1}))
+    (tmp_path / "Snakefile").write_text(
+        f"module scpi:\n    snakefile: {scpi_lib.snakefile()!r}\n    config: config['scpi']\n\n"
+        "use rule * from scpi as scpi_*\n\n"
+        "rule theirs:\n    input: 'results/effects.csv'\n    output: 'count.txt'\n"
+        "    shell: 'wc -l < {input} > {output}'\n"
+    )
+    assert project.run("theirs")["scpi_fit_unit"] == 1
+    assert (tmp_path / "count.txt").read_text().strip() == "7"
 
 
 def test_the_only_lint_finding_is_the_shared_environment(tmp_path):

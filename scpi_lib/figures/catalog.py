@@ -1,12 +1,10 @@
 """Every figure by name, and when there is something to draw."""
 
-import io
 from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
 from scpi_lib.figures import design, forests, paths, robustness, tests
-from scpi_lib.figures.style import theme
 from scpi_lib.figures.view import View
 
 Draw = Callable[[View], Figure]
@@ -31,8 +29,6 @@ FIGURES: dict[str, tuple[Draw, str]] = {
 }
 """The function, and the table that must have rows, with any query that they must meet."""
 
-_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
-
 
 def available(view: View) -> dict[str, Draw]:
     """The figures that a scenario has results for."""
@@ -42,11 +38,3 @@ def available(view: View) -> dict[str, Draw]:
         return not (view.tables[table].query(query) if query else view.tables[table]).empty
 
     return {name: draw for name, (draw, source) in FIGURES.items() if has_rows(source)}
-
-
-def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
-    """A figure as a file's bytes, the same on every run."""
-    stream = io.BytesIO()
-    with theme():
-        figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
-    return stream.getvalue()

@@ -1,5 +1,6 @@
 """The look that all figures share, and the marks that they are made of."""
 
+import io
 import math
 import textwrap
 from collections.abc import Callable, Sequence
@@ -20,6 +21,7 @@ from scpi_lib.figures.view import View
 GREY, LIGHT = "#6e6e6e", "#c9c9c9"
 EVENT_TIME = "Periods since adoption"
 _FONTS = ("DejaVu Sans", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Noto Sans")
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 Arguments = ParamSpec("Arguments")
 
 
@@ -54,6 +56,21 @@ def themed(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     return wrapper
 
 
+class Picture(Figure):
+    """A figure that a notebook displays without pyplot, whose global state it stays out of."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", 110)
+
+
+def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
+    """A figure as a file's bytes, the same on every run."""
+    stream = io.BytesIO()
+    with theme():
+        figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
+    return stream.getvalue()
+
+
 def short(name: object, width: int = 32) -> str:
     """A name that fits a label."""
     text = " ".join(str(name).split())
@@ -62,7 +79,7 @@ def short(name: object, width: int = 32) -> str:
 
 def canvas(view: View, title: str, width: float, height: float) -> Figure:
     """An empty figure, of the configured size if there is one."""
-    figure = Figure(figsize=view.options.size or (width, height), layout="constrained")
+    figure = Picture(figsize=view.options.size or (width, height), layout="constrained")
     figure.suptitle(textwrap.fill(title, int(12 * figure.get_figwidth())))
     return figure
 

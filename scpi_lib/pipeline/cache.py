@@ -1,10 +1,12 @@
-"""Finished tasks' results, read from a results folder."""
+"""Tasks and their results: in a results folder, or in memory."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import Any
 
 from scpi_lib.pipeline import store
 from scpi_lib.pipeline.files import Folder
+from scpi_lib.pipeline.plan import block_draws
 
 
 class FolderCache:
@@ -25,3 +27,32 @@ class FolderCache:
     def diagnosis(self, key: str) -> Any:
         """A check's results."""
         return store.load(self.folder.diagnosis(key))
+
+
+class MemoryCache:
+    """Runs a task when its result is asked for, and then tells `done`. Draws are not kept."""
+
+    def __init__(self) -> None:
+        self.specs: dict[str, Any] = {}
+        self.done: Callable[[], object] = lambda: None
+        self.fits = cache(lambda key: self._run(key))
+        self.diagnosis = cache(lambda key: self._run(key, self.fits))
+
+    def _run(self, key: str, *arguments: Any) -> Any:
+        result = self.specs[key].run(*arguments)
+        self.done()
+        return result
+
+    def keep(self, spec: Any) -> str:
+        """Store a task or a layout, and return its key."""
+        key = store.spec_key(spec, "")
+        self.specs[key] = spec
+        return key
+
+    def spec(self, key: str) -> Any:
+        """A task or a layout."""
+        return self.specs[key]
+
+    def draws(self, key: str, block: str) -> Any:
+        """A shard."""
+        return self._run(key, block_draws(block), self.fits, lambda unit: None)

@@ -13,11 +13,6 @@ from scpi_lib.pipeline.validation import plain, validate
 
 _UNIT_SECTIONS = tuple(field.name for field in fields(UnitOptions))
 _SCENARIO_DATA = ("outcome", "treatment", "adoption", "never_treated", "log", "keep", "drop")
-_STUDY_WIDE = {
-    "design": ("treated", "collapse"),
-    "weights": ("nu", "group"),
-    "inference": ("sims", "seed", "conventions", "unit_average_bound"),
-}
 _SCENARIO_NAME = re.compile(r"\w[\w.+\- ]{0,99}(?<![ .])")
 
 Raw = dict[str, Any]
@@ -38,12 +33,18 @@ def resolve_config(config: Mapping[str, Any]) -> Study:
     base = {field.name: raw.get(field.name) or {} for field in fields(Scenario)}
     scenarios = {MAIN: _scenario(base, "")}
     for name, override in (raw.get("scenarios") or {}).items():
-        _check_scenario(name, override or {}, list(scenarios))
+        _check_name(name, list(scenarios))
         scenarios[name] = _scenario(_merged(base, override or {}), f"scenarios.{name}: ")
+        for key, value in vars(scenarios[name].data).items():
+            if key not in _SCENARIO_DATA and value != getattr(typed.data, key):
+                raise ConfigError(
+                    f"scenarios.{name}.data.{key}: all scenarios read one file in one way. "
+                    f"A scenario may change {', '.join(_SCENARIO_DATA)}."
+                )
     return Study(typed.output, scenarios, typed.compute)
 
 
-def _check_scenario(name: str, override: Raw, taken: list[str]) -> None:
+def _check_name(name: str, taken: list[str]) -> None:
     if not _SCENARIO_NAME.fullmatch(name):
         raise ConfigError(
             f'scenarios: "{name}" names a folder of figures, so it may hold only letters, digits, '
@@ -51,12 +52,6 @@ def _check_scenario(name: str, override: Raw, taken: list[str]) -> None:
         )
     if name.casefold() in map(str.casefold, taken):
         raise ConfigError(f'scenarios: the name "{name}" is taken. The study itself is `{MAIN}`.')
-    for key in override.get("data") or {}:
-        if key not in _SCENARIO_DATA:
-            raise ConfigError(
-                f"scenarios.{name}.data.{key}: all scenarios read one file in one way. "
-                f"A scenario may change {', '.join(_SCENARIO_DATA)}."
-            )
 
 
 def _merged(base: Raw, override: Raw) -> Raw:
@@ -84,10 +79,6 @@ def _unused_sizes(constraint: Any) -> set[str]:
 
 def _scenario(raw: Raw, where: str) -> Scenario:
     shared = {section: raw[section] for section in _UNIT_SECTIONS}
-    for unit, override in raw["units"].items():
-        for section, keys in _STUDY_WIDE.items():
-            for key in set(keys) & set((override or {}).get(section) or {}):
-                raise ConfigError(f"{where}units.{unit}: {section}.{key} is common to all units.")
     units = {unit: _merged(shared, override or {}) for unit, override in raw["units"].items()}
     typed = validate(raw | {"units": units})
     scenario = Scenario(**{field.name: getattr(typed, field.name) for field in fields(Scenario)})

@@ -18,6 +18,12 @@ from scpi_lib.options import (
     WeightOptions,
 )
 
+STUDY_WIDE = {
+    "design": ("treated", "collapse"),
+    "weights": ("nu", "group"),
+    "inference": ("sims", "seed", "conventions", "unit_average_bound"),
+}
+"""Keys that tie units together, which one unit cannot change."""
 Applies = Callable[[Mapping[str, Any]], object]
 DEPENDENT_WEIGHT_KEYS: dict[str, tuple[Applies, str]] = {
     "nu": (lambda own: own.get("V") == "pooled", "weights.V: pooled"),
@@ -112,6 +118,10 @@ def _estimator_problems(weights: WeightOptions, scenario: Scenario) -> Iterator[
 def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
     weights, inference = options.weights, options.inference
     yield from (f"weights.constraint: {problem}" for problem in _constraint_problems(weights.shape))
+    for section, keys in STUDY_WIDE.items():
+        own, common = getattr(options, section), getattr(scenario, section)
+        changed = (key for key in keys if getattr(own, key) != getattr(common, key))
+        yield from (f"{section}.{key} is common to all units." for key in changed)
     yield from _estimator_problems(weights, scenario)
     for size in ("Q", "Q2"):
         value = getattr(weights, size)

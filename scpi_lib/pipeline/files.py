@@ -99,3 +99,8 @@ class Folder:
     def tables(self) -> list[str]:
         """Every published table and its CSV twin."""
         return [self.path(f"{name}.{kind}") for name in TABLES for kind in ("parquet", "csv")]
+
+    @property
+    def paper_tables(self) -> tuple[str, str]:
+        """The main effects as LaTeX and as Markdown."""
+        return self.path("effects.tex"), self.path("effects.md")

@@ -12,8 +12,8 @@ FORMAT_VERSION = 1
 """Of the results folder and of every cached file."""
 
 _NUMERIC_PACKAGES = ("numpy", "scipy", "ecos", "numba", "pandas", "pyarrow")
-_DRAWING_PACKAGES = ("matplotlib", "seaborn")
-_DRAWING_CODE = ("figures",)
+_DRAWING_PACKAGES = ("matplotlib", "seaborn", "jinja2")
+_DRAWING_CODE = ("figures", "report")
 
 
 def digest(*parts: str | bytes) -> str:

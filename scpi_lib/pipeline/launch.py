@@ -19,6 +19,11 @@ def workflow_root() -> Path:
     return package / "bundled" if (package / "bundled").is_dir() else package.parent
 
 
+def snakefile() -> str:
+    """The Snakefile's path, for a workflow that imports this one as a `module`."""
+    return str(workflow_root() / "Snakefile")
+
+
 def snakemake_command(config: str, arguments: list[str]) -> list[str]:
     """The command line. The user's `arguments` come last, so that they win."""
     root = workflow_root()
@@ -33,7 +38,7 @@ def snakemake_command(config: str, arguments: list[str]) -> list[str]:
     flags = [argument.split("=")[0] for argument in arguments]
     if not any(flag in ("--cores", "--jobs") or flag[:2] in ("-c", "-j") for flag in flags):
         command += ["--cores", "all"]
-    return [*command, "--workflow-profile", str(profile), "-s", str(root / "Snakefile"), *arguments]
+    return [*command, "--workflow-profile", str(profile), "-s", snakefile(), *arguments]
 
 
 def _as_utf8(config: str) -> str:

@@ -31,6 +31,10 @@ def json_schema() -> dict[str, Any]:
         definition["additionalProperties"] = False
         for described in definition["properties"].values():
             described.pop("title", None)
+    # The shorthands that `_screen` expands.
+    definitions["Predictor"]["type"] = ["object", "string"]
+    for test in definitions["Tests"]["properties"].values():
+        test["anyOf"].append({"type": "boolean"})
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **definitions.pop("Config"),

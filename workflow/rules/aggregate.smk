@@ -25,7 +25,7 @@ rule tables:
         scenarios=all_scenarios,
     output:
         # `update` keeps the earlier tables in place until each is replaced.
-        [update(path) for path in (*OUT.tables, OUT.manifest, OUT.summary)],
+        [update(path) for path in (*OUT.tables, *OUT.paper_tables, OUT.manifest, OUT.summary)],
         stamp=OUT.stamp("tables.stamp"),
     log:
         OUT.log("tables"),
@@ -36,7 +36,7 @@ rule tables:
     params:
         folder=literal(OUT.root),
         study=literal(codec.dumps(RUN.study)),
-        sha256=RUN.checksums[RUN.study.data.path],
+        checksums=literal(RUN.checksums),
         key=RUN.key,
     message:
         "Writing the tables"

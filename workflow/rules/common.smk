@@ -14,6 +14,7 @@ if (ROOT / "scpi_lib").is_dir():
     os.environ.update(PYTHONPATH=os.pathsep.join(paths))
 
 from scpi_lib.errors import ScpiError
+from scpi_lib.figures.captions import CAPTIONS
 from scpi_lib.names import listing
 from scpi_lib.pipeline import codec, resources as costs
 from scpi_lib.pipeline.config import resolve_config
@@ -21,17 +22,11 @@ from scpi_lib.pipeline.config_file import workflow_config
 from scpi_lib.pipeline.plan import block_draws
 from scpi_lib.pipeline.run import Run
 
+# A workflow that imports this one as a module hands over a config of its own.
+imported = Path(workflow.main_snakefile).resolve().parent != ROOT
+files = [] if imported else workflow.config_settings.configfiles
 try:
-    RUN = Run(
-        resolve_config(
-            workflow_config(
-                config,
-                workflow.config_settings.configfiles,
-                workflow.config_settings.config,
-                ROOT,
-            )
-        )
-    )
+    RUN = Run(resolve_config(workflow_config(config, files, workflow.config_settings.config, ROOT)))
 except ScpiError as error:
     sys.exit(f"Error: {error}")
 OUT = RUN.folder

@@ -26,6 +26,14 @@ rule figures:
     input:
         archives=all_drawings,
     output:
+        folder=report(
+            update(directory(OUT.path("figures"))),
+            patterns=["{scenario}/{figure}.{format,png|pdf|svg}"],
+            caption="../report/figure.rst",
+            category="Figures",
+            subcategory="{scenario}",
+            labels={"figure": "{figure}", "format": "{format}"},
+        ),
         stamp=OUT.stamp("figures.stamp"),
     log:
         OUT.log("figures"),
@@ -36,6 +44,7 @@ rule figures:
     params:
         folder=literal(OUT.root),
         scenarios=list(RUN.study.scenarios),
+        captions=CAPTIONS,
         key=RUN.key,
     message:
         "Writing the figures"

@@ -12,5 +12,5 @@ if TYPE_CHECKING:
 
 with logged(snakemake) as folder:
     study = loads(snakemake.params.study)
-    publish_tables(study, snakemake.params.sha256, snakemake.input.scenarios, folder)
+    publish_tables(study, snakemake.params.checksums, snakemake.input.scenarios, folder)
     write_stamp(snakemake.output.stamp, snakemake.params.key)

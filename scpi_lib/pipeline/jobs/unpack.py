@@ -8,6 +8,9 @@ from pathlib import Path
 from scpi_lib.errors import StorageError
 from scpi_lib.pipeline.files import Folder, atomic, write_text
 
+FOR_REPORT = "report/"
+"""The prefix of the archive's images for the report."""
+
 
 def publish_figures(archives: dict[str, str], folder: Folder) -> list[str]:
     """Unpack each scenario's archive, and remove the figures of earlier configs but no other file.
@@ -21,7 +24,8 @@ def publish_figures(archives: dict[str, str], folder: Folder) -> list[str]:
     contents = {
         f"figures/{scenario}/{name}": content
         for scenario, path in archives.items()
-        for name, content in _members(path).items()
+        for name, content in archive_members(path).items()
+        if not name.startswith(FOR_REPORT)
     }
     write_text(index, json.dumps([*earlier, *contents]))
     for name, content in contents.items():
@@ -36,7 +40,8 @@ def publish_figures(archives: dict[str, str], folder: Folder) -> list[str]:
     return list(contents)
 
 
-def _members(path: str) -> dict[str, bytes]:
+def archive_members(path: str) -> dict[str, bytes]:
+    """Every file in an archive of figures."""
     try:
         with zipfile.ZipFile(path) as archive:
             return {name: archive.read(name) for name in archive.namelist()}

@@ -1,12 +1,20 @@
 """The few lines that show a study's results on the terminal."""
 
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scpi_lib.names import counted
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Records = list[dict[str, Any]]
 _MOST_ROWS = 8
+
+
+def records(frame: "pd.DataFrame") -> Records:
+    """A frame's rows, with None for whatever is missing."""
+    return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
 
 
 def number(value: float | None) -> str:

@@ -1,0 +1,21 @@
+"""What each figure shows. The Snakefile reads this too, so it imports nothing."""
+
+CAPTIONS = {
+    "adoption": "When each unit is observed, and when it is treated.",
+    "series": "Each unit's observed and synthetic outcome. Bars bound the counterfactual.",
+    "tsus": "Each unit's effect in each period (TSUS), after its pre-treatment gap.",
+    "taus": "Each unit's effect averaged over time (TAUS).",
+    "group_series": "Each group's mean observed and synthetic outcome, in event time.",
+    "tsua": "Each group's mean effect in each period since adoption (TSUA). A bar covers one "
+    "period's effect, and the band all periods' at once.",
+    "taua": "Each group's effect averaged over units and time (TAUA).",
+    "weights": "The donors' weights in each synthetic control.",
+    "placebo_shift": "Effects with adoption moved earlier, where there should be none.",
+    "leave_one_out": "The synthetic outcome without each donor in turn.",
+    "sensitivity": "Prediction intervals as the out-of-sample uncertainty shrinks or grows.",
+    "placebo": "Each unit's gap among those of its donors, each fitted as if treated.",
+    "group_placebo": "Each group's mean gap among means of one placebo per member.",
+    "lto": "The leave-two-out p-value of each constant effect, and the effects not rejected.",
+    "conformal": "Each period's effect with its conformal interval.",
+    "ttest": "Each unit's debiased average effect with its confidence interval.",
+}

@@ -1,0 +1,1 @@
+"""Tables in, text for people out: the summary, tables for papers and the HTML report."""

@@ -1,0 +1,139 @@
+"""A methods paragraph for a scenario, with the sources that it cites."""
+
+from scpi_lib.names import listing
+from scpi_lib.options import DesignOptions, InferenceOptions, Scenario, WeightOptions
+
+SOURCES = {
+    "Abadie, Diamond and Hainmueller 2010": "Synthetic Control Methods for Comparative Case "
+    "Studies. Journal of the American Statistical Association 105(490), 493-505.",
+    "Abadie and L'Hour 2021": "A Penalized Synthetic Control Estimator for Disaggregated Data. "
+    "Journal of the American Statistical Association 116(536), 1817-1834.",
+    "Becker and Klößner 2018": "Fast and Reliable Computation of Generalized Synthetic Controls. "
+    "Econometrics and Statistics 5, 1-19.",
+    "Ben-Michael, Feller and Rothstein 2021": "The Augmented Synthetic Control Method. "
+    "Journal of the American Statistical Association.",
+    "Ben-Michael, Feller and Rothstein 2022": "Synthetic Controls with Staggered Adoption. "
+    "Journal of the Royal Statistical Society, Series B 84, 351-381.",
+    "Cattaneo, Feng, Palomba and Titiunik 2025": "Uncertainty Quantification in Synthetic Controls "
+    "with Staggered Treatment Adoption. Review of Economics and Statistics.",
+    "Cattaneo, Feng and Titiunik 2021": "Prediction Intervals for Synthetic Control Methods. "
+    "Journal of the American Statistical Association 116, 1865-1880.",
+    "Chernozhukov, Wüthrich and Zhu 2021": "An Exact and Robust Conformal Inference Method for "
+    "Counterfactual and Synthetic Controls. Journal of the American Statistical Association 116, "
+    "1849-1864.",
+    "Chernozhukov, Wüthrich and Zhu 2025": "Debiasing and t-tests for Synthetic Control Inference "
+    "on Average Causal Effects.",
+    "Lei and Sudijono 2025": "Inference for Synthetic Controls via Refined Placebo Tests. "
+    "arXiv:2401.07152.",
+    "Malo, Eskelinen, Zhou and Kuosmanen 2024": "Computing Synthetic Controls Using Bilevel "
+    "Optimization. Computational Economics 64, 1113-1136.",
+}
+_BACKENDS = {
+    "mscmt": "predictor weights found by global search (Becker and Klößner 2018)",
+    "malo": "predictor weights found by corner search (Malo, Eskelinen, Zhou and Kuosmanen 2024)",
+    "penalized": "a penalty on distant donors (Abadie and L'Hour 2021)",
+}
+_TESTS = {
+    "placebo": "in-space placebo tests (Abadie, Diamond and Hainmueller 2010)",
+    "lto": "leave-two-out placebo tests (Lei and Sudijono 2025)",
+    "conformal": "conformal inference (Chernozhukov, Wüthrich and Zhu 2021)",
+    "ttest": "debiased t-tests (Chernozhukov, Wüthrich and Zhu 2025)",
+}
+_OUT_OF_SAMPLE = {"gaussian": "sub-Gaussian", "ls": "location-scale", "qreg": "quantile-regression"}
+_DEPENDENCE = {
+    "any": "allow any dependence between errors",
+    "independent_over_time": "assume errors independent over time",
+    "independent": "assume errors independent over time and units",
+}
+
+
+def methods(scenario: Scenario, outcome: str) -> tuple[str, dict[str, str]]:
+    """The paragraph, and the sources that it names."""
+    tests = [_TESTS[name] for name in scenario.tests.chosen(0)]
+    sentences = [
+        *_design(scenario.design, outcome),
+        *_weights(scenario.weights, scenario.design, outcome),
+        *_inference(scenario.inference),
+        tests and f"We also report {', '.join(tests)}.",
+        scenario.units and f"Settings differ for {listing(scenario.units)}.",
+    ]
+    text = " ".join(sentence for sentence in sentences if isinstance(sentence, str))
+    return text, {name: work for name, work in SOURCES.items() if name in text}
+
+
+def _design(design: DesignOptions, outcome: str) -> list[str]:
+    treated = "the mean of each adoption cohort" if design.collapse else "each treated unit"
+    span = f"the first {design.horizon} periods" if design.horizon else "every period"
+    donors = "Donors are the never-treated units"
+    if design.donor_pool == "not_yet_treated":
+        donors += "; unit-specific effects also use those not yet treated"
+    sentences = [
+        f"We build a synthetic control (Abadie, Diamond and Hainmueller 2010) for {treated} and "
+        f"report the effect on {outcome} in {span} from adoption.",
+        f"{donors}{', within a chosen subset' if design.donors else ''}.",
+    ]
+    if design.pre_periods:
+        sentences.append(f"Fits use the last {design.pre_periods} pre-treatment periods.")
+    if design.anticipation:
+        sentences.append(
+            f"They end {design.anticipation} periods early, to allow for anticipation."
+        )
+    return sentences
+
+
+def _weights(weights: WeightOptions, design: DesignOptions, outcome: str) -> list[str]:
+    shape, predictors = weights.shape, dict.fromkeys(own.column for own in weights.predictors or ())
+    radius, size = weights.Q if shape.p == "L2" else weights.Q2, f"{weights.Q or 1:g}"
+    limits = [
+        shape.lb == 0 and "are non-negative",
+        shape.p.startswith("L1")
+        and (f"sum to {size}" if shape.fixed_sum else f"have an L1 norm of at most {size}"),
+        shape.p.endswith("L2")
+        and "have an L2 norm of at most " + (f"{radius:g}" if radius else "a tuned radius"),
+    ]
+    matched = listing(
+        predictors if predictors and weights.backend != "outcome" else design.features or [outcome],
+        20,
+    )
+    extras = [
+        _BACKENDS.get(weights.backend),
+        design.constant and "an intercept",
+        design.cov_adj and "covariate adjustment",
+        weights.V not in ("identity", "pooled") and "weighted rows",
+        weights.pooled
+        and f"pooling at ν = {weights.nu:g} (Ben-Michael, Feller and Rothstein 2022)",
+    ]
+    limited, added = (
+        " and ".join(t for t in texts if isinstance(t, str)) for texts in (limits, extras)
+    )
+    sentence = f"The weights {limited or 'are unconstrained'}, and match pre-treatment {matched}"
+    sentences = [
+        "The weights are given." if weights.given else f"{sentence}{added and ', with '}{added}."
+    ]
+    if weights.augment:
+        covariates = f" that also balances {listing(predictors, 20)}" if predictors else ""
+        sentences.append(
+            f"They are augmented by a ridge regression{covariates} "
+            "(Ben-Michael, Feller and Rothstein 2021)."
+        )
+    return sentences
+
+
+def _inference(options: InferenceOptions) -> list[str]:
+    if not options.sims:
+        return []
+    sentences = [
+        f"The {100 * (1 - options.u_alpha - options.e_alpha):g}% prediction intervals (Cattaneo, "
+        "Feng and Titiunik 2021; Cattaneo, Feng, Palomba and Titiunik 2025) add in-sample bounds at "
+        f"error rate {options.u_alpha:g}, from {options.sims:,} draws with {options.u_sigma} "
+        f"variances, to {_OUT_OF_SAMPLE[options.e_method]} out-of-sample bounds at error rate "
+        f"{options.e_alpha:g}.",
+        f"Averages {_DEPENDENCE[options.e_dependence]}.",
+    ]
+    if options.w_bounds != (None, None) or options.e_bounds != (None, None):
+        sentences.append("Supplied bounds replace some of these.")
+    if options.conventions == "scpi_pkg":
+        sentences.append(
+            "They follow scpi_pkg's conventions, under which unit averages under-cover."
+        )
+    return sentences

@@ -1,0 +1,129 @@
+"""The main effects as LaTeX and Markdown tables."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from scpi_lib.report.summary import Records
+
+MOST_UNITS = 40
+"""With more treated units than fit a page, the table keeps to the groups."""
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{character: f"{{{character}}}" for character in "[]*"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+_ENDS = (("lower", "upper"), ("lower_simultaneous", "upper_simultaneous"))
+
+
+@dataclass(frozen=True)
+class PaperTable:
+    """Panels of rows. A row is a name, then its formatted effect and intervals."""
+
+    caption: str
+    header: list[str]
+    panels: dict[str, list[list[str]]]
+
+
+def _decimals(rows: Records) -> int:
+    """Enough to show three digits of a typical effect or bound."""
+    sizes = sorted(
+        abs(row[key]) for row in rows for key in ("effect", "lower", "upper") if row[key]
+    )
+    typical = [size for size in sizes if size < math.inf] or [1.0]
+    return min(max(2 - math.floor(math.log10(typical[len(typical) // 2])), 0), 12)
+
+
+def paper_tables(effects: Records) -> Iterator[PaperTable]:
+    """One table per scenario."""
+    for scenario in dict.fromkeys(row["scenario"] for row in effects):
+        own = [row for row in effects if row["scenario"] == scenario]
+        by_kind = {
+            kind: [row for row in own if row["predictand"] == kind]
+            for kind in ("TSUS", "TAUS", "TSUA", "TAUA")
+        }
+        units, first = by_kind["TAUS"], by_kind["TAUA"][0]["group"] if by_kind["TAUA"] else None
+        panels = {
+            "Averages over units and time (TAUA)": [(row["group"], row) for row in by_kind["TAUA"]],
+            f"Group {first} by event time (TSUA)": [
+                (r["event_time"], r) for r in by_kind["TSUA"] if r["group"] == first
+            ],
+            "Averages over time (TAUS)": [
+                (row["unit"], row) for row in units if len(units) <= MOST_UNITS
+            ],
+            "By period (TSUS)": [(row["time"], row) for row in by_kind["TSUS"] if len(units) == 1],
+        }
+        shown = [row for rows in panels.values() for _, row in rows]
+        levels = "/".join(
+            dict.fromkeys(f"{100 * row['level']:g}%" for row in shown if row["level"])
+        )
+        header = ["", "Effect", *([f"{levels} interval", "Simultaneous"] if levels else [])]
+        decimals = _decimals(shown)
+        cells = {
+            title: [
+                [" ".join(str(name).split()), *_cells(row, decimals)][: len(header)]
+                for name, row in rows
+            ]
+            for title, rows in panels.items()
+            if rows
+        }
+        yield PaperTable(f"Synthetic control effects, scenario {scenario}", header, cells)
+
+
+def _cells(row: dict[str, float | None], decimals: int) -> list[str]:
+    def text(value: float | None) -> str:
+        return "" if value is None else f"{value:z.{decimals}f}"
+
+    pairs = [(text(row[lower]), text(row[upper])) for lower, upper in _ENDS]
+    return [
+        text(row["effect"]),
+        *(f"[{low}, {high}]" if low and high else "" for low, high in pairs),
+    ]
+
+
+def latex(effects: Records) -> str:
+    """Floats that need the booktabs package."""
+
+    def escaped(text: str) -> str:
+        return "".join(_LATEX.get(character, character) for character in text)
+
+    lines = [r"% Needs \usepackage{booktabs}."]
+    for table in paper_tables(effects):
+        width = len(table.header)
+        lines += [r"\begin{table}", r"\centering", rf"\caption{{{escaped(table.caption)}}}"]
+        lines += [rf"\begin{{tabular}}{{{'lrcc'[:width]}}}", r"\toprule"]
+        lines.append(" & ".join(map(escaped, table.header)) + r" \\")
+        for title, rows in table.panels.items():
+            lines += [r"\midrule", rf"\multicolumn{{{width}}}{{l}}{{\emph{{{escaped(title)}}}}} \\"]
+            for name, *numbers in rows:
+                maths = [f"${cell}$".replace("inf", r"\infty") if cell else "" for cell in numbers]
+                lines.append(" & ".join([escaped(name), *maths]) + r" \\")
+        lines += [r"\bottomrule", r"\end{tabular}", r"\end{table}", ""]
+    return "\n".join(lines)
+
+
+def markdown(effects: Records) -> str:
+    """Pipe tables."""
+
+    def escaped(text: str) -> str:
+        return re.sub(r"([\\`*_\[\]|$~#&<>])", r"\\\1", text)
+
+    lines = []
+    for table in paper_tables(effects):
+        rows = [table.header, ["---", "--:", ":-:", ":-:"][: len(table.header)]]
+        for title, panel in table.panels.items():
+            rows.append([f"**{escaped(title)}**", *[""] * (len(table.header) - 1)])
+            rows += [[escaped(name), *numbers] for name, *numbers in panel]
+        lines += [
+            f"### {escaped(table.caption)}",
+            "",
+            *(f"| {' | '.join(row)} |" for row in rows),
+            "",
+        ]
+    return "\n".join(lines)

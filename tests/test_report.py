@@ -1,0 +1,125 @@
+"""The HTML report in a browser, and the tables for papers."""
+
+import shutil
+
+import pytest
+from helpers import make_panel, rows, study
+from playwright.sync_api import sync_playwright
+
+from scpi_lib.report.methods import methods
+
+HOSTILE = '</script><img src=x onerror="document.title=1"> & {{7*7}}'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
+    if path is None:
+        pytest.skip("install Chromium to test the report in a browser")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking"]
+        )
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Opens a report offline, and fails on any script error or request."""
+    context, problems = browser.new_context(offline=True), []
+
+    def visit(results, width=1200):
+        results.write_report(tmp_path / "report.html")
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 800})
+        page.on("pageerror", problems.append)
+        page.on(
+            "request",
+            lambda request: (
+                request.url.endswith("report.html") or problems.append(request.url[:80])
+                if not request.url.startswith("data:")
+                else None
+            ),
+        )
+        page.goto((tmp_path / "report.html").as_uri())
+        return page
+
+    yield visit
+    context.close()
+    assert not problems
+
+
+def names(page):
+    return page.locator("#unit-table tbody th").all_text_contents()
+
+
+def test_a_reader_can_sort_and_open_units_on_a_phone(visit):
+    frame = make_panel(adoption=(18, 20, 22, 2), effect=4).replace(
+        {"unit": {"t1": HOSTILE, "d0": "<i>d"}}
+    )
+    scenarios = {"ols": {"weights": {"constraint": "ols"}, "design": {"pre_periods": 5}}}
+    results = study(frame, scenarios=scenarios, groups={"<u>": ["t0"]}, tests={"ttest": {}})
+    page, units = visit(results, width=375), rows(results, "TAUS", scenario="main")
+    effect = rows(results, "TAUA", scenario="main", group="all").effect.item()
+    assert f"For 3 treated units, the average effect on y is {effect:.4g}" in page.inner_text(
+        "#headline"
+    )
+    assert "Too few periods (1)" in page.inner_text("#notices")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+
+    heading = page.get_by_role("button", name="Effect")
+    heading.click()
+    assert names(page) == list(units.sort_values("effect").unit)
+    heading.click()
+    assert names(page) == list(units.sort_values("effect", ascending=False).unit)
+
+    page.fill("#find", "script")
+    page.click("#unit-table tbody button")
+    assert page.text_content("#unit-name") == HOSTILE
+    assert page.locator("#unit-body h4").all_text_contents() == ["Effects", "Weights", "Tests"]
+    assert page.locator("#unit-body svg path").count() == 2
+    assert page.title() == "Effects on y"
+    page.keyboard.press("Escape")
+    page.select_option("#scenario", "ols")
+    page.click("#unit-table tbody button")
+    assert "-∞" in page.inner_text("#unit-body")
+    assert "NaN" not in page.inner_html("#unit-body")
+
+
+def test_566_units(visit, tmp_path):
+    page = visit(study(make_panel(adoption=[8, 9] * 283, periods=12), sims=0))
+    assert len(names(page)) == 566
+    page.fill("#find", "t565")
+    page.click("#unit-table tbody button")
+    assert page.text_content("#unit-name") == "t565"
+    assert (tmp_path / "report.html").stat().st_size < 1_500_000
+
+
+def test_the_methods_paragraph_follows_the_config():
+    sections = {
+        "weights": {"constraint": "L1-L2", "Q2": 0.7},
+        "tests": {"lto": {}},
+        "inference": {"e_alpha": 0.1},
+    }
+    text, sources = methods(study(make_panel(), **sections).study.scenarios["main"], "y")
+    for fact in (
+        "sum to 1 and have an L2 norm of at most 0.7",
+        "85% prediction",
+        "10 draws",
+        "leave-two-out",
+    ):
+        assert fact in text
+    assert "Lei and Sudijono 2025" in sources
+    assert "Abadie and L'Hour 2021" not in sources
+
+
+def test_tables_for_papers_escape_names():
+    results = study(make_panel().replace({"unit": {"t0": r"[a]_1 & 5% | \b $"}}))
+    row = rows(results, "TAUS").iloc[0]
+    numbers = f"{row.effect:.3f}", f"[{row.lower:.3f}, {row.upper:.3f}]"
+    name = r"{[}a{]}\_1 \& 5\% \textbar{} \textbackslash{}b \$"
+    assert f"{name} & ${numbers[0]}$ & ${numbers[1]}$" in results.to_latex()
+    assert rf"| \[a\]\_1 \& 5% \| \\b \$ | {numbers[0]} | {numbers[1]} |" in results.to_markdown()
+    assert r"90\% interval" in results.to_latex()
