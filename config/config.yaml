@@ -21,6 +21,10 @@ weights:
 inference:
   sims: 2000
 
+figures:
+  x_label: Year
+  y_label: log violent crime rate
+
 groups:
   early: {adoption: [null, 1990]}
   late: {adoption: [1991, null]}

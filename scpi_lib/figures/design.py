@@ -64,7 +64,10 @@ def weights(view: View) -> Figure:
     rows = view.own("weights")
     rows = rows[rows["unit"].isin(view.panels)]
     totals = rows["weight"].abs().groupby(rows["donor"]).sum().round(6)
-    donors = list(totals.sort_values(ascending=False, kind="stable").index[:MOST_DONORS])
+    ranked = totals.sort_values(ascending=False, kind="stable")
+    if len(ranked) > MOST_DONORS / 2 and ranked.any():
+        ranked = ranked[ranked > 0]
+    donors = list(ranked.index[:MOST_DONORS])
     title = "Donor weights" + view.panels_note
     if len(totals) > len(donors):
         title += f", the {len(donors)} largest of {len(totals)} donors"

@@ -48,7 +48,10 @@ def by_unit(view: View, title: str, y_label: str, draw: Draw) -> Figure:
     labels = view.time_label, y_label
     figure, axes = style.panels(view, title + view.panels_note, view.panels, labels)
     series, effects = view.own("series"), view.effects("TSUS")
+    perfect = set(view.own("fits").query("perfect_fit")["unit"])
     for unit, ax in axes.items():
+        if unit in perfect:
+            ax.set_title(f"{style.short(unit, 14)} (perfect fit)")
         frames = (frame[frame["unit"] == unit] for frame in (series, effects))
         draw(view, ax, *(frame.assign(x=view.times(frame["time"])) for frame in frames))
         style.calendar_axis(view, ax)

@@ -16,7 +16,7 @@ def placebo_shift(view: View) -> Figure:
     """Each unit's effects when adoption is moved earlier, where there should be none."""
     tables = view.tables
     effects, series = tables["placebo_shift"], tables["placebo_shift_series"]
-    fits = series.drop_duplicates(["unit", "pool"])
+    fits = tables["placebo_shift_fits"]
     units = tables["units"][tables["units"]["unit"].isin(fits["unit"])]
     shifted = replace(
         view, tables=tables | {"effects": effects, "series": series, "fits": fits, "units": units}

@@ -13,7 +13,9 @@ from scpi_lib.names import counted, listing
 from scpi_lib.report.summary import Records, interval, number, records
 
 POOR_FIT = 0.5
-"""A fit is poor if it leaves more than this share of the unit's pre-treatment variance."""
+"""A fit is poor if it leaves more than this share of the unit's pre-treatment variance,"""
+OUTLYING_FIT = 3
+"""or if its RMSPE is over this many times the median unit's."""
 MOST_LISTED = 12
 _LEAST_WEIGHT = 0.001
 
@@ -71,7 +73,7 @@ class Content:
         if len(units) > 1 and first["level"]:
             above = sum((row["lower"] or 0) > 0 for row in units)
             below = sum((row["upper"] or 0) < 0 for row in units)
-            yield f"Of the units' own intervals, {above} lie above zero and {below} below."
+            yield f"Units with an interval wholly above zero: {above}; wholly below: {below}."
 
     def notices(self) -> Records:
         """By code: how many there are, and the messages with the units that each concerns."""
@@ -89,17 +91,14 @@ class Content:
             )
         return found
 
-    @cached_property
-    def unexplained(self) -> pd.Series:
-        """By unit, the squared pre-treatment gap over the outcome's pre-treatment variance."""
+    def poor_fits(self) -> list[str]:
+        """The units that are fitted poorly, the largest RMSPE first."""
         series = self.view.own("series").dropna(subset=["observed", "synthetic"])
         variance = series[series["event_time"] < 0].groupby("unit")["observed"].var(ddof=0)
-        squares = self.view.own("fits").set_index("unit")["rmspe_pre"] ** 2
-        return (squares / variance.where(variance > 0)).sort_values(ascending=False)
-
-    def poor_fits(self) -> dict[str, float]:
-        """The units that are fitted poorly, the worst first."""
-        return dict(self.unexplained[self.unexplained > POOR_FIT])
+        fits = self.view.own("fits").query("not perfect_fit")
+        rmspe = fits.set_index("unit")["rmspe_pre"].sort_values(ascending=False)
+        unexplained = rmspe**2 > POOR_FIT * variance.reindex(rmspe.index)
+        return list(rmspe.index[unexplained | (rmspe > OUTLYING_FIT * rmspe.median())])
 
     def robustness(self) -> Iterator[str]:
         """What each check found, in words."""
@@ -120,9 +119,9 @@ class Content:
             yield f"Without any one donor, the average effect lies between {least} and {most}."
         for breakdown in headline_rows("sensitivity")["breakdown"].dropna().iloc[:1]:
             yield (
-                f"Its interval reaches zero at {breakdown:.2g} times the out-of-sample scale."
+                f"The main interval reaches zero at {breakdown:.2g} times the out-of-sample scale."
                 if breakdown > 0
-                else "Its interval contains zero even without out-of-sample uncertainty."
+                else "The main interval contains zero even without out-of-sample uncertainty."
             )
 
     def group_tests(self) -> Records:

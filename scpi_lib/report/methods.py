@@ -54,7 +54,7 @@ def methods(scenario: Scenario, outcome: str) -> tuple[str, dict[str, str]]:
         *_design(scenario.design, outcome),
         *_weights(scenario.weights, scenario.design, outcome),
         *_inference(scenario.inference),
-        tests and f"We also report {', '.join(tests)}.",
+        tests and f"We also report {' and '.join(tests)}.",
         scenario.units and f"Settings differ for {listing(scenario.units)}.",
     ]
     text = " ".join(sentence for sentence in sentences if isinstance(sentence, str))
@@ -124,8 +124,8 @@ def _inference(options: InferenceOptions) -> list[str]:
         return []
     sentences = [
         f"The {100 * (1 - options.u_alpha - options.e_alpha):g}% prediction intervals (Cattaneo, "
-        "Feng and Titiunik 2021; Cattaneo, Feng, Palomba and Titiunik 2025) add in-sample bounds at "
-        f"error rate {options.u_alpha:g}, from {options.sims:,} draws with {options.u_sigma} "
+        "Feng and Titiunik 2021; Cattaneo, Feng, Palomba and Titiunik 2025) add in-sample bounds "
+        f"at error rate {options.u_alpha:g}, from {options.sims:,} draws with {options.u_sigma} "
         f"variances, to {_OUT_OF_SAMPLE[options.e_method]} out-of-sample bounds at error rate "
         f"{options.e_alpha:g}.",
         f"Averages {_DEPENDENCE[options.e_dependence]}.",

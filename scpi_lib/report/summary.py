@@ -10,6 +10,10 @@ if TYPE_CHECKING:
 
 Records = list[dict[str, Any]]
 _MOST_ROWS = 8
+_WARNINGS = {
+    "scpi_pkg_conventions": "these intervals imitate scpi_pkg, and those of groups are too short.",
+    "perfect_fit": "the intervals of perfectly fitted units mean nothing.",
+}
 
 
 def records(frame: "pd.DataFrame") -> Records:
@@ -50,4 +54,5 @@ def summary_text(effects: Records, notices: Records) -> str:
         codes = Counter(row["code"] for row in notices if row["scenario"] == scenario)
         if codes:
             lines.append("  Notices: " + ", ".join(f"{code} ({n})" for code, n in codes.items()))
+        lines += [f"  Warning: {text}" for code, text in _WARNINGS.items() if code in codes]
     return "\n".join(lines)

@@ -49,6 +49,7 @@ class ScenarioTables:
         rows.tables = self.tables | {
             "placebo_shift": theirs["effects"],
             "placebo_shift_series": theirs["series"],
+            "placebo_shift_fits": theirs["fits"],
         }
         known = set(zip(*self.tables["notices"].values(), strict=True))
         for unit, code, message in zip(*theirs["notices"].values(), strict=True):

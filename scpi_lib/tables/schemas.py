@@ -49,6 +49,7 @@ TABLES: dict[str, dict[str, str]] = {
 TABLES |= {
     "placebo_shift": TABLES["effects"],
     "placebo_shift_series": TABLES["series"],
+    "placebo_shift_fits": TABLES["fits"],
     "leave_one_out": {**_PREDICTAND, "dropped": TEXT, **_numbers("synthetic effect")},
     "sensitivity": {**_PREDICTAND, **_numbers("multiple effect lower upper breakdown")},
     "balance": {
