@@ -21,10 +21,10 @@ from scpi_lib.pipeline.gather import gather
 from scpi_lib.pipeline.layouts import prepare_study
 from scpi_lib.pipeline.manifest import manifest
 from scpi_lib.pipeline.plan import Plan
+from scpi_lib.pipeline.results import Results
 from scpi_lib.pipeline.study import Study
 from scpi_lib.pipeline.tables import to_arrow, to_frame
 from scpi_lib.pipeline.validation import validate
-from scpi_lib.results import Results
 from scpi_lib.tasks.diagnosing import CHECKS
 from scpi_lib.weights.fit import Fit
 

@@ -226,6 +226,8 @@ def test_wide_layout(read):
     )
     assert_clean(both)
     np.testing.assert_array_equal(both.values["Trade"], 2 * both.values["GDP"])
+    logged = read(world_bank("GDP"), **WIDE, variable="Indicator Name", outcome="GDP", log="gdp")
+    np.testing.assert_allclose(logged.values["GDP"].ravel(), np.log(FRAME.y))
     assert len(read(world_bank("GDP"), **WIDE, drop={"year": [1990]}).timeline) == 24
 
 

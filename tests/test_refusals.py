@@ -66,6 +66,16 @@ CASES = {
     "encoding": (TEXT, {"encoding": "klingon"}, "data.encoding"),
     "wide as long": (world_bank("GDP"), WIDE | {"layout": "long"}, "data.layout: wide"),
     "long as wide": (FRAME, {"layout": "wide"}, "no column is headed by a period"),
+    "wide log": (
+        world_bank("GDP"),
+        WIDE | {"log": "gpd"},
+        'data.log: the data has no column "gpd"',
+    ),
+    "wide marks": (
+        "unit;2009;2010\na;1,234;2,345\nt0;3,456;4,567",
+        WIDE | {"unit": "unit"},
+        '"1,234" in row 2',
+    ),
     "two series": (world_bank("GDP", "Trade"), WIDE, "data.variable"),
 }
 

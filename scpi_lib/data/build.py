@@ -27,15 +27,16 @@ def build_panel(table: Table, options: DataOptions, columns: Iterable[str] = ())
         early = {name for name in filtered if find(name, table.columns)}
         table, found = filter_rows(table, options, early)
         options = replace(options, time=options.time or DEFAULT_TIME)
-        table = to_long(table, options, [options.outcome, *columns, options.treatment or ""])
+        table = to_long(
+            table, options, [options.outcome, *columns, *options.log, options.treatment or ""]
+        )
         filtered, notices = filtered - early, notices + found
     elif not find(options.time, table.columns) and len(period_columns(table)) >= LEAST_PERIODS:
         raise DataError(f"{table.source} has a column for each period. Set data.layout: wide.")
     numbers = Numbers(table, options)
     outcome = table.name(options.outcome, "data.outcome")
     names = [outcome, *(table.name(name, "design or weights") for name in columns)]
-    logged = {table.name(name, "data.log") for name in options.log if options.layout == "long"}
-    logged |= {find(name, table.columns) or "" for name in options.log}
+    logged = {table.name(name, "data.log") for name in options.log}
     table, found = filter_rows(table, options, filtered)
     notices += found
 

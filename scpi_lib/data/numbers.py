@@ -8,7 +8,7 @@ import pandas as pd
 
 from scpi_lib.arrays import Floats, Mask
 from scpi_lib.data.table import MISSING, Table
-from scpi_lib.errors import Notice
+from scpi_lib.errors import DataError, Notice
 from scpi_lib.options import DataOptions
 
 _GROUPING = " \u00a0\u202f\u2009'\u2019"
@@ -98,11 +98,9 @@ class Numbers:
             )
             self.notices.append(Notice(None, "thousands_assumed", message))
             return "."
-        position = self.table.frame.index.get_indexer(marked.index[:1])[0]
-        raise self.table.error(
-            name,
-            position,
-            'Its mark could separate decimals or thousands. Set data.decimal to "." or ",".',
+        raise DataError(
+            f'{self.table.source}: column "{name}" has "{example}" in row {marked.index[0]}, whose '
+            'mark could separate decimals or thousands. Set data.decimal to "." or ",".'
         )
 
     def _proven(self) -> set[str]:

@@ -50,8 +50,8 @@ def to_long(table: Table, options: DataOptions, variables: list[str]) -> Table:
         held = table.texts(table.name(options.variable, "data.variable")).map(as_name)
         known = list(held.unique())
         resolve(options.outcome, known, "variable", "data.outcome")
-        found = {name: find(name, known) for name in variables}
-        parts = {n: table.where((held == v).to_numpy()) for n, v in found.items() if v is not None}
+        found = filter(None, (find(name, known) for name in variables))
+        parts = {name: table.where((held == name).to_numpy()) for name in found}
 
     long = pd.DataFrame()
     for name, part in parts.items():

@@ -102,7 +102,7 @@ def panels(
         ax.xaxis.set_major_locator(
             ticker.MaxNLocator(round(1.5 * width), integer=True, min_n_ticks=1)
         )
-        ax.yaxis.set_major_locator(ticker.MaxNLocator(5))
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         if index + columns >= len(names):
             ax.set_xlabel(labels[0])
     figure.supylabel(labels[1])

@@ -2,7 +2,7 @@
 
 from scpi_lib.pipeline.files import Folder, write_text
 from scpi_lib.pipeline.jobs.unpack import FOR_REPORT, archive_members
-from scpi_lib.results import load_results
+from scpi_lib.pipeline.results import load_results
 
 
 def write_report(archives: dict[str, str], folder: Folder, output: str) -> None:

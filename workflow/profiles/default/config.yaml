@@ -4,3 +4,5 @@ rerun-incomplete: true
 nolock: true
 # The jobs are short and alike, so solving a program to order them would only cost time.
 scheduler: greedy
+# A job's reason lists hashed file names, which tell a reader nothing.
+quiet: [reason]
