@@ -64,3 +64,8 @@ def resolve(value: object, known: Collection[str], kind: str, key: str) -> str:
 def counted(count: int, noun: str) -> str:
     """`1 donor`, `2 donors`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def in_reading_order(name: str) -> str:
+    """A sort key under which unit 2 comes before unit 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())

@@ -33,6 +33,9 @@ def test_the_api_and_the_workflow_give_the_same_object(tmp_path):
         pd.testing.assert_frame_equal(getattr(loaded, name), table, rtol=0, atol=1e-9)
     assert loaded.summary() + "\n" == (project.results / "summary.txt").read_text()
     assert loaded.to_latex() == (project.results / "effects.tex").read_text()
+    project.configure()
+    project.run()
+    assert not (project.results / "sensitivity.csv").exists()
 
 
 def test_the_steps_are_public_and_leave_the_input_alone():

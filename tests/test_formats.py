@@ -135,8 +135,8 @@ def test_missing_marks(read, mark):
 
 def test_unit_names_are_text(read):
     panel = read(FRAME.replace({"unit": {"d1": "NA", "d2": "01001", "t0": "7.0"}}))
-    assert panel.units[:2] + panel.units[3:] == ("01001", "7", "NA")
-    assert [panel.row(name, "key") for name in (1001, "01001", 7, 7.0, "NA")] == [0, 0, 1, 1, 3]
+    assert panel.units == ("7", "01001", "Côte d'Ivoire", "NA")
+    assert [panel.row(name, "key") for name in (1001, "01001", 7, 7.0, "NA")] == [1, 1, 0, 0, 3]
 
 
 def months(spell):

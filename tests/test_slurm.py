@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from helpers import ROOT, Project, make_panel
 
-from scpi_lib.tables.schemas import TABLES
+from scpi_lib import load_results
 
 pytestmark = pytest.mark.slurm
 
@@ -102,6 +102,6 @@ def test_slurm_gives_the_tables_of_a_local_run(cluster, tmp_path):
     assert submitted == ["COMPLETED"] * 8, (
         "fits, shards, aggregates and drawings; the rest is local"
     )
-    for name in TABLES:
+    for name in load_results(local.results).manifest["tables"]:
         pd.testing.assert_frame_equal(queued.table(name), local.table(name), rtol=0, atol=1e-9)
     assert (queued.results / "figures" / "ridge" / "tsua.png").exists()

@@ -24,9 +24,10 @@ def test_a_run_writes_tables_manifest_figures_and_summary(tmp_path):
     project.configure(scenarios={"late": {"design": {"treated": ["t1"]}}}, figures={"dpi": 40})
     project.run("all")
     assert re.search(r"TAUA all +-?[\d.]+ +90% interval", project.output)
-    for name, columns in TABLES.items():
+    assert not (project.results / "sensitivity.parquet").exists()
+    for name in ("effects", "weights", "series", "fits", "coefficients", "notices", "tests"):
         twin = pd.read_csv(project.results / f"{name}.csv")
-        assert list(project.table(name)) == list(twin) == ["scenario", *columns]
+        assert list(project.table(name)) == list(twin) == ["scenario", *TABLES[name]]
     twin = pd.read_csv(project.results / "effects.csv", converters={"lower": float})
     assert list(twin.lower) == list(project.table().lower)
     manifest = json.loads((project.results / "manifest.json").read_text())

@@ -15,7 +15,7 @@ from scpi_lib.data.times import read_timeline
 from scpi_lib.data.treatment import Grid, read_adoption
 from scpi_lib.data.wide import DEFAULT_TIME, LEAST_PERIODS, period_columns, to_long
 from scpi_lib.errors import DataError, Notice
-from scpi_lib.names import as_name, counted, find, fold, listing
+from scpi_lib.names import as_name, counted, find, fold, in_reading_order, listing
 from scpi_lib.options import DataOptions
 
 
@@ -67,8 +67,9 @@ def _read_units(table: Table, name: str) -> tuple[tuple[str, ...], Ints]:
             int((names == "")[codes].argmax()),
             f'Every row needs a unit. To ignore such rows, set data.drop: {{{name}: [""]}}.',
         )
-    units, positions = np.unique(names, return_inverse=True)
-    return tuple(units), positions[codes]
+    units = sorted(set(names), key=lambda unit: (in_reading_order(unit), unit))
+    row_of = {unit: row for row, unit in enumerate(units)}
+    return tuple(units), np.array([row_of[unit] for unit in names])[codes]
 
 
 def place_rows(table: Table, options: DataOptions) -> Grid:

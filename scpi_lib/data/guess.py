@@ -25,7 +25,7 @@ _HINTS = {
     "unit": r"unit|name|state|country|county|region|city|firm|store|fips|code|(^|_)id$",
     "time": r"year|time|date|period|quarter|qtr|month|week|day|wave|jahr|^t$",
     "treatment": r"treat|law|policy|adopt|reform|interven|liberal|first|start|cohort|^d$|^on$",
-    "outcome": r"outcome|^y$|value|gdp|sale|rate|emp|income",
+    "outcome": r"outcome|^y$|value|gdp|sale|rate|income",
     "variable": r"indicator|series|variable",
 }
 

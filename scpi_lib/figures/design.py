@@ -25,7 +25,7 @@ def _cohorts(units: pd.DataFrame) -> pd.DataFrame:
 @style.themed
 def adoption(view: View) -> Figure:
     """When each unit is observed and treated."""
-    units = view.tables["units"].dropna(subset=["first"]).sort_values(["adoption", "unit"])
+    units = view.tables["units"].dropna(subset=["first"]).sort_values("adoption", kind="stable")
     if len(units) > MOST_NAMED_ROWS:
         treated = units["role"] == "treated"
         few = treated.sum() <= MOST_NAMED_ROWS / 2

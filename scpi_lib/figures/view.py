@@ -97,7 +97,9 @@ class View:
     def studied(self) -> list[str]:
         """The treated units, by adoption period and name."""
         units = self.tables["units"]
-        return list(units[units["role"] == "treated"].sort_values(["adoption", "unit"])["unit"])
+        return list(
+            units[units["role"] == "treated"].sort_values("adoption", kind="stable")["unit"]
+        )
 
     @cached_property
     def panels(self) -> list[str]:

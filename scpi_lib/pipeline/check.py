@@ -46,7 +46,7 @@ def check(study: Study) -> Iterator[str]:
         for rule, files in own.plan.outputs(folder, sims, study.compute).items():
             outputs[rule].update(files)
     yield "\nPlanned jobs"
-    for rule, paths in outputs.items():
+    for rule, paths in filter(lambda item: item[1], outputs.items()):
         yield f"  {rule}: {len(paths)}, of which {sum(map(os.path.exists, paths))} cached"
 
 

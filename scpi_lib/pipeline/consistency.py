@@ -62,7 +62,7 @@ def _data_problem(data: DataOptions) -> str | None:
         if not getattr(data, key):
             return f"data.{key} is required: name the {key} column."
     if (data.treatment is None) == (data.adoption is None):
-        return "give either data.treatment (an on/off column) or data.adoption (start periods)."
+        return "Give either data.treatment (an on/off column) or data.adoption (start periods)."
     if data.url and not data.sha256:
         return "data.url needs data.sha256, so that the download can be checked."
     if data.sha256 and not re.fullmatch(r"[0-9a-fA-F]{64}", data.sha256):

@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from scpi_lib.tables.schemas import TABLES
-
 
 @contextmanager
 def atomic(path: str | Path) -> Iterator[Path]:
@@ -95,10 +93,9 @@ class Folder:
         """Versions, checksum and resolved config."""
         return self.path("manifest.json")
 
-    @property
-    def tables(self) -> list[str]:
-        """Every published table and its CSV twin."""
-        return [self.path(f"{name}.{kind}") for name in TABLES for kind in ("parquet", "csv")]
+    def tables(self, names: Iterable[str]) -> list[str]:
+        """Each table's Parquet file, then its CSV twin."""
+        return [self.path(f"{name}.{kind}") for name in names for kind in ("parquet", "csv")]
 
     @property
     def paper_tables(self) -> tuple[str, str]:

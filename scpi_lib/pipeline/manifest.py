@@ -10,7 +10,6 @@ import scpi_lib
 from scpi_lib.options import MAIN, Scenario
 from scpi_lib.pipeline.keys import FORMAT_VERSION, package_versions
 from scpi_lib.pipeline.study import Study
-from scpi_lib.tables.schemas import TABLES
 
 
 def _spelt_out(scenario: Scenario) -> dict[str, Any]:
@@ -37,6 +36,6 @@ def manifest(study: Study, checksums: dict[str, str]) -> dict[str, Any]:
         "packages": versions | package_versions(),
         "data_sha256": checksums.get(study.data.path or ""),
         "input_sha256": checksums,
-        "tables": list(TABLES),
+        "tables": study.tables,
         "config": json.loads(json.dumps(config), parse_constant=str),
     }

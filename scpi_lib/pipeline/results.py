@@ -18,7 +18,7 @@ from scpi_lib.pipeline.config import resolve_config
 from scpi_lib.pipeline.files import Folder, write_text
 from scpi_lib.pipeline.keys import FORMAT_VERSION
 from scpi_lib.pipeline.study import Study
-from scpi_lib.pipeline.tables import to_frame
+from scpi_lib.pipeline.tables import table_schema, to_frame
 from scpi_lib.report import page, paper
 from scpi_lib.report.summary import records, summary_text
 from scpi_lib.tables.schemas import TABLES
@@ -143,7 +143,6 @@ def load_results(folder: str | Path) -> Results:
         raise StorageError(f"{folder} holds no finished run: {missing} is missing.") from None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise StorageError(f"{folder} is damaged ({error!r}). Run the study again.") from None
-    absent = {
-        name: pd.DataFrame(columns=["scenario", *columns]) for name, columns in TABLES.items()
-    }
-    return Results(absent | {name: to_frame(table) for name, table in stored.items()}, manifest)
+    period = stored["effects"].schema.field("time").type
+    tables = {name: table_schema(name, period).empty_table() for name in TABLES} | stored
+    return Results({name: to_frame(table) for name, table in tables.items()}, manifest)

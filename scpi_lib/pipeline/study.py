@@ -15,6 +15,7 @@ from scpi_lib.options import (
     Tests,
     UnitOptions,
 )
+from scpi_lib.tables.schemas import tables_of
 
 Options = TypeVar("Options", bound=UnitOptions)
 
@@ -31,6 +32,11 @@ class Study:
     def data(self) -> DataOptions:
         """The main scenario's data options."""
         return self.scenarios[MAIN].data
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the tables that a run publishes."""
+        return tables_of(self.scenarios.values())
 
     def side_files(self) -> dict[str, str]:
         """The paths of supplied matrices, each with a key that names it."""

@@ -34,11 +34,17 @@ _NUMPY_TYPES = {
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
 
 
+def table_schema(name: str, period: pa.DataType) -> pa.Schema:
+    """A table's Arrow schema, given the type of its periods."""
+    types = _TYPES | {PERIOD: period}
+    columns = [(column, types[kind]) for column, kind in {"scenario": TEXT, **TABLES[name]}.items()]
+    return pa.schema(columns, metadata={"format_version": str(FORMAT_VERSION)})
+
+
 def to_arrow(scenarios: dict[str, ScenarioTables]) -> dict[str, pa.Table]:
     """Every table, with all scenarios' rows. NaN becomes null."""
     kinds = {own.timeline.kind for own in scenarios.values()}
     kind = max(kinds, key=list(_PERIOD_TYPES).index)
-    types = _TYPES | {PERIOD: _PERIOD_TYPES[kind]}
     periods = {name: own.periods(kind) for name, own in scenarios.items()}
     tables = {}
     for table, columns in TABLES.items():
@@ -49,10 +55,7 @@ def to_arrow(scenarios: dict[str, ScenarioTables]) -> dict[str, pa.Table]:
                     map(periods[name].get, values) if columns[column] == PERIOD else values
                 )
             cells["scenario"] += [name] * (len(cells[column]) - len(cells["scenario"]))
-        schema = pa.schema(
-            [(column, types[columns.get(column, TEXT)]) for column in cells],
-            metadata={"format_version": str(FORMAT_VERSION)},
-        )
+        schema = table_schema(table, _PERIOD_TYPES[kind])
         arrays = [_array(cells[field.name], field.type) for field in schema]
         tables[table] = pa.Table.from_arrays(arrays, schema=schema)
     return tables

@@ -1,5 +1,9 @@
 """The columns of every output table, after `scenario`. A `period` has the data's time type."""
 
+from collections.abc import Iterable
+
+from scpi_lib.options import Scenario
+
 TEXT, INTEGER, NUMBER, FLAG, PERIOD = "text", "integer", "number", "flag", "period"
 
 
@@ -76,3 +80,21 @@ TABLES |= {
     },
     "lto_curves": {"unit": TEXT, **_numbers("effect p_value")},
 }
+
+
+def tables_of(scenarios: Iterable[Scenario]) -> list[str]:
+    """The tables to publish: all but those of options that no scenario uses."""
+    used = [
+        {
+            "placebo_shift": own.robustness.placebo_shift,
+            "placebo_shift_series": own.robustness.placebo_shift,
+            "placebo_shift_fits": own.robustness.placebo_shift,
+            "leave_one_out": own.robustness.leave_one_out,
+            "sensitivity": own.robustness.sensitivity,
+            "balance": any(unit.weights.predictors for unit in (own, *own.units.values())),
+            "placebo_gaps": own.tests.placebo,
+            "lto_curves": own.tests.lto,
+        }
+        for own in scenarios
+    ]
+    return [name for name in TABLES if any(own.get(name, True) for own in used)]

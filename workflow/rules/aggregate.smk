@@ -25,7 +25,15 @@ rule tables:
         scenarios=all_scenarios,
     output:
         # `update` keeps the earlier tables in place until each is replaced.
-        [update(path) for path in (*OUT.tables, *OUT.paper_tables, OUT.manifest, OUT.summary)],
+        [
+            update(path)
+            for path in (
+                *OUT.tables(RUN.study.tables),
+                *OUT.paper_tables,
+                OUT.manifest,
+                OUT.summary,
+            )
+        ],
         stamp=OUT.stamp("tables.stamp"),
     log:
         OUT.log("tables"),

@@ -19,8 +19,10 @@ def publish_tables(
     tables = to_arrow(dict(zip(study.scenarios, map(store.load, scenarios), strict=True)))
     # Until the last table is in place there is no manifest, so no reader can mix two runs.
     Path(folder.manifest).unlink(missing_ok=True)
-    for name, table in tables.items():
-        write_table(table, folder.path(f"{name}.parquet"))
+    for name in study.tables:
+        write_table(tables[name], folder.path(f"{name}.parquet"))
+    for outdated in folder.tables(set(tables) - set(study.tables)):
+        Path(outdated).unlink(missing_ok=True)
     effects = tables["effects"].to_pylist()
     write_text(folder.summary, summary_text(effects, tables["notices"].to_pylist()) + "\n")
     for path, text in zip(folder.paper_tables, (latex(effects), markdown(effects)), strict=True):
