@@ -14,6 +14,7 @@ FORMAT_VERSION = 1
 _NUMERIC_PACKAGES = ("numpy", "scipy", "ecos", "numba", "pandas", "pyarrow")
 _DRAWING_PACKAGES = ("matplotlib", "seaborn", "jinja2")
 _DRAWING_CODE = ("figures", "report")
+version = cache(metadata.version)
 
 
 def digest(*parts: str | bytes) -> str:
@@ -43,7 +44,7 @@ def check_sha256(source: str, actual: str, expected: str) -> None:
 def package_versions(drawing: bool = True) -> dict[str, str]:
     """The versions of the packages that results depend on."""
     names = _NUMERIC_PACKAGES + (_DRAWING_PACKAGES if drawing else ())
-    return {name: metadata.version(name) for name in names}
+    return {name: version(name) for name in names}
 
 
 @cache

@@ -3,12 +3,11 @@
 import json
 import platform
 from dataclasses import asdict
-from importlib import metadata
 from typing import Any
 
 import scpi_lib
 from scpi_lib.options import MAIN, Scenario
-from scpi_lib.pipeline.keys import FORMAT_VERSION, package_versions
+from scpi_lib.pipeline.keys import FORMAT_VERSION, package_versions, version
 from scpi_lib.pipeline.study import Study
 
 
@@ -29,7 +28,7 @@ def manifest(study: Study, checksums: dict[str, str]) -> dict[str, Any]:
     versions = {
         "scpi-flow": scpi_lib.__version__,
         "python": platform.python_version(),
-        "snakemake": metadata.version("snakemake"),
+        "snakemake": version("snakemake"),
     }
     return {
         "format_version": FORMAT_VERSION,

@@ -63,6 +63,8 @@ def to_arrow(scenarios: dict[str, ScenarioTables]) -> dict[str, pa.Table]:
 
 def _array(values: list[Any], kind: pa.DataType) -> pa.Array:
     """As `pyarrow.array`, which imports pandas and so would double the `tables` job."""
+    if not values:
+        return pa.nulls(0, kind)
     known = np.array([value is not None and value == value for value in values], dtype=bool)
     if kind == pa.string():
         texts = [(value or "").encode() for value in values]

@@ -1,7 +1,9 @@
 # The study of this run, and the functions that connect the rules.
 
+import gc
 import os
 import sys
+import threading
 from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
@@ -47,11 +49,20 @@ onstart:
 
 
 onsuccess:
+    exit_promptly()
     print(RUN.success_message())
 
 
 onerror:
     print(RUN.failure_message(), file=sys.stderr)
+
+
+def exit_promptly():
+    """Spare a short run the scheduler's last one-second tick and a collection of all objects."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
+    gc.freeze()
 
 
 def planned():
