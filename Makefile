@@ -34,7 +34,7 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 
-# The config schema and reference, from scpi_lib/options.py.
+# The config schema and reference, from scpi_lib/options.
 generated: $(READY)
 	$(BIN)/python -m scpi_lib.pipeline.reference
 

@@ -9,10 +9,16 @@ GRID_CELLS = 50_000_000
 DRAWS = 1_000_000
 """`inference.sims`."""
 
+DONORS = 5_000
+"""In one fit, whose solvers hold matrices of donors by donors."""
+
+DESIGN_CELLS = 250_000_000
+"""The values in all of a scenario's designs, which are built together."""
+
 POLYNOMIAL_ORDER = 10
 LAGS = 100
-"""With the overfitting guard, which counts columns before it builds them, these bound the
-regressors of the residual models to fewer than their rows."""
+POLYNOMIAL_COLUMNS = 2_000
+"""In a residual model that the overfitting guard allows."""
 
 CONFIG_BYTES = 10 * 1024**2
 

@@ -112,6 +112,18 @@ def test_the_size_limit_counts_decompressed_bytes(tmp_path, monkeypatch, name):
         panel_of(path)
 
 
+@pytest.mark.parametrize(
+    ("limit", "value"),
+    [("DONORS", 5), ("DESIGN_CELLS", 200), ("POLYNOMIAL_COLUMNS", 5), ("COUPLED_WEIGHTS", 11)],
+)
+def test_the_other_limits(monkeypatch, limit, value):
+    monkeypatch.setattr(limits, limit, value)
+    with pytest.raises(ScpiError, match=f"over the limit of {value}"):
+        study(
+            make_panel(), weights={"constraint": "ols"}, inference={"unit_average_bound": "joint"}
+        )
+
+
 def test_a_grid_of_identifiers_is_refused_before_it_is_allocated():
     rows = np.arange(100_000)
     with pytest.raises(ScpiError, match="100,000 units by 100,000 periods is over the limit"):

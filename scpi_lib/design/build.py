@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from scpi_lib import limits
 from scpi_lib.arrays import Mask
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.design import BUILT_IN_COVARIATES, Covariate, Design
@@ -41,6 +42,11 @@ def build_design(
     clear_from = NEVER if pool == "never_treated" else end + options.anticipation
     barred = [row, *map(panel.index.__getitem__, (*panel.cohorts, *panel.cohorts.get(unit, ())))]
     donors = candidates[(panel.adoption[candidates] >= clear_from) & ~np.isin(candidates, barred)]
+    if len(donors) > limits.DONORS:
+        raise ConfigError(
+            f"{unit} has {len(donors):,} donors, over the limit of {limits.DONORS:,}. "
+            "Narrow them with design.donors or data.keep."
+        )
     names = [panel.outcome, *needed_columns(options)]
     spelt = {name: find(name, panel.values) or name for name in names}
     features = tuple(dict.fromkeys(spelt[name] for name in options.features or [panel.outcome]))

@@ -85,11 +85,17 @@ def lay_out(
             for name, members in panel.cohorts.items()
         ]
     overrides, supplier = _overrides(panel, scenario), Supplier(panel, files)
-    designs, regressors = {}, {}
+    designs, regressors, cells = {}, {}, 0
     for name in treated:
         options = _unit_options(scenario, overrides, name)
         own, found = _designs(panel, panel.index[name], options, shift)
         notices += found
+        cells += sum(grid.size for design in own for grid in design.values.values())
+        if cells > limits.DESIGN_CELLS:
+            raise ConfigError(
+                f"The designs hold over the limit of {limits.DESIGN_CELLS:,} values. Use fewer "
+                "donors or periods, or design.collapse: cohort, or split design.treated."
+            )
         if own:
             designs[name] = tuple(supplier.completed(design, options) for design in own)
             regressors[name] = tuple(supplier.regressors(d, options.inference) for d in own)

@@ -9,7 +9,7 @@ from scpi_lib.options import Config
 from scpi_lib.pipeline.validation import json_schema
 
 SCHEMA, PAGE = "workflow/schemas/config.schema.json", "docs/config.md"
-MARKER = "<!-- Generated from scpi_lib/options.py by `make generated`. -->"
+MARKER = "<!-- Generated from scpi_lib/options by `make generated`. -->"
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 
 

@@ -51,7 +51,7 @@ def add_tests(
             if members and len(members) > min(donors[unit] for unit in members):
                 message = (
                     f"Group {group} has more members than donors. Its placebo averages then "
-                    "resemble each other, and the p-value is too small to trust."
+                    "resemble each other, and the p-value may be too small."
                 )
                 notices.append(Notice(None, "placebo_few_donors", message))
     return notices

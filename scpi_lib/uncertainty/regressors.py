@@ -6,7 +6,9 @@ from math import comb
 
 import numpy as np
 
+from scpi_lib import limits
 from scpi_lib.arrays import Floats
+from scpi_lib.errors import ConfigError
 
 SPARE_ROWS = 10
 
@@ -38,6 +40,12 @@ class Terms:
 
         Differences and lags stay within a feature, whose first `lost` rows hold NaN.
         """
+        count = self.count(features[0].shape[1])
+        if count > limits.POLYNOMIAL_COLUMNS:
+            raise ConfigError(
+                f"A residual model would have {count:,} columns, over the limit of "
+                f"{limits.POLYNOMIAL_COLUMNS:,}. Lower u_order, u_lags, e_order or e_lags."
+            )
         return np.vstack([self._columns(donors) for donors in features])
 
     def _columns(self, donors: Floats) -> Floats:

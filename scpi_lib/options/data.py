@@ -1,0 +1,72 @@
+"""The data and the design."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from scpi_lib.options.common import (
+    Columns,
+    Matrix,
+    Names,
+    Period,
+    Pool,
+    Selection,
+    Values,
+    option,
+)
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """Where the panel is and what its columns mean."""
+
+    path: str | None = option(None, "The data file, relative to the working directory.")
+    url: str | None = option(None, "Where to fetch `path` from when it is absent. Needs `sha256`.")
+    sha256: str | None = option(None, "The checksum that the file must have.")
+    unit: str = option("", "The column that names the units. Required.")
+    time: str = option("", "The column of periods. Required, except in the wide layout.")
+    outcome: str = option("", "The outcome column. Required.")
+    treatment: str | None = option(None, "An on/off column. Give this or `adoption`.")
+    adoption: str | dict[str, Period | None] | None = option(
+        None, "A column of first treated periods, or a map from unit to period."
+    )
+    log: Columns = option((), "Columns to replace by their natural logarithm.")
+    keep: dict[str, Values] = option(dict, "Keep only the rows with these values, by column.")
+    drop: dict[str, Values] = option(dict, "Drop the rows with these values, by column.")
+    layout: Literal["long", "wide"] = option("long", "`wide`: one column per period.")
+    variable: str | None = option(None, "Wide layout: the column that names each row's variable.")
+    never_treated: Values | None = option(
+        None, "Adoption values that mean never, besides empty and Inf. Default: 0 and 9999."
+    )
+    encoding: str | None = option(None, "A text file's encoding. Default: detected.")
+    delimiter: str | None = option(None, "A text file's delimiter. Default: detected.")
+    decimal: Literal[".", ","] | None = option(None, "The decimal mark. Default: detected.")
+    date_format: str | None = option(None, "A `strptime` format, such as `%d/%m/%Y`.")
+    sheet: str | None = option(None, "An Excel sheet's name, or its number from 1.")
+    missing_values: Names = option((), "Further cell values that mean missing, such as -999.")
+
+
+@dataclass(frozen=True)
+class DesignOptions:
+    """Which units, periods and variables enter a fit."""
+
+    treated: Selection | None = option(None, "The treated units to study. Default: all.")
+    donors: Selection | None = option(None, "A selection that narrows the donors.")
+    donor_pool: Pool = option(
+        "never_treated", "`not_yet_treated` adds later adopters as donors for TSUS and TAUS."
+    )
+    horizon: int | None = option(None, "Report event times 0 to horizon - 1. Default: all.", ge=1)
+    anticipation: int = option(0, "End the fit this many periods before adoption.", ge=0)
+    pre_periods: int | None = option(None, "Fit on the last n pre-treatment periods only.", ge=4)
+    missing: Literal["drop_periods", "drop_donors"] = option(
+        "drop_periods", "What a donor's gap removes: that period, or that donor."
+    )
+    features: Columns | None = option(None, "The columns to match on. Default: the outcome.")
+    cov_adj: dict[str, Columns] | Columns | None = option(
+        None, "`constant`, `trend` or data columns: a list for every feature, or a map by feature."
+    )
+    constant: bool = option(False, "One intercept common to all features.")
+    cointegrated: bool = option(False, "Model residuals on the donors' first differences.")
+    collapse: Literal["cohort"] | None = option(None, "Fit the mean of each adoption cohort.")
+    P: Matrix | None = option(
+        None, "A file or matrix of post-treatment predictors, to replace the data's."
+    )

@@ -1,0 +1,139 @@
+"""Prediction intervals, robustness checks and tests."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from scpi_lib import limits
+from scpi_lib.options.common import Matrix, Side, option
+
+
+@dataclass(frozen=True)
+class InSampleOptions:
+    """The options that determine the simulated draws."""
+
+    seed: int = option(8894, "Seeds every random draw.", ge=0)
+    u_missp: bool = option(True, "Model the residuals' mean instead of taking it as zero.")
+    u_sigma: Literal["HC0", "HC1", "HC2", "HC3", "HC4"] = option("HC1", "The variance correction.")
+    u_order: int = option(
+        1, "Polynomial order of the residuals' model.", ge=0, le=limits.POLYNOMIAL_ORDER
+    )
+    u_lags: int = option(0, "Lags in the residuals' model.", ge=0, le=limits.LAGS)
+    rho: Literal["type-1", "type-2", "type-3"] | float = option(
+        "type-2", "The rule for the threshold under which a constraint binds, or its value."
+    )
+    rho_max: float = option(0.2, "The cap on a rho chosen by rule.", gt=0)
+    u_design: Matrix | None = option(
+        None, "A file or matrix of regressors for the residuals' mean."
+    )
+    conventions: Literal["paper", "scpi_pkg"] = option(
+        "paper", "`scpi_pkg` imitates that package, only to reproduce published findings."
+    )
+
+
+@dataclass(frozen=True)
+class InferenceOptions(InSampleOptions):
+    """How the prediction intervals are built. Their level is 1 - u_alpha - e_alpha."""
+
+    sims: int = option(200, "Simulated draws. 0: point predictions only.", ge=0, le=limits.DRAWS)
+    u_alpha: float = option(0.05, "The in-sample bounds' error rate.", gt=0, lt=1)
+    e_alpha: float = option(0.05, "The out-of-sample bounds' error rate.", gt=0, lt=1)
+    e_method: Literal["gaussian", "ls", "qreg"] = option(
+        "gaussian", "Sub-Gaussian, location-scale or quantile-regression bounds."
+    )
+    e_order: int = option(
+        1, "Polynomial order of the out-of-sample model.", ge=0, le=limits.POLYNOMIAL_ORDER
+    )
+    e_lags: int = option(0, "Lags in the out-of-sample model.", ge=0, le=limits.LAGS)
+    e_scale: Literal["log_variance", "residual_sd"] = option(
+        "log_variance", "How the out-of-sample scale is estimated."
+    )
+    e_dependence: Literal["any", "independent_over_time", "independent"] = option(
+        "any", "What averages may assume about their cells' errors."
+    )
+    e_design: Matrix | None = option(None, "A file or matrix of out-of-sample regressors.")
+    w_bounds: tuple[Side, Side] = option(
+        (None, None), "Your own in-sample bounds. A side is null, a number or one per period."
+    )
+    e_bounds: tuple[Side, Side] = option((None, None), "Your own out-of-sample bounds, likewise.")
+    unit_average_bound: Literal["separate", "joint"] = option(
+        "separate", "`joint` bounds a group's in-sample error under one summed constraint."
+    )
+
+
+@dataclass(frozen=True)
+class RobustnessOptions:
+    """Checks that each add a table and a figure."""
+
+    placebo_shift: int | None = option(
+        None, "Repeat with adoption this many periods earlier.", ge=1
+    )
+    leave_one_out: bool = option(False, "Repeat the point predictions without each donor.")
+    sensitivity: bool | tuple[float, ...] | None = option(
+        None, "Multiples of the out-of-sample scale; `true` is 0.25, 0.5, 1, 1.5 and 2."
+    )
+
+
+@dataclass(frozen=True)
+class TestOptions:
+    """What all tests take."""
+
+    alpha: float = option(0.1, "The level of the test.", gt=0, lt=1)
+
+
+@dataclass(frozen=True)
+class SeededTestOptions(TestOptions):
+    """What the tests take that may draw at random."""
+
+    seed: int = option(0, "Added to `inference.seed`.", ge=0)
+
+
+@dataclass(frozen=True)
+class PlaceboOptions(SeededTestOptions):
+    """The in-space placebo test."""
+
+    include_treated: bool = option(True, "Keep the treated unit among the placebos' donors.")
+    draws: int = option(1999, "Placebo averages drawn for a group.", ge=1, le=limits.DRAWS // 10)
+
+
+@dataclass(frozen=True)
+class LeaveTwoOutOptions(SeededTestOptions):
+    """The leave-two-out placebo test."""
+
+    max_pairs: int | None = option(None, "Use at most this many pairs, drawn at random.", ge=1)
+
+
+@dataclass(frozen=True)
+class ConformalOptions(SeededTestOptions):
+    """Conformal inference."""
+
+    permutations: int = option(
+        0,
+        "Random permutations for the joint p-value. 0: all cyclic shifts.",
+        ge=0,
+        le=limits.DRAWS // 10,
+    )
+
+
+@dataclass(frozen=True)
+class TTestOptions(TestOptions):
+    """The debiased t-test."""
+
+    K: Literal["auto"] | int = option(3, "The number of folds, at least 2.")
+
+
+@dataclass(frozen=True)
+class Tests:
+    """The classical tests to run. `{}` or `true` runs one with its defaults, and `false` none."""
+
+    placebo: PlaceboOptions | None = option(None, "The in-space placebo test.")
+    lto: LeaveTwoOutOptions | None = option(None, "The leave-two-out placebo test.")
+    conformal: ConformalOptions | None = option(None, "Conformal intervals and the joint p-value.")
+    ttest: TTestOptions | None = option(None, "The debiased t-test.")
+
+    def chosen(self, seed: int) -> dict[str, Any]:
+        """The options of each test to run, with the study's `seed` added to their own."""
+        return {
+            name: replace(own, seed=seed + own.seed) if isinstance(own, SeededTestOptions) else own
+            for name, own in vars(self).items()
+            if own is not None
+        }

@@ -1,0 +1,114 @@
+"""The estimator of the weights."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from scpi_lib.options.common import (
+    ALL,
+    Matrix,
+    OneOrMany,
+    Period,
+    option,
+)
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A set of weights, in the terms of the software paper."""
+
+    p: Literal["no norm", "L1", "L2", "L1-L2"] = field(metadata={"description": "The norm."})
+    dir: Literal["==", "=", "<=", "==/<="] | None = option(None, "How the norm meets its size.")
+    lb: float | None = option(None, "The weights' lower bound: 0, or -inf.")
+
+    @property
+    def fixed_sum(self) -> bool:
+        """Whether the L1 norm equals its size."""
+        return self.p.startswith("L1") and self.dir != "<="
+
+    @property
+    def sizes(self) -> tuple[str, ...]:
+        """The keys that size the set."""
+        return {"no norm": (), "L1-L2": ("Q", "Q2")}.get(self.p, ("Q",))
+
+
+NAMED_CONSTRAINTS = {
+    "simplex": Constraint("L1", "==", 0),
+    "lasso": Constraint("L1", "<="),
+    "ridge": Constraint("L2", "<="),
+    "ols": Constraint("no norm"),
+    "L1-L2": Constraint("L1-L2", "==/<=", 0),
+}
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A column's mean over some pre-treatment periods; by default over all."""
+
+    column: str = field(metadata={"description": "The column. The outcome gives a lagged outcome."})
+    window: Annotated[tuple[Period, ...], OneOrMany()] = option(
+        (), "A period, or the first and last."
+    )
+    event_window: tuple[int, int] | None = option(None, "The first and last event time instead.")
+
+
+@dataclass(frozen=True)
+class WeightOptions:
+    """How the donors' weights are chosen."""
+
+    constraint: Literal["simplex", "lasso", "ridge", "ols", "L1-L2"] | Constraint = option(
+        "simplex", "The set that the weights lie in."
+    )
+    Q: float | None = option(None, "The L1 size (default 1), or ridge's radius (tuned).", gt=0)
+    Q2: float | None = option(None, "The L2 radius of L1-L2. Default: tuned.", gt=0)
+    V: dict[str, float] | Matrix = option(
+        "identity", "`identity`, `inverse_sd`, `pooled`, weights by feature, a file or a matrix."
+    )
+    nu: float = option(1.0, "With `V: pooled`: 0 is separate fits, 1 fully pooled.", ge=0, le=1)
+    group: str = option(ALL, "With `V: pooled`: the group whose units are fitted jointly.")
+    backend: Literal["outcome", "mscmt", "malo", "penalized"] = option(
+        "outcome", "Match the features, or the predictors, or either with a penalty on distance."
+    )
+    predictors: tuple[Predictor, ...] | None = option(
+        None, "Each a column, `{column, window}` or `{column, event_window}`."
+    )
+    canonical_v: Literal["min.loss.w", "max.order"] = option(
+        "min.loss.w", "Which of the equivalent predictor weights to report as `v`."
+    )
+    seed: int = option(0, "Added to `inference.seed` to seed `mscmt`.", ge=0)
+    penalty: float | None = option(None, "Lambda of `penalized`. Default: cross-validated.", ge=0)
+    given: dict[str, float] | None = option(None, "Your own weights, by donor.")
+    augment: Literal["ridge"] | None = option(None, "Correct the weights by a ridge regression.")
+    augment_penalty: float | None = option(None, "Its lambda. Default: cross-validated.", gt=0)
+    augment_folds: Literal["periods", "augsynth"] = option(
+        "periods",
+        "What cross-validation leaves out. `augsynth`: each period or predictor but the last.",
+    )
+    residualize: bool = option(False, "Augment on the features' residuals from the predictors.")
+
+    @property
+    def on_simplex(self) -> bool:
+        """Whether the constraint is the unit simplex."""
+        shape = self.shape
+        return shape.p == "L1" and shape.fixed_sum and self.Q in (None, 1)
+
+    @property
+    def plain_simplex(self) -> bool:
+        """Whether the weights, before any augmentation, are a simplex fit of the features."""
+        return self.on_simplex and self.backend == "outcome" and self.given is None
+
+    @property
+    def shape(self) -> Constraint:
+        """The constraint in general form."""
+        named = self.constraint
+        return NAMED_CONSTRAINTS[named] if isinstance(named, str) else named
+
+    @property
+    def pooled(self) -> bool:
+        """Whether units are fitted jointly."""
+        return self.V == "pooled" and self.nu > 0
+
+    @property
+    def supplied_v(self) -> Matrix | None:
+        """V, if it is a file or a matrix."""
+        built_in = self.V in ("identity", "inverse_sd", "pooled")
+        return None if built_in or isinstance(self.V, dict) else self.V
