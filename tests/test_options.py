@@ -32,9 +32,10 @@ def test_features_and_covariates_by_feature():
 
 
 def test_the_outcome_need_not_be_a_feature():
-    results = study(FRAME, design={"features": ["x"]})
+    results = study(FRAME, design={"features": ["x"], "constant": True})
     np.testing.assert_allclose(
-        results.weights.weight, study(FRAME, data={"outcome": "x"}).weights.weight
+        results.weights.weight,
+        study(FRAME, data={"outcome": "x"}, design={"constant": True}).weights.weight,
     )
     donors = FRAME[(FRAME.unit < "t") & (FRAME.year == 2010)].y.to_numpy()
     assert results.effects.synthetic[0] == pytest.approx(donors @ results.weights.weight[:6])

@@ -69,7 +69,8 @@ class Design:
         periods = len(self.fitted)
         adjustment = np.zeros((periods, len(self.covariates)))
         for column, covariate in enumerate(self.covariates):
-            if covariate.feature not in (None, variable):
+            # An intercept fitted to other variables says nothing about an unmatched outcome.
+            if covariate.feature not in (None, variable) or variable not in self.features:
                 continue
             if covariate.name == "constant":
                 adjustment[:, column] = 1.0
