@@ -1,5 +1,7 @@
 """Sizes beyond which input is refused, before memory is allocated for it."""
 
+from scpi_lib.errors import DataError
+
 FILE_BYTES = 2 * 1024**3
 """A data file, on disk and after decompression."""
 
@@ -24,3 +26,12 @@ CONFIG_BYTES = 10 * 1024**2
 
 COUPLED_WEIGHTS = 3_000
 """The weights of all units in one pooled fit or joint bound, which share one matrix."""
+
+
+def check_file_size(size: int, source: str) -> None:
+    """Refuse a file of `size` bytes if that is too many."""
+    if size > FILE_BYTES:
+        raise DataError(
+            f"{source} holds more than the limit of {FILE_BYTES / 1024**3:g} GiB, "
+            "uncompressed. Save only the columns and units that the study needs."
+        )

@@ -101,6 +101,14 @@ def test_init_alone_writes_the_example_and_never_overwrites(capsys):
     assert "--force" in capsys.readouterr().err
 
 
+def test_a_huge_file_is_refused_before_it_is_read(capsys):
+    assert main(["init"]) == 0
+    os.truncate("resources/guns.csv", 200 * 1024**3)
+    assert main(["check", "study.yaml"]) == 1
+    os.unlink("resources/guns.csv")
+    assert "more than the limit of 2 GiB" in capsys.readouterr().err
+
+
 def test_any_name_survives_a_run_with_a_utf16_config(tmp_path):
     names = {"t0": "=1+1 {x} $(touch pwned) `id`", "t1": 'São/Tomé "_1.5" Ελλάς', "d0": "@it's {0}"}
     make_panel().replace({"unit": names}).to_csv("a {b} $c.csv", index=False)

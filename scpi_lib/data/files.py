@@ -27,7 +27,7 @@ def read_table(path: str | Path, options: DataOptions) -> Table:
     """A file's cells. The columns that `options` names help to find the header."""
     source = str(path)
     try:
-        _check_size(Path(path).stat().st_size, source)
+        limits.check_file_size(Path(path).stat().st_size, source)
         content = Path(path).read_bytes()
         if content.startswith(b"\x1f\x8b"):
             content = _gunzip(content, source)
@@ -52,20 +52,12 @@ def frame_table(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
     return Table(source, frame.set_axis(frame.index + 1))
 
 
-def _check_size(size: int, source: str) -> None:
-    if size > limits.FILE_BYTES:
-        raise DataError(
-            f"{source} holds more than the limit of {limits.FILE_BYTES / 1024**3:g} GiB, "
-            "uncompressed. Save only the columns and units that the study needs."
-        )
-
-
 def _gunzip(content: bytes, source: str) -> bytes:
     size = 0
     with gzip.open(io.BytesIO(content)) as stream:  # Count first: the trailer's size wraps.
         while block := stream.read(1 << 22):
             size += len(block)
-            _check_size(size, source)
+            limits.check_file_size(size, source)
     return gzip.decompress(content)
 
 
@@ -77,7 +69,9 @@ def _parse(content: bytes, source: str, options: DataOptions) -> Table:
         file = pa.parquet.ParquetFile(pa.BufferReader(content))
         groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
         cells = file.metadata.num_rows * file.metadata.num_columns
-        _check_size(max(sum(group.total_byte_size for group in groups), 4 * cells), source)
+        limits.check_file_size(
+            max(sum(group.total_byte_size for group in groups), 4 * cells), source
+        )
         return frame_table(file.read().to_pandas(), source)
     if content.startswith((b"ARROW1", b"FEA1")):
         return _feather(content, source)
@@ -93,7 +87,7 @@ def _feather(content: bytes, source: str) -> Table:
         file, size = pa.ipc.open_file(pa.BufferReader(content)), 0
         for batch in range(file.num_record_batches):
             size += file.get_batch(batch).nbytes
-            _check_size(size, source)
+            limits.check_file_size(size, source)
     return frame_table(pa.feather.read_table(pa.BufferReader(content)).to_pandas(), source)
 
 
@@ -138,7 +132,7 @@ def _workbook(content: bytes, source: str, sheet: str | None, wanted: Collection
 
     if content.startswith(b"PK"):
         members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        _check_size(sum(member.file_size for member in members), source)
+        limits.check_file_size(sum(member.file_size for member in members), source)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names = book.sheet_names
     if sheet is not None:
@@ -151,7 +145,7 @@ def _workbook(content: bytes, source: str, sheet: str | None, wanted: Collection
     for name in names:
         cells = book.get_sheet_by_name(name)
         last_row, last_column = cells.end or (0, 0)
-        _check_size(8 * last_row * last_column, source)
+        limits.check_file_size(8 * last_row * last_column, source)
         if cells.height > 1:
             sheets[name] = cells.to_python(skip_empty_area=False)
     headers = {name: find_header(rows[:HEAD_ROWS], wanted) for name, rows in sheets.items()}

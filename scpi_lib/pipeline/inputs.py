@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from scpi_lib import limits
 from scpi_lib.errors import ConfigError, DataError
 from scpi_lib.names import nearest
 from scpi_lib.pipeline.keys import check_sha256, file_sha256
@@ -33,6 +34,7 @@ def _checksum(path: Path, key: str) -> str:
             f"{key}: there is no file {path}. Paths start at the working directory.{advice}"
         )
     try:
+        limits.check_file_size(path.stat().st_size, str(path))
         return file_sha256(path)
     except OSError as error:
         raise DataError(f"{path} cannot be read: {error.strerror}.") from None

@@ -46,6 +46,5 @@ def _download(url: str, target: Path, path: str) -> None:
 def _copy(stream: IO[bytes], target: Path, source: str) -> None:
     with target.open("wb") as output:
         while block := stream.read(1 << 20):
-            if output.tell() + len(block) > limits.FILE_BYTES:
-                raise DataError(f"{source} is over the limit of {limits.FILE_BYTES:,} bytes.")
+            limits.check_file_size(output.tell() + len(block), source)
             output.write(block)
