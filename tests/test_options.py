@@ -164,6 +164,19 @@ def test_pooled_weights_minimise_the_pooled_loss(nu):
     assert (results.effects.in_lower < results.effects.in_upper).all()
 
 
+def test_full_pooling_bounds_the_average_though_not_its_units():
+    results = study(
+        make_panel(5, adoption=(20, 20)), weights={"V": "pooled"}, design={"constant": True}
+    )
+    widths = (
+        (results.effects.in_upper - results.effects.in_lower)
+        .groupby(results.effects.predictand)
+        .max()
+    )
+    assert widths["TAUA"] < 5 < 50 < widths["TAUS"]
+    assert "fully_pooled" in codes(results)
+
+
 def test_pooling_vanishes_with_nu():
     separate = study(FRAME, inference={"unit_average_bound": "joint"}, design={"constant": True})
     almost = study(

@@ -145,6 +145,12 @@ def _pooled(
     pooled = tuple(
         u for u in coupled.get("weights.V: pooled", ()) if designs[u][-1].pool == "never_treated"
     )
+    if len(pooled) > 1 and weights.nu > 0.99 and scenario.inference.sims:
+        message = (
+            "Full pooling determines the group's average, but hardly its units, whose own "
+            "intervals may be enormous. Lower weights.nu to make those useful."
+        )
+        notices.append(Notice(None, "fully_pooled", message))
     if any(len(designs[unit]) > 1 for unit in pooled):
         message = (
             "Only the fits on never-treated donors are pooled. TSUS and TAUS come from separate "

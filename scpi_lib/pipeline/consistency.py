@@ -144,8 +144,9 @@ def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
         listed = [own if isinstance(own, tuple) else itertools.repeat(own, 10_000) for own in sides]
         if len(sides) == 2 and not all(low <= high for low, high in zip(*listed, strict=False)):
             yield f"inference.{key}: a lower bound exceeds its upper bound."
-    if inference.unit_average_bound == "joint" and inference.w_bounds != (None, None):
-        yield "inference.w_bounds replaces the simulation, so unit_average_bound cannot be joint."
+    joint = inference.unit_average_bound == "joint" or weights.pooled
+    if joint and inference.w_bounds != (None, None):
+        yield "inference.w_bounds is for single units' bounds, not for pooled or joint ones."
     if options.design.features == ():
         yield "design.features is empty. Leave it out to match on the outcome."
     tests, robustness = scenario.tests, scenario.robustness

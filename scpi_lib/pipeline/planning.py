@@ -42,13 +42,14 @@ class Planner:
             coupled = pooled or isinstance(task, JointTask)
             return replace(self._job(task, units), solver="coupled" if coupled else task.solver)
 
-        joint = {}
-        if self.scenario.inference.unit_average_bound == "joint":
-            horizon = self.scenario.design.horizon
-            joint = {
-                name: shard(JointTask(**vars(base), members=members, horizon=horizon), members)
-                for name, members in self.layout.groups.items()
-            }
+        # Pooling ties the members' errors together, which a mean of their own bounds would ignore.
+        every = self.scenario.inference.unit_average_bound == "joint"
+        horizon = self.scenario.design.horizon
+        joint = {
+            name: shard(JointTask(**vars(base), members=members, horizon=horizon), members)
+            for name, members in self.layout.groups.items()
+            if every or set(members) & set(self.layout.pooled)
+        }
         return ScenarioPlan(
             layout=self.keep(self.layout),
             fits=fits,

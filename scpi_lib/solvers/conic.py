@@ -24,7 +24,7 @@ class RegionRows:
         self.linear: list[tuple[Any, Floats]] = []
         self.cones: list[tuple[Any, Floats]] = []
         start, spare = 0, self.count + 1
-        for block in blocks:
+        for block in (block for block in blocks if len(block.weights)):
             weights, region, size = block.weights, block.region, len(block.weights)
             step, ones = self.variables(start, size), sparse.csr_matrix(np.ones((1, size)))
             start += size
@@ -106,11 +106,9 @@ class ConicSolver:
         self.problems = problems
         self.tolerances = tolerances
         self.rows = rows = RegionRows(problems.blocks)
-        # Rounding noise would hide that separately fitted blocks do not interact.
-        matrix = np.where(np.abs(problems.matrix) > 1e-15, problems.matrix, 0.0)
         self.image = sparse.vstack(
             [
-                sparse.csr_matrix(matrix) @ rows.variables(0, rows.count),
+                sparse.csr_matrix(problems.matrix) @ rows.variables(0, rows.count),
                 rows.variables(rows.count, 1),
             ]
         )

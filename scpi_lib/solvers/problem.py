@@ -26,8 +26,8 @@ class BallProblems:
 
         |matrix d - centres[i]|^2 + s^2 <= |centres[i]|^2 + spare[i].
 
-    The free covariates are eliminated; s, kappa, shift and spare are what remains of them. The
-    matrix has orthogonal rows, full row rank and norm 1.
+    The free covariates are eliminated; s, kappa, shift and spare are what remains of them. With
+    one block the matrix has orthogonal rows, full row rank and norm 1.
     """
 
     blocks: tuple[Block, ...]
@@ -51,6 +51,16 @@ class Extremes:
     """How many problems the fast solver handed to ECOS."""
 
 
+def _centred(blocks: tuple[Block, ...], rows: Floats) -> Floats:
+    """Where a block's steps sum to zero, its columns' common level cancels, and is removed."""
+    rows, start = rows.copy(), 0
+    for block in blocks:
+        part = slice(start, start := start + len(block.weights))
+        if block.region.total is not None:
+            rows[:, part] -= rows[:, part].mean(axis=1, keepdims=True)
+    return rows
+
+
 def ball_problems(
     blocks: tuple[Block, ...], regressors: Floats, directions: Floats, noise: Floats
 ) -> BallProblems:
@@ -67,13 +77,7 @@ def ball_problems(
 
     partial = donors - basis @ (basis.T @ donors)
     slopes = directions[:, :count] - loading @ (basis.T @ donors)
-    start = 0
-    for block in blocks:
-        part = slice(start, start + len(block.weights))
-        start = part.stop
-        if block.region.total is not None:  # Steps sum to zero, so a common level cancels.
-            partial[:, part] -= partial[:, part].mean(axis=1, keepdims=True)
-            slopes[:, part] -= slopes[:, part].mean(axis=1, keepdims=True)
+    partial, slopes = _centred(blocks, partial), _centred(blocks, slopes)
     left, values, right = thin_svd(partial, float(np.linalg.norm(donors)))
     scale = values.max(initial=0.0) or 1.0
     unbounded = (np.abs(unexplained) > tolerance).any(axis=1)
@@ -90,4 +94,28 @@ def ball_problems(
         spare=np.sum(along_covariates**2, axis=1) / scale**2,
         shift=along_covariates @ loading.T,
         unbounded=unbounded,
+    )
+
+
+def sparse_problems(
+    blocks: tuple[Block, ...], regressors: Floats, directions: Floats, noise: Floats
+) -> BallProblems:
+    """As `ball_problems`, but keeping the zeros of several units' Z, on which ECOS's speed depends.
+
+    The covariates stay, as a last block without constraints.
+    """
+    count = sum(len(block.weights) for block in blocks)
+    matrix = _centred(blocks, regressors)
+    scale = float(np.linalg.norm(matrix[:, :count], 2)) or 1.0
+    units = np.linalg.norm(matrix, axis=0) / scale
+    units[(np.arange(len(units)) < count) | (units == 0)] = 1.0
+    return BallProblems(
+        blocks=(*blocks, Block(np.zeros(len(units) - count), Region())),
+        matrix=matrix / units / scale,
+        directions=_centred(blocks, directions) / units,
+        kappa=np.zeros(len(directions)),
+        centres=noise / scale,
+        spare=np.zeros(len(noise)),
+        shift=np.zeros((len(noise), len(directions))),
+        unbounded=ball_problems(blocks, regressors, directions, noise[:0]).unbounded,
     )

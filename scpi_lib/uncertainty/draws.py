@@ -9,7 +9,7 @@ import numpy as np
 from scpi_lib.arrays import Floats, block_diagonal
 from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.bounds import Solver, solve_bounds
-from scpi_lib.solvers.problem import BallProblems, Block, Extremes, ball_problems
+from scpi_lib.solvers.problem import BallProblems, Block, Extremes, ball_problems, sparse_problems
 from scpi_lib.uncertainty.binding import simulation_region
 from scpi_lib.uncertainty.context import ALONE, Context
 from scpi_lib.uncertainty.in_sample import InSampleModel, in_sample_model
@@ -92,7 +92,7 @@ def run_coupled(
     order, blocks = np.argsort(~is_weight, kind="stable"), tuple(unit.block for unit in units)
     regressors, noise = rows[:, order], rows[:, len(order) :].T
     return _solve_known(
-        towards, lambda known: ball_problems(blocks, regressors, -known[:, order], noise), "auto"
+        towards, lambda known: sparse_problems(blocks, regressors, -known[:, order], noise), "auto"
     )
 
 
