@@ -30,7 +30,7 @@ scenarios:
   covariates:
     weights:
       augment: ridge
-      # The authors' cross-validation. Leaving out periods alone gives -0.064 instead of -0.061.
+      # These folds give the published -0.061. Leaving out periods alone gives -0.064.
       augment_folds: augsynth
       predictors: &predictors
         [lngdpcapita, revstatecapita, revlocalcapita, avgwklywagecapita, estabscapita, emplvlcapita]
