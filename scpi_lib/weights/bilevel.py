@@ -14,13 +14,11 @@ _POPULATION = 10
 _GENERATIONS = 250
 
 
-def _gaps(matching: Matching) -> Floats:
-    return matching.predictors[:, 1:] - matching.predictors[:, :1]
-
-
 def _inner(matching: Matching, log_v: Floats) -> Floats:
     """The donor weights for each row of log10 V."""
-    return reweighted_fits(_gaps(matching), 10 ** (log_v - log_v.max(axis=1, keepdims=True)))
+    return reweighted_fits(
+        matching.predictor_gaps, 10 ** (log_v - log_v.max(axis=1, keepdims=True))
+    )
 
 
 def _chosen(matching: Matching, w: Floats, v: Floats) -> Chosen:
@@ -63,7 +61,7 @@ def mscmt(matching: Matching, seed: int) -> Chosen:
     """Differential evolution over log10 V (Becker and Kloessner 2018)."""
     count = len(matching.predictors)
     equal = _inner(matching, np.zeros((1, count)))[0]
-    if count == 1 or np.abs(_gaps(matching) @ equal).max() < 1e-7:
+    if count == 1 or np.abs(matching.predictor_gaps @ equal).max() < 1e-7:
         # Every V gives the same set of best matches, so the outcome decides among them.
         return _chosen(matching, _best_among_matches(matching, matching.predictors), np.ones(count))
     found = differential_evolution(
@@ -87,7 +85,7 @@ def malo(matching: Matching) -> Chosen:
     """The outcome-only optimum, else the best corner, then a local search (Malo et al. 2024)."""
     count = len(matching.predictors)
     best = matching.solve(simplex(len(matching.design.donors)))
-    if (v := supporting_v(_gaps(matching), best)) is not None:
+    if (v := supporting_v(matching.predictor_gaps, best)) is not None:
         return _chosen(matching, best, v)
     corners = np.array([_best_among_matches(matching, row[None]) for row in matching.predictors])
     # Every weight vector matches a predictor that does not vary, so it is no corner.

@@ -24,6 +24,11 @@ FRAGILE_V = 0.25
 
 def refit(design: Design, options: WeightOptions) -> Fit:
     """The estimator alone, as tests repeat it. Raises UnitError if the design allows no fit."""
+    fit, matching = _backend_fit(design, options)
+    return _augmented(fit, matching, options) if options.augment else fit
+
+
+def _backend_fit(design: Design, options: WeightOptions) -> tuple[Fit, Matching]:
     region, penalty, notices = constraint_region(design, options)
     matching = Matching(design, square_root_of_v(design, options))
     chosen = _choose(matching, region, options)
@@ -43,7 +48,7 @@ def refit(design: Design, options: WeightOptions) -> Fit:
     )
     if chosen.v is not None:
         fit = replace(fit, v={"v": chosen.v})
-    return _augmented(fit, matching, options) if options.augment else fit
+    return fit, matching
 
 
 def _choose(matching: Matching, region: Region, options: WeightOptions) -> Chosen:
@@ -89,19 +94,18 @@ def _augmented(fit: Fit, matching: Matching, options: WeightOptions) -> Fit:
 
 def fit_weights(design: Design, options: WeightOptions) -> Fit:
     """The fit, with its diagnostics and notices. Raises UnitError if the design allows none."""
-    fit, remarks = refit(design, options), {}
+    fit, matching = _backend_fit(design, options)
+    remarks = {}
     if fit.v:
-        fit = _with_canonical_v(
-            fit,
-            refit(design, replace(options, augment=None)).w if options.augment else fit.w,
-            options,
-        )
+        fit = _with_canonical_v(fit, matching.predictor_gaps, options)
         if fit.details.get("v_agreement", 0) > FRAGILE_V:
             remarks["fragile_v"] = (
                 f"Very different predictor weights give these donor weights (v_agreement "
                 f"{fit.details['v_agreement']:.2f}). Do not interpret V, and compare with the "
                 "outcome or penalized backend."
             )
+    if options.augment:
+        fit = _augmented(fit, matching, options)
     if fit.perfect:
         remarks["perfect_fit"] = (
             "The pre-treatment fit is perfect, so the intervals mean nothing. The weights are the "
@@ -121,12 +125,10 @@ def fit_weights(design: Design, options: WeightOptions) -> Fit:
     return replace(fit, notices=(*fit.notices, *notices))
 
 
-def _with_canonical_v(fit: Fit, w: Floats, options: WeightOptions) -> Fit:
+def _with_canonical_v(fit: Fit, gaps: Floats, options: WeightOptions) -> Fit:
     from scpi_lib.weights.canonical import most_even_v, supporting_v
 
-    predictors = Matching(fit.design, fit.root_v).predictors
-    gaps = predictors[:, 1:] - predictors[:, :1]
-    least, even = supporting_v(gaps, w), most_even_v(gaps, w)
+    least, even = supporting_v(gaps, fit.w), most_even_v(gaps, fit.w)
     if least is None or even is None:
         return fit
     v = {

@@ -57,6 +57,11 @@ class Matching:
             varies * (values - values.mean(axis=1, keepdims=True)) / np.where(varies, spread, 1.0)
         )
 
+    @cached_property
+    def predictor_gaps(self) -> Floats:
+        """Each donor's predictors minus the treated unit's, without a column for the latter."""
+        return self.predictors[:, 1:] - self.predictors[:, :1]
+
     def coefficients(self, w: Floats) -> Floats:
         """The best covariate coefficients for these weights."""
         return self.covariates[1] @ np.append(1.0, -w)
