@@ -15,7 +15,7 @@ from scpi_lib.tables.robustness import LeaveOneOut, add_sensitivity
 from scpi_lib.tables.rows import Columns, Rows
 from scpi_lib.tables.tests import add_tests
 from scpi_lib.uncertainty import conventions
-from scpi_lib.uncertainty.context import ALONE, Context
+from scpi_lib.uncertainty.context import Context, context_of
 from scpi_lib.uncertainty.draws import Simulation
 from scpi_lib.uncertainty.prediction import Prediction
 from scpi_lib.weights.fit import UnitFits
@@ -75,9 +75,7 @@ def assemble(scenario: Scenario, layout: Layout, finished: Finished) -> Scenario
         fitted, options = finished.fits(unit), layout.options(scenario, unit).inference
         notices += fitted.notices
         for index, fit in enumerate(fitted.fits):
-            context = replace(
-                shared.get(fit.design.pool, ALONE), given=layout.regressors[unit][index]
-            )
+            context = context_of(shared, fit.design.pool, layout.regressors[unit][index])
             simulation = Simulation(fit, options, layout.lengths[unit][index], context)
             nothing = np.empty((0, len(simulation.directions)))
             draws = finished.draws(unit, index) if options.sims else Extremes(nothing, nothing)

@@ -1,7 +1,7 @@
 """The tasks of `simulate_shard` jobs."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from scpi_lib.design.supplied import GivenRegressors
 from scpi_lib.options import InferenceOptions
@@ -9,7 +9,7 @@ from scpi_lib.predictands import balance
 from scpi_lib.solvers.bounds import Solver
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.tasks.fitting import LoadFits
-from scpi_lib.uncertainty.context import ALONE, Context
+from scpi_lib.uncertainty.context import Context, context_of
 from scpi_lib.uncertainty.conventions import shared_contexts
 from scpi_lib.uncertainty.draws import Simulation, group_directions, run_coupled, run_pooled
 
@@ -32,9 +32,7 @@ class UnitInputs:
     ) -> list[Simulation]:
         """One for each design that could be fitted."""
         return [
-            Simulation(
-                fit, self.options, lengths, replace(shared.get(fit.design.pool, ALONE), given=given)
-            )
+            Simulation(fit, self.options, lengths, context_of(shared, fit.design.pool, given))
             for fit, lengths, given in zip(
                 load(self.fits)[unit].fits, self.lengths, self.given, strict=False
             )

@@ -1,6 +1,6 @@
 """What a unit's error models take from outside its own fit."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from scpi_lib.design.supplied import GivenRegressors
 
@@ -16,3 +16,8 @@ class Context:
 
 
 ALONE = Context()
+
+
+def context_of(shared: dict[str, Context], pool: str, given: GivenRegressors) -> Context:
+    """A fit's context: what its donor pool shares, if anything, and its own regressors."""
+    return replace(shared.get(pool, ALONE), given=given)
