@@ -5,13 +5,22 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
+from scpi_lib.arrays import Floats, Ints
 from scpi_lib.data.files import read_table
-from scpi_lib.design.layout import Designs, Layout
-from scpi_lib.options import Scenario
+from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.data.timeline import Timeline
+from scpi_lib.design.layout import Designs, Layout, lay_out
+from scpi_lib.options import ComputeOptions, Scenario
+from scpi_lib.pipeline.cache import MemoryCache
 from scpi_lib.pipeline.config import resolve_config
 from scpi_lib.pipeline.config_file import read_config
+from scpi_lib.pipeline.gather import gather
 from scpi_lib.pipeline.jobs.download import fetch
 from scpi_lib.pipeline.layouts import prepare_study
+from scpi_lib.pipeline.planning import Planner
+from scpi_lib.tables.rows import Columns
 
 ROOT = Path(__file__).parents[1]
 Value = TypeVar("Value")
@@ -32,6 +41,28 @@ def laid_out(raw: dict[str, Any]) -> tuple[Scenario, Layout, Designs]:
     study = resolve_config(raw)
     main = next(prepare_study(read_table(raw["data"]["path"], study.data), study, lambda _: ""))
     return study.scenarios[main.name], main.layout, main.designs
+
+
+def as_panel(values: Floats, adoption: Ints, **others: Floats) -> Panel:
+    """Units by periods, of which the first adopt at these positions."""
+    never = len(values) - len(adoption)
+    return Panel(
+        units=(*(f"t{i:05}" for i in range(len(adoption))), *(f"d{j:06}" for j in range(never))),
+        timeline=Timeline(np.arange(float(values.shape[1])), "integer"),
+        outcome="y",
+        values={"y": values, **others},
+        adoption=np.append(adoption, np.full(never, NEVER)),
+    )
+
+
+def tables_of_panel(
+    values: Floats, adoption: Ints, scenario: Scenario, memory: MemoryCache | None = None
+) -> dict[str, Columns]:
+    """A scenario's tables, by the study's own tasks but without a DataFrame."""
+    memory, compute = memory or MemoryCache(), ComputeOptions()
+    layout, designs = lay_out(as_panel(values, adoption), scenario, {})
+    plan = Planner(scenario, layout, designs, compute, memory.keep).plan()
+    return gather(scenario, plan, compute, memory).tables
 
 
 def timed(call: Callable[..., Value], *arguments: Any) -> tuple[float, Value]:

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import header, row
-from scpi_lib.arrays import Floats
-from scpi_lib.data.panel import NEVER, Panel
-from scpi_lib.data.timeline import Timeline
-from scpi_lib.design.layout import lay_out
-from scpi_lib.options import ComputeOptions, DesignOptions, InferenceOptions, Scenario
+from benchmarks.common import header, row, tables_of_panel
+from scpi_lib.arrays import Floats, Ints
+from scpi_lib.options import (
+    DesignOptions,
+    InferenceOptions,
+    Scenario,
+    WeightOptions,
+)
 from scpi_lib.pipeline.cache import MemoryCache
-from scpi_lib.pipeline.gather import gather
-from scpi_lib.pipeline.planning import Planner
 
 DONORS, HORIZON, STAGGER, NOISE, DRAWS = 8, 3, 5, 0.5, 200
 TARGETS = ("TSUS", "TAUS", "TSUA", "TAUA", "TSUS band", "TAUS band", "TSUA band")
@@ -30,7 +30,10 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "independent_over_time": {"e_dependence": "independent_over_time"},
     "independent": {"e_dependence": "independent"},
     "scpi_pkg": {"conventions": "scpi_pkg"},
+    "calibrated": {"method": "calibrated"},
+    "sdid": {"method": "calibrated"},
 }
+WEIGHTS: dict[str, dict[str, Any]] = {"sdid": {"backend": "sdid"}}
 
 
 @dataclass(frozen=True)
@@ -45,17 +48,18 @@ class Cell:
 
 
 METHODS = ("residual_sd", "ls", "qreg")
+CALIBRATED = ("calibrated", "sdid")
 CELLS = (
     *(Cell("cointegrated", "independent", periods, 1, METHODS) for periods in (10, 30, 100, 400)),
     Cell("cointegrated", "independent", 10, 4),
-    Cell("cointegrated", "independent", 30, 8, ("independent", "scpi_pkg")),
+    Cell("cointegrated", "independent", 30, 8, ("independent", "scpi_pkg", *CALIBRATED)),
     Cell("cointegrated", "independent", 30, 32),
     Cell("cointegrated", "independent", 400, 2, ("residual_sd",)),
-    Cell("cointegrated", "common", 30, 8, ("independent", "scpi_pkg")),
+    Cell("cointegrated", "common", 30, 8, ("independent", "scpi_pkg", *CALIBRATED)),
     Cell("cointegrated", "serial", 30, 2, ("residual_sd", "independent_over_time")),
     Cell("cointegrated", "heavy-tailed", 30, 2, ("residual_sd",)),
     *(
-        Cell("factor", "independent", periods, 2, ("residual_sd",))
+        Cell("factor", "independent", periods, 2, ("residual_sd", *CALIBRATED * (periods == 30)))
         for periods in (10, 30, 100, 400)
     ),
 )
@@ -72,8 +76,8 @@ def _noise(kind: str, shape: tuple[int, int], rng: np.random.Generator) -> Float
     return rng.standard_t(3, shape) / np.sqrt(3) if kind == "heavy-tailed" else errors
 
 
-def draw_panel(cell: Cell, rng: np.random.Generator) -> tuple[Panel, Floats]:
-    """A panel, and the errors that the true weights would make, by unit and event time."""
+def draw_panel(cell: Cell, rng: np.random.Generator) -> tuple[Floats, Ints, Floats]:
+    """Outcomes, adoptions, and the true weights' errors by unit and event time."""
     length = cell.periods + STAGGER - 1 + HORIZON
     signal = donors = rng.normal(size=(DONORS, length)).cumsum(axis=1)
     if cell.data == "factor":
@@ -84,16 +88,8 @@ def draw_panel(cell: Cell, rng: np.random.Generator) -> tuple[Panel, Floats]:
         mix[rng.choice(DONORS, 3, replace=False)] = rng.dirichlet(np.ones(3))
     treated = mixes @ signal + NOISE * _noise(cell.noise, (cell.units, length), rng)
     adoption = cell.periods + np.arange(cell.units) % STAGGER
-    panel = Panel(
-        units=(*(f"d{j}" for j in range(DONORS)), *(f"t{i:02}" for i in range(cell.units))),
-        timeline=Timeline(np.arange(float(length)), "integer"),
-        outcome="y",
-        values={"y": np.vstack([donors, treated])},
-        adoption=np.append(np.full(DONORS, NEVER), adoption),
-    )
-    return panel, np.take_along_axis(
-        treated - mixes @ donors, adoption[:, None] + np.arange(HORIZON), 1
-    )
+    errors = np.take_along_axis(treated - mixes @ donors, adoption[:, None] + np.arange(HORIZON), 1)
+    return np.vstack([treated, donors]), adoption, errors
 
 
 def _by_target(errors: Floats) -> dict[str, Floats]:
@@ -105,17 +101,15 @@ def _by_target(errors: Floats) -> dict[str, Floats]:
 def replicate(cell: Cell, index: int) -> tuple[dict[tuple[str, str], tuple[float, float]], Floats]:
     """One panel's share covered and mean length by setting and target, and its true errors."""
     kind = zlib.crc32(f"{cell.data} {cell.noise}".encode())
-    panel, errors = draw_panel(cell, np.random.default_rng([kind, cell.periods, cell.units, index]))
+    rng = np.random.default_rng([kind, cell.periods, cell.units, index])
+    values, adoption, errors = draw_panel(cell, rng)
     design = DesignOptions(horizon=HORIZON, cointegrated=cell.data == "cointegrated")
-    memory, compute, results = MemoryCache(), ComputeOptions(), {}
+    memory, results = MemoryCache(), {}
     memory.draws = cache(memory.draws)  # type: ignore[method-assign]
-    layout, designs = lay_out(panel, Scenario(design=design), {})
     for setting in ("default", *cell.settings):
-        scenario = Scenario(
-            design, inference=InferenceOptions(sims=DRAWS, seed=index, **SETTINGS[setting])
-        )
-        plan = Planner(scenario, layout, designs, compute, memory.keep).plan()
-        effects = gather(scenario, plan, compute, memory).tables["effects"]
+        inference = InferenceOptions(sims=DRAWS, seed=index, **SETTINGS[setting])
+        scenario = Scenario(design, WeightOptions(**WEIGHTS.get(setting, {})), inference)
+        effects = tables_of_panel(values, adoption, scenario, memory)["effects"]
         for target in TARGETS:
             predictand, _, band = target.partition(" ")
             rows = np.array(effects["predictand"]) == predictand
@@ -162,10 +156,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--panels", type=int, default=1000)
     parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--setting", choices=SETTINGS, help="only the cells that try this one")
     options = parser.parse_args()
     header(["Data", "Noise", "Pre-periods", "Units", "Setting", *TARGETS])
     with ProcessPoolExecutor(options.cores) as pool:
-        for cell in CELLS:
+        for cell in (c for c in CELLS if options.setting in (None, "default", *c.settings)):
             summary = measure(cell, options.panels, partial(pool.map, chunksize=20))
             for setting in ("default", *cell.settings):
                 entries = [

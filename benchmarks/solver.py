@@ -10,7 +10,7 @@ from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.bounds import SIGNS, solve_bounds
 from scpi_lib.solvers.conic import ConicSolver
 from scpi_lib.solvers.problem import BallProblems
-from scpi_lib.uncertainty.draws import Simulation
+from scpi_lib.uncertainty.scpi.draws import Simulation
 from scpi_lib.weights.estimate import fit_weights
 
 DRAWS = 1000

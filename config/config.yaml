@@ -28,3 +28,9 @@ figures:
 groups:
   early: {adoption: [null, 1990]}
   late: {adoption: [1991, null]}
+
+robustness:
+  backtest: true
+
+scenarios:
+  calibrated: {weights: {backend: sdid}}

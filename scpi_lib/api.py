@@ -25,6 +25,7 @@ from scpi_lib.pipeline.results import Results
 from scpi_lib.pipeline.study import Study
 from scpi_lib.pipeline.tables import to_arrow, to_frame
 from scpi_lib.pipeline.validation import validate
+from scpi_lib.tables.assemble import add_verdicts
 from scpi_lib.tasks.diagnosing import CHECKS
 from scpi_lib.weights.fit import Fit
 
@@ -109,12 +110,15 @@ def intervals(fitted: FittedStudy, progress: bool = True) -> Results:
         shards += len(files["simulate_shard"])
         others |= {
             *files["diagnose_unit"],
+            *files["fit_placebos"],
+            *files["backtest_laws"],
             *(job.key for part in own.parts[1:] for job in part.fits),
         }
     with _progress(memory, "Simulating", shards + len(others), progress):
         scenarios = {
             n: gather(study.scenarios[n], own, study.compute, memory) for n, own in plan.items()
         }
+    add_verdicts(study.scenarios, scenarios)
     tables = {name: to_frame(table) for name, table in to_arrow(scenarios).items()}
     return Results(tables, manifest(study, {}))
 

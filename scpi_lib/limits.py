@@ -11,6 +11,9 @@ GRID_CELLS = 50_000_000
 DRAWS = 1_000_000
 """`inference.sims`."""
 
+LAWS = 1_000
+"""`robustness.backtest.laws`."""
+
 DONORS = 5_000
 """In one fit, whose solvers hold matrices of donors by donors."""
 

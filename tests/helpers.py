@@ -83,6 +83,7 @@ def published(name):
 def replication(name, scenarios=None, **changes):
     """A shipped study's results, with some of its scenarios and with changed sections."""
     raw = read_config(ROOT / "config" / "replication" / f"{name}.yaml")
+    raw.get("robustness", {}).pop("backtest", None)
     if scenarios is not None:
         raw["scenarios"] = {key: raw["scenarios"][key] for key in scenarios}
     for section, values in changes.items():

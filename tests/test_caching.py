@@ -90,7 +90,7 @@ def test_changed_library_code_is_not_served_from_the_cache(project, tmp_path):
     for folder in ("scpi_lib", "workflow"):
         shutil.copytree(ROOT / folder, root / folder, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "Snakefile", root)
-    source = root / "scpi_lib" / "uncertainty" / "in_sample.py"
+    source = root / "scpi_lib" / "uncertainty" / "scpi" / "in_sample.py"
     source.write_text(source.read_text().replace("np.sqrt(correction)", "2 * np.sqrt(correction)"))
     before, project.root = project.table(), root
     assert fan_out(project.run()) == (2, 2)

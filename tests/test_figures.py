@@ -31,6 +31,7 @@ def test_the_series_bars_bound_the_counterfactual():
 
 EVERY_CHECK = {
     "design": {"horizon": 2},
+    "weights": {"backend": "sdid"},
     "robustness": {"placebo_shift": 2, "leave_one_out": True, "sensitivity": True},
     "tests": {"placebo": {}, "lto": {}, "conformal": {"alpha": 0.045}, "ttest": {}},
 }

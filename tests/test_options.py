@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 
 from scpi_lib.errors import ConfigError
 from scpi_lib.options import InferenceOptions, WeightOptions
-from scpi_lib.uncertainty.binding import threshold
-from scpi_lib.uncertainty.in_sample import in_sample_model
+from scpi_lib.uncertainty.scpi.binding import threshold
+from scpi_lib.uncertainty.scpi.in_sample import in_sample_model
 from scpi_lib.weights.estimate import fit_weights
 
 FRAME = make_panel(5)

@@ -8,12 +8,12 @@ from scipy.optimize import minimize
 from scipy.stats import kstest
 
 from scpi_lib.options import InferenceOptions, WeightOptions
-from scpi_lib.uncertainty.binding import simulation_region
-from scpi_lib.uncertainty.draws import Simulation
-from scpi_lib.uncertainty.in_sample import in_sample_model
-from scpi_lib.uncertainty.intervals import draw_quantile
-from scpi_lib.uncertainty.noise import design_noise, standard_normals
-from scpi_lib.uncertainty.out_of_sample import out_of_sample_model
+from scpi_lib.uncertainty.scpi.binding import simulation_region
+from scpi_lib.uncertainty.scpi.draws import Simulation
+from scpi_lib.uncertainty.scpi.in_sample import in_sample_model
+from scpi_lib.uncertainty.scpi.intervals import draw_quantile
+from scpi_lib.uncertainty.scpi.noise import design_noise, standard_normals
+from scpi_lib.uncertainty.scpi.out_of_sample import out_of_sample_model
 from scpi_lib.weights.estimate import fit_weights
 
 

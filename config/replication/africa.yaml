@@ -40,17 +40,23 @@ figures:
   x_label: Year
   y_label: log real GDP per capita
 
-# The paper's robustness runs. docs/replication.md compares them with its findings.
+robustness:
+  backtest: true
+
 scenarios:
-  simplex: {weights: {constraint: simplex}}
-  ridge: {weights: {constraint: ridge}}
+  calibrated: {weights: {backend: sdid}}
+  # The paper's robustness runs. docs/replication.md compares them with its findings.
+  simplex: {weights: {constraint: simplex}, robustness: &untested {backtest: false}}
+  ridge: {weights: {constraint: ridge}, robustness: *untested}
   two_features:
     design: {features: [rgdppp, inv_ratio], constant: false, cov_adj: [constant, trend]}
     weights: {V: inverse_sd}
+    robustness: *untested
   placebo:
     design: {treated: {adoption: [null, 1994], exclude: [Mauritius]}}
-    robustness: {placebo_shift: 11}
+    robustness: {placebo_shift: 11, backtest: false}
   leave_one_out:
-    robustness: {leave_one_out: true}
+    robustness: {leave_one_out: true, backtest: false}
   as_published:
     inference: {conventions: scpi_pkg}
+    robustness: *untested

@@ -43,3 +43,6 @@ scenarios:
   penalized:
     weights: {backend: penalized, predictors: *predictors}
     tests: *quick
+  # Arkhangelsky, Athey, Hirshberg, Imbens and Wager (2021) report -15.6.
+  sdid:
+    weights: {backend: sdid, time_weights: mean}

@@ -18,3 +18,9 @@ design:
 
 inference:
   sims: 1000
+
+robustness:
+  backtest: true
+
+scenarios:
+  calibrated: {weights: {backend: sdid}}

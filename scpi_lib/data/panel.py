@@ -8,6 +8,7 @@ import numpy as np
 from scpi_lib.arrays import Floats, Ints
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.errors import ConfigError, Notice
+from scpi_lib.lottery import tickets
 from scpi_lib.names import resolve
 from scpi_lib.options import Selection, UnitFilter
 
@@ -43,6 +44,16 @@ class Panel:
         observed = ~np.isnan(self.values[self.outcome][self.adoption == NEVER])
         return int(observed.any(axis=0).argmax())
 
+    @cached_property
+    def tickets(self) -> Ints:
+        """By unit, the number under which seeded samples know it. No treated value shapes it."""
+        untreated = np.arange(len(self.timeline)) < self.adoption[:, None]
+        return tickets(np.where(untreated, self.values[self.outcome], np.nan))
+
+    def cohort_name(self, adoption: int) -> str:
+        """The name of the units that adopt at this position."""
+        return f"cohort {self.timeline.value(adoption)}"
+
     def with_cohorts(self, rows: list[int]) -> "Panel":
         """The panel with a row for each adoption cohort among `rows`.
 
@@ -51,7 +62,7 @@ class Panel:
         starts = sorted(set(self.adoption[rows].tolist()))
         members = [[row for row in rows if self.adoption[row] == start] for start in starts]
         cohorts = {
-            f"cohort {self.timeline.value(start)}": tuple(self.units[row] for row in own)
+            self.cohort_name(start): tuple(self.units[row] for row in own)
             for start, own in zip(starts, members, strict=True)
         }
         if taken := set(cohorts) & set(self.units):

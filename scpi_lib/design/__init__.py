@@ -48,6 +48,13 @@ class Design:
     given_P: Floats | None = None
     given_v: Floats | None = None
     """V over every feature and period of the window: a matrix, or its diagonal."""
+    tickets: Ints | None = None
+    """By column, the number under which seeded samples know the unit."""
+
+    @property
+    def unit_tickets(self) -> Ints:
+        """The tickets, or for a design that is built without a panel the columns' positions."""
+        return np.arange(len(self.donors) + 1) if self.tickets is None else self.tickets
 
     @property
     def y(self) -> Floats:
@@ -151,7 +158,8 @@ class Design:
 
     def with_units(self, columns: Ints) -> "Design":
         """The design with column `columns[0]` as its treated unit and the others as its donors."""
-        names = [(self.unit, *self.donors)[column] for column in columns]
+        every = (self.unit, *self.donors)
+        names = [every[column] for column in columns.tolist()]
         values = {name: grid[:, columns] for name, grid in self.values.items()}
         given_P = None
         if self.given_P is not None and columns[0] == 0:
@@ -165,4 +173,5 @@ class Design:
             values=values,
             given_P=given_P,
             predictor_means=self.predictor_values[:, columns],
+            tickets=self.unit_tickets[columns],
         )

@@ -64,6 +64,7 @@ def build_design(
         adoption=adoption - start,
         cointegrated=options.cointegrated,
         size=len(panel.cohorts.get(unit, [unit])),
+        tickets=panel.tickets[[row, *donors]],
     )
     design, notices = _drop_donors(design, options)
     _require(len(design.donors), MIN_DONORS, f"{pool.replace('_', '-')} donor", "too_few_donors")

@@ -45,6 +45,8 @@ class Layout:
     pooled: tuple[str, ...]
     """The units whose never-treated fits are one problem."""
     notices: tuple[Notice, ...]
+    cohorts: dict[str, tuple[str, ...]]
+    """Under `design.collapse`, the units that each studied one is the mean of."""
 
     def options(self, scenario: Scenario, unit: str) -> UnitOptions:
         """The options that hold for one unit."""
@@ -118,6 +120,7 @@ def lay_out(
         regressors=regressors,
         pooled=_pooled(scenario, groups, designs, notices),
         notices=tuple(dict.fromkeys(notices)),
+        cohorts=panel.cohorts,
     )
     return layout, designs
 

@@ -13,7 +13,7 @@ from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import at_least, split
 from scpi_lib.errors import Notice
 from scpi_lib.options import ConformalOptions, WeightOptions
-from scpi_lib.weights.estimate import refit
+from scpi_lib.weights.estimate import refit_donors
 from scpi_lib.weights.fit import Fit
 
 _GROWTH = 1.4
@@ -30,7 +30,7 @@ def null_residuals(design: Design, weights: WeightOptions, periods: Ints, effect
     values[design.outcome][periods, 0] -= effect
     fitted = design.fitted.copy()
     fitted[periods] = True
-    return np.abs(refit(replace(design, values=values, fitted=fitted), weights).pre_gaps)
+    return np.abs(refit_donors(replace(design, values=values, fitted=fitted), weights).pre_gaps)
 
 
 def _p_value(design: Design, weights: WeightOptions, period: int, effect: float) -> float:
@@ -76,7 +76,7 @@ def joint_p_value(design: Design, weights: WeightOptions, options: ConformalOpti
 
 def conformal_test(fit: Fit, weights: WeightOptions, options: ConformalOptions) -> TestResult:
     """Each period's interval, by inverting the test of its effect, and the joint p-value."""
-    design = fit.design
+    design, fit = fit.design, fit.without_time_weights
     before, after = split(design, fit.gaps)
     estimates = fit.gaps[design.post]
     lower, upper, p_values = np.full((3, design.n_post), np.nan)

@@ -1,17 +1,14 @@
 """Refit a design with other units in the treated unit's place."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from scpi_lib.arrays import Floats, Ints, Mask, rms
-from scpi_lib.design import BUILT_IN_COVARIATES, Design
+from scpi_lib.design import Design
 from scpi_lib.errors import UnitError
 from scpi_lib.options import WeightOptions
-from scpi_lib.weights.estimate import refit
-from scpi_lib.weights.matching import Matching
-from scpi_lib.weights.weighting import square_root_of_v
+from scpi_lib.weights.each_donor import refitted_gaps, shares_matching, simplex_gaps
 
 
 def swapped_gaps(design: Design, options: WeightOptions, targets: Ints, barred: Mask) -> Floats:
@@ -26,18 +23,11 @@ def swapped_gaps(design: Design, options: WeightOptions, targets: Ints, barred: 
         )
     design = replace(design, values=values)
     gaps, done = np.full((len(targets), len(design.y)), np.nan), np.zeros(len(targets), dtype=bool)
-    shared = all(covariate.name in BUILT_IN_COVARIATES for covariate in design.covariates)
-    if options.plain_simplex and not options.augment and options.V != "inverse_sd" and shared:
-        from scpi_lib.solvers.batch import simplex_fits
-
-        matching = Matching(design, square_root_of_v(design, options))
-        weights, done = simplex_fits(matching.features, matching.features.T[targets], barred)
-        gaps = matching.outcomes.T[targets] - weights @ matching.outcomes.T
+    if options.plain_simplex and shares_matching(design, options):
+        gaps, done = simplex_gaps(design, options, targets, barred)
     for row in np.flatnonzero(~done):
-        gaps[row] = np.nan
-        with suppress(UnitError):
-            columns = np.append(targets[row], np.flatnonzero(~barred[row]))
-            gaps[row] = refit(design.with_units(columns), options).gaps
+        columns = np.append(targets[row], np.flatnonzero(~barred[row]))
+        gaps[row] = refitted_gaps(design, options, columns)
     outcomes = values[design.outcome]
     return np.where(np.abs(gaps) <= 1e-11 * rms(outcomes[~np.isnan(outcomes)]), 0.0, gaps)
 

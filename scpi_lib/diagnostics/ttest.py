@@ -11,7 +11,7 @@ from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import split
 from scpi_lib.errors import UnitError
 from scpi_lib.options import TTestOptions, WeightOptions
-from scpi_lib.weights.estimate import refit
+from scpi_lib.weights.estimate import refit_donors
 from scpi_lib.weights.fit import Fit
 
 PERSISTENT = 0.3
@@ -55,7 +55,7 @@ def t_test(fit: Fit, weights: WeightOptions, options: TTestOptions) -> TestResul
     for block in design.complete(design.outcome)[-folds * size :].reshape(folds, size):
         fitted = design.fitted.copy()
         fitted[block] = False
-        gaps = refit(replace(design, fitted=fitted), weights).gaps
+        gaps = refit_donors(replace(design, fitted=fitted), weights).gaps
         effects.append(split(design, gaps)[1].mean() - gaps[block].mean())
     estimate = float(np.mean(effects))
     error = float(np.std(effects, ddof=1) * math.sqrt((1 + folds * size / len(after)) / folds))

@@ -10,6 +10,7 @@ CAPTIONS = {
     "period's effect, and the band all periods' at once.",
     "taua": "Each group's effect averaged over units and time (TAUA).",
     "weights": "The donors' weights in each synthetic control.",
+    "time_weights": "The pre-treatment periods whose gaps each effect is measured against.",
     "placebo_shift": "Effects with adoption moved earlier, where there should be none.",
     "leave_one_out": "The synthetic outcome without each donor in turn.",
     "sensitivity": "Prediction intervals as the out-of-sample uncertainty shrinks or grows.",

@@ -18,6 +18,7 @@ FIGURES: dict[str, tuple[Draw, str]] = {
     "tsua": (paths.event_study, "groups"),
     "taua": (forests.group_averages, "groups"),
     "weights": (design.weights, "fits"),
+    "time_weights": (design.time_weights, "time_weights"),
     "placebo_shift": (robustness.placebo_shift, "placebo_shift"),
     "leave_one_out": (robustness.leave_one_out, "leave_one_out"),
     "sensitivity": (robustness.sensitivity, "sensitivity"),

@@ -100,3 +100,33 @@ def weights(view: View) -> Figure:
     ax.set(xlim=(-0.6, count - 0.4), xlabel="Treated unit", ylabel="Donor")
     figure.legend(loc="outside lower center", ncols=5)
     return figure
+
+
+@style.themed
+def time_weights(view: View) -> Figure:
+    """The periods' weights: by event time for one unit, and by unit for its time average."""
+    rows = view.own("time_weights")
+    units = [unit for unit in view.panels if unit in set(rows["unit"])] or list(rows["unit"][:1])
+    rows = rows[rows["unit"].isin(units)]
+    if len(units) == 1 and rows["event_time"].notna().all():
+        key, title, label = "event_time", f"Time weights of {style.short(units[0])}", "Event time"
+        names = list(rows[key].unique()[:MOST_NAMED_ROWS])
+    else:
+        key, names, label = "unit", units, "Treated unit"
+        title = "Time weights of the time-averaged effect" + view.panels_note
+        rows = rows[rows["event_time"].fillna(0) >= 0]
+    rows = rows[rows[key].isin(names)].groupby([key, "time"], as_index=False)["weight"].mean()
+    figure = style.canvas(view, title, 6.9, 1.7 + 0.21 * len(names))
+    ax, color = figure.add_subplot(), view.options.colors.synthetic
+    x, y, weight = view.times(rows["time"]), rows[key].map(names.index).to_numpy(), rows["weight"]
+    ax.scatter(x, y, s=3, color=style.LIGHT, linewidths=0, label="Fitted period")
+    shown = (weight >= _SHOWN_WEIGHT).to_numpy()
+    ax.scatter(x[shown], y[shown], _FULL_WEIGHT_AREA * weight[shown], color, lw=0)
+    for size in (0.1, 0.5, 1):
+        ax.scatter([], [], _FULL_WEIGHT_AREA * size, color, lw=0, label=f"{size:g}")
+    style.row_labels(ax, names)
+    ax.set(xlabel=view.time_label, ylabel=label)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    style.calendar_axis(view, ax)
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure

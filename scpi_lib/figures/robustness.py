@@ -55,7 +55,8 @@ def sensitivity(view: View) -> Figure:
         rows, which = rows[rows["event_time"] == event_time], f"effect at event time {event_time}"
     key = "group" if by_group and rows["group"].notna().any() else "unit"
     names = list(rows[key].dropna().unique())[:MOST_PANELS]
-    labels = "Multiple of the out-of-sample scale σ", f"Effect on {view.outcome}"
+    scale = "donors' errors" if view.calibrated else "out-of-sample scale"
+    labels = f"Multiple of the {scale} σ", f"Effect on {view.outcome}"
     figure, axes = style.panels(view, f"Sensitivity of the {which}", names, labels)
     color = view.options.colors.effect
     for name, ax in axes.items():

@@ -63,21 +63,31 @@ class View:
         """
         rows = self.tables["effects"]
         rows = rows[rows["predictand"] == predictand]
-        outside = self.options.intervals == "full"
+        if self.in_sample_only:
+            return rows.assign(below=rows["in_lower"], above=rows["in_upper"])
         return rows.assign(
-            below=rows["in_lower"] + (rows["out_lower"] if outside else 0),
-            above=rows["in_upper"] + (rows["out_upper"] if outside else 0),
+            below=(rows["in_lower"] + rows["out_lower"]).fillna(rows["effect"] - rows["upper"]),
+            above=(rows["in_upper"] + rows["out_upper"]).fillna(rows["effect"] - rows["lower"]),
         )
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether the intervals are calibrated on the donors."""
+        return bool((self.tables["effects"]["method"] == "calibrated").any())
+
+    @property
+    def in_sample_only(self) -> bool:
+        """Whether only the in-sample bounds are drawn. Calibrated intervals have no such part."""
+        return self.options.intervals == "in_sample" and not self.calibrated
 
     @property
     def shows_band(self) -> bool:
         """Whether the simultaneous band is drawn."""
-        options = self.options
-        return bool(options.band and options.intervals == "full" and self.scenario.inference.sims)
+        return bool(self.options.band and not self.in_sample_only and self.scenario.inference.sims)
 
     def level(self, rows: pd.DataFrame) -> str:
         """The intervals' level and kind, for a legend."""
-        if self.options.intervals == "in_sample":
+        if self.in_sample_only:
             mixed = any(
                 u.inference != self.scenario.inference for u in self.scenario.units.values()
             )

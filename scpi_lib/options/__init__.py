@@ -20,6 +20,7 @@ from scpi_lib.options.common import (
 )
 from scpi_lib.options.data import DataOptions, DesignOptions
 from scpi_lib.options.inference import (
+    BacktestOptions,
     ConformalOptions,
     InferenceOptions,
     InSampleOptions,
@@ -35,6 +36,7 @@ from scpi_lib.options.weights import Constraint, Predictor, WeightOptions
 __all__ = [
     "ALL",
     "MAIN",
+    "BacktestOptions",
     "Colors",
     "ComputeOptions",
     "Config",

@@ -1,10 +1,11 @@
 """Prediction intervals, robustness checks and tests."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+import math
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, Any, Literal
 
 from scpi_lib import limits
-from scpi_lib.options.common import Matrix, Side, option
+from scpi_lib.options.common import Matrix, OneOrMany, Side, option
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,10 @@ class InSampleOptions:
 class InferenceOptions(InSampleOptions):
     """How the prediction intervals are built. Their level is 1 - u_alpha - e_alpha."""
 
+    method: Literal["scpi", "calibrated"] = option(
+        "scpi", "The paper's bounds, or errors measured on the donors: the default under `sdid`."
+    )
+    placebos: int = option(200, "With `calibrated`: fit at most this many donors.", ge=3)
     sims: int = option(200, "Simulated draws. 0: point predictions only.", ge=0, le=limits.DRAWS)
     u_alpha: float = option(0.05, "The in-sample bounds' error rate.", gt=0, lt=1)
     e_alpha: float = option(0.05, "The out-of-sample bounds' error rate.", gt=0, lt=1)
@@ -59,6 +64,35 @@ class InferenceOptions(InSampleOptions):
         "separate", "`joint` bounds a group's in-sample error under one summed constraint."
     )
 
+    @property
+    def level(self) -> float:
+        """The nominal coverage; NaN without intervals."""
+        return round(1 - self.u_alpha - self.e_alpha, 12) if self.sims else math.nan
+
+    def unused_keys(self) -> list[str]:
+        """The keys that are set although the method makes no use of them."""
+        keys = PAPER_ONLY if self.method == "calibrated" else ()
+        return [key for key in keys if getattr(self, key) != getattr(InferenceOptions, key)]
+
+
+PAPER_ONLY = tuple(
+    field.name
+    for field in fields(InferenceOptions)
+    if field.name not in ("method", "placebos", "sims", "seed", "u_alpha", "e_alpha")
+)
+
+
+@dataclass(frozen=True)
+class BacktestOptions:
+    """The scenario's own procedure, run where no unit is treated."""
+
+    laws: int = option(20, "The most made-up laws of each kind.", ge=1, le=limits.LAWS)
+    kinds: Annotated[tuple[Literal["donors", "dates"], ...], OneOrMany()] = option(
+        ("donors", "dates"), "Treat some never-treated units, or move the real adoptions earlier."
+    )
+    seed: int = option(0, "Seeds the laws.", ge=0)
+    sims: int = option(200, "A law takes at most this many of `inference.sims`.", ge=1)
+
 
 @dataclass(frozen=True)
 class RobustnessOptions:
@@ -70,6 +104,9 @@ class RobustnessOptions:
     leave_one_out: bool = option(False, "Repeat the point predictions without each donor.")
     sensitivity: bool | tuple[float, ...] | None = option(
         None, "Multiples of the out-of-sample scale; `true` is 0.25, 0.5, 1, 1.5 and 2."
+    )
+    backtest: BacktestOptions | None = option(
+        None, "Measure coverage and length on this panel. `true` takes the defaults."
     )
 
 

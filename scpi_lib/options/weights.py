@@ -65,8 +65,11 @@ class WeightOptions:
     )
     nu: float = option(1.0, "With `V: pooled`: 0 is separate fits, 1 fully pooled.", ge=0, le=1)
     group: str = option(ALL, "With `V: pooled`: the group whose units are fitted jointly.")
-    backend: Literal["outcome", "mscmt", "malo", "penalized"] = option(
-        "outcome", "Match the features, or the predictors, or either with a penalty on distance."
+    backend: Literal["outcome", "sdid", "mscmt", "malo", "penalized"] = option(
+        "outcome", "The [estimator](weights.md). `sdid` is synthetic difference-in-differences."
+    )
+    time_weights: Literal["each", "mean"] = option(
+        "each", "With `sdid`: time weights for each predicted period, or one set for their mean."
     )
     predictors: tuple[Predictor, ...] | None = option(
         None, "Each a column, `{column, window}` or `{column, event_window}`."

@@ -24,6 +24,14 @@ class FolderCache:
         """A shard."""
         return store.load(self.folder.draws(key, block))
 
+    def placebos(self, key: str) -> Any:
+        """Some sets of placebos."""
+        return store.load(self.folder.placebos(key))
+
+    def backtest(self, key: str) -> Any:
+        """Some laws' finished tasks."""
+        return store.load(self.folder.backtest(key))
+
     def diagnosis(self, key: str) -> Any:
         """A check's results."""
         return store.load(self.folder.diagnosis(key))
@@ -36,6 +44,7 @@ class MemoryCache:
         self.specs: dict[str, Any] = {}
         self.done: Callable[[], object] = lambda: None
         self.fits = cache(lambda key: self._run(key))
+        self.placebos = self.backtest = self.fits
         self.diagnosis = cache(lambda key: self._run(key, self.fits))
 
     def _run(self, key: str, *arguments: Any) -> Any:

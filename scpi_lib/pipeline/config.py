@@ -7,7 +7,8 @@ from typing import Any
 
 from scpi_lib.errors import ConfigError
 from scpi_lib.options import MAIN, Scenario, UnitOptions
-from scpi_lib.pipeline.consistency import DEPENDENT_WEIGHT_KEYS, first_problem
+from scpi_lib.options.inference import PAPER_ONLY
+from scpi_lib.pipeline.consistency import DEPENDENT_WEIGHT_KEYS, NOT_WITH_SDID, first_problem
 from scpi_lib.pipeline.study import Study
 from scpi_lib.pipeline.validation import plain, validate
 
@@ -69,7 +70,31 @@ def _merged(base: Raw, override: Raw) -> Raw:
             if not applies(inherited | changes):
                 inherited.pop(key, None)
         merged[section] = inherited | changes
+    _drop_unusable(merged, override)
     return merged
+
+
+def _drop_unusable(merged: Raw, override: Raw) -> None:
+    """Forget the inherited keys that an override's own estimator or method has no use for."""
+    given = {section: override.get(section) or {} for section in ("weights", "inference")}
+    unusable: dict[str, list[str]] = {"weights": [], "inference": []}
+    if given["weights"].get("backend") == "sdid":
+        unusable["weights"] += NOT_WITH_SDID
+        unusable["weights"] += ["V", "nu", "group"] * (merged["weights"].get("V") == "pooled")
+        unusable["inference"].append("method")
+    if _method(given) == "calibrated":
+        unusable["inference"] += PAPER_ONLY
+    if given["inference"].get("method") == "scpi":
+        unusable["inference"].append("placebos")
+    for section, keys in unusable.items():
+        if dropped := set(keys) - set(given[section]):
+            own = merged.get(section) or {}
+            merged[section] = {key: value for key, value in own.items() if key not in dropped}
+
+
+def _method(raw: Raw) -> str:
+    by_default = "calibrated" if (raw.get("weights") or {}).get("backend") == "sdid" else "scpi"
+    return str((raw.get("inference") or {}).get("method", by_default))
 
 
 def _unused_sizes(constraint: Any) -> set[str]:
@@ -78,8 +103,11 @@ def _unused_sizes(constraint: Any) -> set[str]:
 
 
 def _scenario(raw: Raw, where: str) -> Scenario:
+    raw = raw | {"inference": raw["inference"] | {"method": _method(raw)}}
     shared = {section: raw[section] for section in _UNIT_SECTIONS}
     units = {unit: _merged(shared, override or {}) for unit, override in raw["units"].items()}
+    for own in units.values():
+        own["inference"] = {"method": _method(raw)} | own["inference"]
     typed = validate(raw | {"units": units})
     scenario = Scenario(**{field.name: getattr(typed, field.name) for field in fields(Scenario)})
     if problem := first_problem(scenario):

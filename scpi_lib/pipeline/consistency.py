@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from scpi_lib.data.spelling import DateStyle, parse_period
+from scpi_lib.names import find
 from scpi_lib.options import (
     ALL,
     Colors,
     Constraint,
     DataOptions,
     FigureOptions,
+    InferenceOptions,
     Scenario,
     UnitOptions,
     WeightOptions,
@@ -21,13 +23,14 @@ from scpi_lib.options import (
 STUDY_WIDE = {
     "design": ("treated", "collapse"),
     "weights": ("nu", "group"),
-    "inference": ("sims", "seed", "conventions", "unit_average_bound"),
+    "inference": ("method", "sims", "seed", "conventions", "unit_average_bound"),
 }
 """Keys that tie units together, which one unit cannot change."""
 Applies = Callable[[Mapping[str, Any]], object]
 DEPENDENT_WEIGHT_KEYS: dict[str, tuple[Applies, str]] = {
     "nu": (lambda own: own.get("V") == "pooled", "weights.V: pooled"),
     "group": (lambda own: own.get("V") == "pooled", "weights.V: pooled"),
+    "time_weights": (lambda own: own.get("backend") == "sdid", "weights.backend: sdid"),
     "penalty": (lambda own: own.get("backend") == "penalized", "weights.backend: penalized"),
     "seed": (lambda own: own.get("backend") == "mscmt", "weights.backend: mscmt"),
     "canonical_v": (lambda own: own.get("backend") in ("mscmt", "malo"), "mscmt or malo"),
@@ -39,6 +42,12 @@ DEPENDENT_WEIGHT_KEYS: dict[str, tuple[Applies, str]] = {
     ),
 }
 """Keys that would be ignored without another, with what they need."""
+NOT_WITH_SDID = (
+    *("constraint", "Q", "Q2", "given"),
+    *("augment", "augment_penalty", "augment_folds", "residualize"),
+)
+NOT_CALIBRATED = ("u_design", "e_design", "w_bounds", "e_bounds", "conventions")
+"""Keys that would replace or imitate a part of the paper's bounds."""
 
 
 def first_problem(scenario: Scenario) -> str | None:
@@ -115,6 +124,32 @@ def _estimator_problems(weights: WeightOptions, scenario: Scenario) -> Iterator[
         yield "weights.given cannot be refitted, as placebo, lto and leave_one_out need."
 
 
+def _method_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
+    weights, inference, features = options.weights, options.inference, options.design.features
+    if weights.backend == "sdid":
+        if inference.method == "scpi":
+            yield (
+                "inference.method: scpi bounds the error of donor weights alone, so it does not "
+                "cover weights.backend: sdid. Set inference.method: calibrated."
+            )
+        if weights.augment:
+            yield "weights.augment and the time weights of sdid correct the same bias. Give one."
+        if features and find(scenario.data.outcome, features) is None:
+            yield "weights.backend: sdid differences the outcome, so list it in design.features."
+    if inference.method != "calibrated":
+        return
+    for key in NOT_CALIBRATED:
+        if getattr(inference, key) != getattr(InferenceOptions, key):
+            yield f"inference.{key} applies only with inference.method: scpi."
+    refits = "inference.method: calibrated refits the estimator on each donor"
+    if weights.pooled:
+        yield f"{refits} alone, which says nothing of the errors under weights.V: pooled."
+    if weights.given is not None:
+        yield f"{refits}, which weights.given does not allow."
+    if options.design.P is not None:
+        yield f"{refits}, whose errors are those of the data and not of design.P."
+
+
 def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
     weights, inference = options.weights, options.inference
     yield from (f"weights.constraint: {problem}" for problem in _constraint_problems(weights.shape))
@@ -123,6 +158,7 @@ def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
         changed = (key for key in keys if getattr(own, key) != getattr(common, key))
         yield from (f"{section}.{key} is common to all units." for key in changed)
     yield from _estimator_problems(weights, scenario)
+    yield from _method_problems(options, scenario)
     for size in ("Q", "Q2"):
         value = getattr(weights, size)
         if value is not None and size not in weights.shape.sizes:
@@ -151,13 +187,19 @@ def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
         yield "design.features is empty. Leave it out to match on the outcome."
     tests, robustness = scenario.tests, scenario.robustness
     if options.design.P is not None and (
-        robustness.placebo_shift or tests.placebo or tests.lto or tests.conformal
+        robustness.placebo_shift
+        or robustness.backtest
+        or tests.placebo
+        or tests.lto
+        or tests.conformal
     ):
         yield "design.P fits one unit's own periods, not those of placebos or conformal tests."
 
 
 def _scenario_problems(scenario: Scenario) -> Iterator[str]:
     robustness = scenario.robustness
+    if robustness.backtest and not robustness.backtest.kinds:
+        yield "robustness.backtest.kinds is empty. List donors, dates or both."
     if ALL in scenario.groups:
         yield f"groups: `{ALL}` is built in. Choose another name."
     if isinstance(robustness.sensitivity, tuple) and not all(

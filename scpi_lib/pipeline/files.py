@@ -58,6 +58,14 @@ class Folder:
         """A shard: the draws `first-stop` of some units."""
         return self.path("cache", "draws", f"{key}.{block}.npz")
 
+    def placebos(self, key: str) -> str:
+        """The errors of some sets of placebos."""
+        return self.path("cache", "placebos", f"{key}.npz")
+
+    def backtest(self, key: str) -> str:
+        """The finished tasks of some made-up laws."""
+        return self.path("cache", "backtests", f"{key}.npz")
+
     def diagnosis(self, key: str) -> str:
         """One check's results for a job's units."""
         return self.path("cache", "diagnoses", f"{key}.npz")

@@ -1,18 +1,24 @@
 """Collect a scenario's finished tasks into its tables."""
 
+from collections import Counter, defaultdict
 from collections.abc import Callable
+from functools import cache as cache_all
 from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 
+from scpi_lib.errors import DataError, Notice, ScpiError
 from scpi_lib.options import ComputeOptions, Scenario
 from scpi_lib.pipeline.plan import Job, ScenarioPlan, draw_blocks
 from scpi_lib.pipeline.study import as_placebo
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.tables.assemble import ScenarioTables, assemble
+from scpi_lib.tables.backtest import Scores
+from scpi_lib.tables.rows import Rows
 from scpi_lib.tasks.fitting import Fits
 from scpi_lib.tasks.simulating import JOINT
+from scpi_lib.uncertainty.calibrated.placebos import Placebos
 from scpi_lib.weights.fit import UnitFits
 
 
@@ -25,6 +31,10 @@ class Cache(Protocol):
     def draws(self, key: str, block: str) -> Any: ...
     @property
     def diagnosis(self) -> Callable[[str], Any]: ...
+    @property
+    def placebos(self) -> Callable[[str], Any]: ...
+    @property
+    def backtest(self) -> Callable[[str], Any]: ...
 
 
 def _by_unit(jobs: tuple[Job, ...]) -> dict[str, Job]:
@@ -41,6 +51,7 @@ class _Finished:
         self.fit_jobs, self.shard_jobs = _by_unit(plan.fits), _by_unit(plan.shards)
         self.diagnosis_jobs = {name: _by_unit(jobs) for name, jobs in plan.diagnoses.items()}
         self.diagnoses = lru_cache(maxsize=1)(cache.diagnosis)
+        self.placebo_jobs, self.sets = _by_unit(plan.placebo_jobs), cache_all(cache.placebos)
         self.shards = lru_cache(maxsize=1)(
             lambda job: [cache.draws(job.key, block) for block in draw_blocks(sims, compute, job)]
         )
@@ -54,6 +65,10 @@ class _Finished:
     def joint_draws(self, group: str) -> Extremes | None:
         shards = self.shards(self.plan.joint[group]) if group in self.plan.joint else []
         return _stacked([shard[JOINT][0] for shard in shards]) if shards else None
+
+    def placebos(self, unit: str, index: int) -> Placebos:
+        name = self.plan.placebo_sets[unit][index]
+        return self.sets(self.placebo_jobs[name].key)[name]
 
     def diagnosis(self, name: str, unit: str) -> tuple[Any, ...]:
         return tuple(self.diagnoses(self.diagnosis_jobs[name][unit].key)[unit])
@@ -70,6 +85,31 @@ def gather(
     """Every table of a scenario."""
     finished = _Finished(plan, scenario.inference.sims, compute, cache)
     result = assemble(scenario, cache.spec(plan.layout), finished)
-    if plan.placebo is None:
-        return result
-    return result.with_placebo(gather(as_placebo(scenario), plan.placebo, compute, cache))
+    if plan.placebo is not None:
+        result = result.with_placebo(gather(as_placebo(scenario), plan.placebo, compute, cache))
+    rows = Rows(result.tables)
+    rows.add_notices([*plan.notices, *_score_backtest(rows, scenario, plan, cache)])
+    return result
+
+
+def _score_backtest(
+    rows: Rows, scenario: Scenario, plan: ScenarioPlan, cache: Cache
+) -> list[Notice]:
+    """Build each law's tables as a study's are built, and score them."""
+    scores, failures, counts = Scores(), defaultdict(list), Counter[str]()
+    for trial in (trial for job in plan.backtest for trial in cache.backtest(job.key)):
+        kind = trial.law.kind
+        counts[kind] += 1
+        try:
+            if trial.plan is None:
+                raise DataError(trial.failure)
+            own = trial.law.scenario(scenario, trial.selections)
+            tables = gather(own, trial.plan, trial.compute, trial).tables
+            scores.add(kind, tables, trial.spec(trial.plan.layout).cohorts)
+        except ScpiError as error:
+            failures[kind].append(" ".join(str(error).split()))
+    notices = scores.write(rows)
+    for kind, causes in failures.items():
+        message = f"The backtest on {kind} lacks {len(causes)} of {counts[kind]} laws. {causes[0]}"
+        notices.append(Notice(None, "backtest_skipped", message))
+    return notices

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from scpi_lib.data.build import build_panel
@@ -12,6 +13,7 @@ from scpi_lib.design.layout import Designs, Layout, lay_out, scenario_columns
 from scpi_lib.errors import ScpiError
 from scpi_lib.options import MAIN
 from scpi_lib.pipeline import codec
+from scpi_lib.pipeline.backtesting import with_backtest
 from scpi_lib.pipeline.plan import ScenarioPlan
 from scpi_lib.pipeline.planning import Planner
 from scpi_lib.pipeline.study import Study, as_placebo
@@ -31,6 +33,7 @@ def prepare_study(table: Table, study: Study, keep: Callable[[Any], str]) -> Ite
     """Lay out and plan each scenario. `keep` stores a value and returns the key of its content."""
     panels: dict[str, Panel] = {}
     files = {path: read_matrix(path, key, study.data) for path, key in study.side_files().items()}
+    planner = partial(Planner, compute=study.compute, keep=keep, planned_sets={})
     for name, scenario in study.scenarios.items():
         columns = tuple(scenario_columns(scenario))
         key = codec.dumps((scenario.data, columns))
@@ -38,13 +41,17 @@ def prepare_study(table: Table, study: Study, keep: Callable[[Any], str]) -> Ite
         try:
             if key not in panels:
                 panels[key] = build_panel(table, scenario.data, columns)
-            layout, designs = lay_out(panels[key], scenario, files)
-            plan = Planner(scenario, layout, designs, study.compute, keep).plan()
+            panel = panels[key]
+            layout, designs = lay_out(panel, scenario, files)
+            own = planner(scenario, layout, designs)
+            plan = own.plan()
+            if scenario.robustness.backtest:
+                plan = with_backtest(plan, own, panel, next(iter(panels.values())), files)
             if shift := scenario.robustness.placebo_shift:
                 where += "With robustness.placebo_shift: "
                 placebo = as_placebo(scenario)
-                shifted = lay_out(panels[key], placebo, files, shift)
-                plan = replace(plan, placebo=Planner(placebo, *shifted, study.compute, keep).plan())
+                shifted = lay_out(panel, placebo, files, shift)
+                plan = replace(plan, placebo=planner(placebo, *shifted).plan())
         except ScpiError as error:
             raise type(error)(f"{where}{error}") from None
         yield Prepared(name, layout, designs, plan)

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from scpi_lib.options import ComputeOptions
+from scpi_lib.errors import Notice
+from scpi_lib.options import ComputeOptions, WeightOptions
 from scpi_lib.pipeline.files import Folder
 
 LARGE_STUDY = 40
@@ -25,6 +26,8 @@ class Job:
     """The keys of the fits that it reads."""
     solver: str = "auto"
     """`coupled` is ECOS on several units at once."""
+    repeats: int = 1
+    """The placebos in a set, or the draws in a law."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,13 @@ class ScenarioPlan:
     shards: tuple[Job, ...]
     joint: dict[str, Job]
     diagnoses: dict[str, tuple[Job, ...]]
+    placebo_sets: dict[str, tuple[str, ...]]
+    """By unit and design, the name of the placebos that calibrate it."""
+    placebo_jobs: tuple[Job, ...]
+    """Their `units` are such names."""
     placebo: "ScenarioPlan | None" = None
+    backtest: tuple[Job, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     @property
     def parts(self) -> tuple["ScenarioPlan", ...]:
@@ -51,11 +60,18 @@ class ScenarioPlan:
                 j for part in self.parts for j in (*part.shards, *part.joint.values())
             ],
             "diagnose_unit": [job for jobs in self.diagnoses.values() for job in jobs],
+            "fit_placebos": [job for part in self.parts for job in part.placebo_jobs],
+            "backtest_laws": list(self.backtest),
         }
+
+    @property
+    def table_jobs(self) -> tuple[Job, ...]:
+        """The jobs whose size decides that of the tables."""
+        return (*(self.shards or self.fits), *self.backtest)
 
     def outputs(self, folder: Folder, sims: int, compute: ComputeOptions) -> dict[str, list[str]]:
         """Every job's file, by rule."""
-        fits, shards, diagnoses = self.jobs().values()
+        fits, shards, diagnoses, placebos, laws = self.jobs().values()
         return {
             "fit_unit": [folder.fits(job.key) for job in fits],
             "simulate_shard": [
@@ -64,6 +80,8 @@ class ScenarioPlan:
                 for block in draw_blocks(sims, compute, job)
             ],
             "diagnose_unit": [folder.diagnosis(job.key) for job in diagnoses],
+            "fit_placebos": [folder.placebos(job.key) for job in placebos],
+            "backtest_laws": [folder.backtest(job.key) for job in laws],
         }
 
 
@@ -77,6 +95,19 @@ def batch_sizes(units: int, compute: ComputeOptions) -> tuple[int, int]:
     if compute.queue:
         return 64, 64
     return (32, 32) if units > LARGE_STUDY else (1, 8)
+
+
+def sets_per_job(weights: WeightOptions, compute: ComputeOptions) -> int:
+    """How many sets of placebos share a job. The batched estimators take milliseconds a set."""
+    if compute.units_per_job != "auto":
+        return compute.units_per_job
+    quick = weights.backend == "sdid" or (weights.plain_simplex and not weights.augment)
+    return (16 if quick else 1 if weights.backend == "mscmt" else 4) * (4 if compute.queue else 1)
+
+
+def units_per_backtest(weights: WeightOptions, compute: ComputeOptions) -> int:
+    """About how many treated units, over all its laws, share a `backtest_laws` job."""
+    return 1 if weights.pooled else 10 * sets_per_job(weights, compute)
 
 
 def draw_blocks(sims: int, compute: ComputeOptions, job: Job) -> list[str]:

@@ -10,6 +10,7 @@ from scpi_lib.pipeline.validation import json_schema
 
 SCHEMA, PAGE = "workflow/schemas/config.schema.json", "docs/config.md"
 MARKER = "<!-- Generated from scpi_lib/options by `make generated`. -->"
+_SWITCHES = ("tests", "robustness")
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
 
 
@@ -42,7 +43,7 @@ def _tables(kind: Any, title: str, schema: dict[str, Any], definitions: dict[str
             (t for t in (field.type, *getattr(field.type, "__args__", ())[:1]) if is_dataclass(t)),
             None,
         )
-        if section and isinstance(section, type) and (is_dataclass(default) or title == "tests"):
+        if section and isinstance(section, type) and (is_dataclass(default) or title in _SWITCHES):
             name = f"{title}.{field.name}".lstrip(".")
             sections += "\n" + _tables(section, name, definitions[section.__name__], definitions)
             if not title:

@@ -38,6 +38,17 @@ def fit_cost(job: Job) -> Cost:
     )
 
 
+def placebo_cost(job: Job) -> Cost:
+    """Of a `fit_placebos` job, whose `units` are sets of placebos."""
+    return Cost(_design_numbers(job) + 2e7, fit_cost(job).seconds * job.repeats)
+
+
+def backtest_cost(job: Job) -> Cost:
+    """Of a `backtest_laws` job, which keeps the fits and draws of all its laws' `units`."""
+    parts = fit_cost(job), shard_cost(job, job.repeats), placebo_cost(replace(job, repeats=10))
+    return Cost(2 * sum(own.numbers for own in parts), sum(own.seconds for own in parts))
+
+
 def shard_cost(job: Job, draws: int) -> Cost:
     """Of a `simulate_shard` job."""
     solves = 2 * draws * job.directions
@@ -60,7 +71,7 @@ def diagnosis_cost(job: Job) -> Cost:
 
 
 def table_cost(jobs: tuple[Job, ...], draws: int) -> Cost:
-    """Of aggregating, publishing or drawing the results of these shards."""
+    """Of aggregating, publishing or drawing the results of these jobs."""
     cells = sum(len(job.units) * (job.rows + job.donors) + 4 * job.directions for job in jobs)
     largest = max(_design_numbers(job) + 6 * draws * job.directions for job in jobs)
     return Cost(

@@ -70,7 +70,7 @@ class Results:
 
     def summary(self) -> str:
         """Each scenario's time-averaged effects, and its notices."""
-        return Text(summary_text(records(self.effects), records(self.notices)))
+        return Text(summary_text(lambda name: records(self.tables[name])))
 
     def to_latex(self) -> str:
         """The main effects as booktabs tables."""
@@ -124,6 +124,15 @@ class Results:
         return page.render_report(views, self.manifest, images)
 
 
+def _with_later_columns(stored: pa.Table, today: pa.Table | None) -> pa.Table:
+    """A stored table with the columns that later releases have added."""
+    for field in today.schema if today is not None else ():
+        if field.name not in stored.column_names:
+            value = "scpi" if field.name == "method" else None
+            stored = stored.append_column(field, pa.array([value] * len(stored), field.type))
+    return stored
+
+
 def load_results(folder: str | Path) -> Results:
     """Read a finished run. Raises StorageError if it is absent, damaged or from a newer release."""
     paths = Folder(str(folder))
@@ -144,5 +153,6 @@ def load_results(folder: str | Path) -> Results:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise StorageError(f"{folder} is damaged ({error!r}). Run the study again.") from None
     period = stored["effects"].schema.field("time").type
-    tables = {name: table_schema(name, period).empty_table() for name in TABLES} | stored
+    tables = {name: table_schema(name, period).empty_table() for name in TABLES}
+    tables |= {name: _with_later_columns(own, tables.get(name)) for name, own in stored.items()}
     return Results({name: to_frame(table) for name, table in tables.items()}, manifest)

@@ -27,10 +27,16 @@ inference:
   u_alpha: 0.05               # the intervals' level is 1 - u_alpha - e_alpha
   e_alpha: 0.05
 
+robustness:
+  backtest: true              # how each scenario's intervals do on this panel without a treatment
+
+scenarios:                    # variations, run beside the study itself
+  # Synthetic difference-in-differences, with intervals calibrated on the donors.
+  calibrated: {{weights: {{backend: sdid}}}}
+  # ridge: {{weights: {{constraint: ridge}}}}
+
 # groups:                     # averages besides that of all treated units
 #   early: {{adoption: [null, {period}]}}
-# scenarios:                  # variations, run beside the study itself
-#   ridge: {{weights: {{constraint: ridge}}}}
 """
 
 

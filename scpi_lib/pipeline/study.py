@@ -54,13 +54,7 @@ class Study:
 
     def for_planning(self) -> "Study":
         """The study with defaults for all that the plan does not depend on."""
-        scenarios = {
-            name: replace(
-                _for_planning(without_figures(scenario)),
-                units={unit: _for_planning(own) for unit, own in scenario.units.items()},
-            )
-            for name, scenario in self.scenarios.items()
-        }
+        scenarios = {name: for_planning(own) for name, own in self.scenarios.items()}
         return Study("", scenarios, replace(self.compute, draws_per_shard="auto"))
 
 
@@ -79,7 +73,15 @@ def for_draws(options: InferenceOptions) -> InferenceOptions:
     return InferenceOptions(**{f.name: getattr(options, f.name) for f in fields(InSampleOptions)})
 
 
-def _for_planning(options: Options) -> Options:
-    checked = ("e_design", "w_bounds", "e_bounds", "unit_average_bound")
-    kept = {name: getattr(options.inference, name) for name in checked}
-    return replace(options, inference=replace(for_draws(options.inference), **kept))
+def for_planning(scenario: Scenario) -> Scenario:
+    """The scenario with defaults for all that its jobs do not depend on."""
+    backtest = scenario.robustness.backtest
+    sims = min(scenario.inference.sims, backtest.sims if backtest else 1)
+    checked = ("method", "placebos", "e_design", "w_bounds", "e_bounds", "unit_average_bound")
+
+    def reduced(options: Options) -> Options:
+        kept = {name: getattr(options.inference, name) for name in checked}
+        return replace(options, inference=replace(for_draws(options.inference), sims=sims, **kept))
+
+    units = {unit: reduced(own) for unit, own in scenario.units.items()}
+    return replace(reduced(without_figures(scenario)), units=units)

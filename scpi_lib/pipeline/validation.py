@@ -12,9 +12,11 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from scpi_lib.errors import ConfigError
 from scpi_lib.names import hint
-from scpi_lib.options import Config, Predictor
+from scpi_lib.options import BacktestOptions, Config, Predictor, Tests
 
 _SETTINGS = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+_SWITCHED = (BacktestOptions, *(typing.get_args(own.type)[0] for own in dataclasses.fields(Tests)))
+"""The sections that `true` and `false` turn on and off."""
 _WRONG_BRANCH = ("dataclass_type", "tuple_type", "dict_type", "string_type")
 
 
@@ -33,7 +35,8 @@ def json_schema() -> dict[str, Any]:
             described.pop("title", None)
     # The shorthands that `_screen` expands.
     definitions["Predictor"]["type"] = ["object", "string"]
-    for test in definitions["Tests"]["properties"].values():
+    backtest = definitions["RobustnessOptions"]["properties"]["backtest"]
+    for test in (*definitions["Tests"]["properties"].values(), backtest):
         test["anyOf"].append({"type": "boolean"})
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
@@ -77,11 +80,8 @@ def _screen(value: Any, kind: Any, path: str) -> Any:
     That is an unknown key, and true or false for a number.
     """
     branches = list(_branches(kind))
-    if (
-        path.split(".")[-2:-1] == ["tests"]
-        and any(map(_keys, branches))
-        and value in (None, True, False)
-    ):
+    switch = any(own in _SWITCHED for own in branches)
+    if switch and (isinstance(value, bool) or (value is None and ".tests." in f".{path}")):
         return None if value is False else {}
     if isinstance(value, str) and Predictor in branches:
         return {"column": value}

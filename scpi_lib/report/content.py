@@ -118,11 +118,16 @@ class Content:
             least, most = number(effects.min()), number(effects.max())
             yield f"Without any one donor, the average effect lies between {least} and {most}."
         for breakdown in headline_rows("sensitivity")["breakdown"].dropna().iloc[:1]:
+            scale = "donors' errors" if self.view.calibrated else "out-of-sample scale"
             yield (
-                f"The main interval reaches zero at {breakdown:.2g} times the out-of-sample scale."
+                f"The main interval reaches zero at {breakdown:.2g} times the {scale}."
                 if breakdown > 0
                 else "The main interval contains zero even without out-of-sample uncertainty."
             )
+
+    def backtest(self) -> Records:
+        """The rows of `backtest`."""
+        return records(self.view.tables["backtest"])
 
     def group_tests(self) -> Records:
         """The tests of groups."""

@@ -8,6 +8,8 @@ SOURCES = {
     "Studies. Journal of the American Statistical Association 105(490), 493-505.",
     "Abadie and L'Hour 2021": "A Penalized Synthetic Control Estimator for Disaggregated Data. "
     "Journal of the American Statistical Association 116(536), 1817-1834.",
+    "Arkhangelsky, Athey, Hirshberg, Imbens and Wager 2021": "Synthetic "
+    "Difference-in-Differences. American Economic Review.",
     "Becker and Klößner 2018": "Fast and Reliable Computation of Generalized Synthetic Controls. "
     "Econometrics and Statistics 5, 1-19.",
     "Ben-Michael, Feller and Rothstein 2021": "The Augmented Synthetic Control Method. "
@@ -29,6 +31,8 @@ SOURCES = {
     "Optimization. Computational Economics 64, 1113-1136.",
 }
 _BACKENDS = {
+    "sdid": "a ridge penalty, a free intercept and time weights, as in synthetic "
+    "difference-in-differences (Arkhangelsky, Athey, Hirshberg, Imbens and Wager 2021)",
     "mscmt": "predictor weights found by global search (Becker and Klößner 2018)",
     "malo": "predictor weights found by corner search (Malo, Eskelinen, Zhou and Kuosmanen 2024)",
     "penalized": "a penalty on distant donors (Abadie and L'Hour 2021)",
@@ -92,12 +96,14 @@ def _weights(weights: WeightOptions, design: DesignOptions, outcome: str) -> lis
         and "have an L2 norm of at most " + (f"{radius:g}" if radius else "a tuned radius"),
     ]
     matched = listing(
-        predictors if predictors and weights.backend != "outcome" else design.features or [outcome],
+        predictors
+        if predictors and weights.backend not in ("outcome", "sdid")
+        else design.features or [outcome],
         20,
     )
     extras = [
         _BACKENDS.get(weights.backend),
-        design.constant and "an intercept",
+        design.constant and weights.backend != "sdid" and "an intercept",
         design.cov_adj and "covariate adjustment",
         weights.V not in ("identity", "pooled") and "weighted rows",
         weights.pooled
@@ -122,6 +128,12 @@ def _weights(weights: WeightOptions, design: DesignOptions, outcome: str) -> lis
 def _inference(options: InferenceOptions) -> list[str]:
     if not options.sims:
         return []
+    if options.method == "calibrated":
+        return [
+            f"The {100 * options.level:g}% intervals are calibrated on the donors: each is fitted "
+            "on the others in the same way, and its errors are rescaled to the treated unit. They "
+            "assume that, so scaled, a treated unit is as hard to predict as its donors."
+        ]
     sentences = [
         f"The {100 * (1 - options.u_alpha - options.e_alpha):g}% prediction intervals (Cattaneo, "
         "Feng and Titiunik 2021; Cattaneo, Feng, Palomba and Titiunik 2025) add in-sample bounds "

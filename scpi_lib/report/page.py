@@ -12,7 +12,7 @@ from scpi_lib.figures.view import View
 from scpi_lib.options import MAIN
 from scpi_lib.report.content import MOST_LISTED, Content
 from scpi_lib.report.methods import methods
-from scpi_lib.report.summary import interval, number
+from scpi_lib.report.summary import BACKTEST_CAVEAT, interval, number
 
 Images = Callable[[str], dict[str, bytes]]
 DPI = 130
@@ -69,6 +69,7 @@ def render_report(views: dict[str, View], manifest: dict[str, Any], images: Imag
             manifest=manifest,
             config=json.dumps(manifest["config"], indent=1, ensure_ascii=False),
             most=MOST_LISTED,
+            caveat=BACKTEST_CAVEAT,
         )
     )
 

@@ -1,6 +1,7 @@
 """The few lines that show a study's results on the terminal."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from scpi_lib.names import counted
@@ -9,6 +10,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Records = list[dict[str, Any]]
+BACKTEST_CAVEAT = (
+    "The backtest on donors favours calibrated intervals; only that on dates tries the treated."
+)
 _MOST_ROWS = 8
 _WARNINGS = {
     "scpi_pkg_conventions": "these intervals imitate scpi_pkg, and those of groups are too short.",
@@ -33,9 +37,23 @@ def interval(row: dict[str, Any], lower: str = "lower", upper: str = "upper") ->
     return f"[{number(row[lower])}, {number(row[upper])}]"
 
 
-def summary_text(effects: Records, notices: Records) -> str:
+def backtest_line(rows: Records) -> str:
+    """One kind's coverage and length for the period effects and for the headline average."""
+    by_name = {row["predictand"]: row for row in rows}
+    parts = []
+    for name in ("TSUS", "TAUA" if "TAUA" in by_name else "TAUS"):
+        row = by_name[name]
+        if row["n"]:
+            length = f"length {row['length']:.3g} ({row['length_ratio']:.1f}x the need)"
+            parts.append(f"{name} covers {row['coverage']:.0%}, {length}")
+        else:
+            parts.append(f"{name} RMSE {row['rmse']:.3g}")
+    return f"Backtest on {rows[0]['kind']}: " + "; ".join(parts)
+
+
+def summary_text(table: Callable[[str], Records]) -> str:
     """Each scenario's time-averaged effects, by group or else by unit, and its notices."""
-    lines = []
+    effects, notices, backtest, lines = table("effects"), table("notices"), table("backtest"), []
     for scenario in dict.fromkeys(row["scenario"] for row in effects + notices):
         own = [row for row in effects if row["scenario"] == scenario]
         units = [row for row in own if row["predictand"] == "TAUS"]
@@ -51,8 +69,19 @@ def summary_text(effects: Records, notices: Records) -> str:
             lines.append(line)
         if len(shown) > _MOST_ROWS:
             lines.append(f"  and {len(shown) - _MOST_ROWS} more")
+        scores = [row for row in backtest if row["scenario"] == scenario]
+        for kind in dict.fromkeys(row["kind"] for row in scores):
+            lines.append("  " + backtest_line([row for row in scores if row["kind"] == kind]))
         codes = Counter(row["code"] for row in notices if row["scenario"] == scenario)
         if codes:
             lines.append("  Notices: " + ", ".join(f"{code} ({n})" for code, n in codes.items()))
-        lines += [f"  Warning: {text}" for code, text in _WARNINGS.items() if code in codes]
+        if any(row["method"] == "scpi" and row["level"] for row in own):
+            lines += [f"  Warning: {text}" for code, text in _WARNINGS.items() if code in codes]
+        lines += [
+            f"  Warning: {row['message']}"
+            for row in notices
+            if row["scenario"] == scenario and row["code"] == "undercoverage"
+        ]
+    if any(row["kind"] == "donors" for row in backtest):
+        lines.append(BACKTEST_CAVEAT)
     return "\n".join(lines)

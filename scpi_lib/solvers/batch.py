@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Mask
+from scpi_lib.arrays import Floats, Ints, Mask
 from scpi_lib.solvers.kernels.face import Quadratic
 from scpi_lib.solvers.kernels.simplex import simplex_minimisers
 from scpi_lib.solvers.path import empty_face, typical_diagonal
@@ -40,6 +40,18 @@ def simplex_fits(
     return _minimisers(
         gram, np.zeros((0, len(gram))), np.zeros((len(pulls), 0)), pulls, typical_diagonal(gram)
     )
+
+
+def downdated_fits(
+    matrix: Floats, target: Floats, rows: Ints, factor: float
+) -> tuple[Floats, Mask]:
+    """For each of the `rows`, the w that minimises |r|^2 - factor r[row]^2, r = target - matrix w.
+
+    Also says whether each w is known to be the only minimiser.
+    """
+    gram, own = matrix.T @ matrix, matrix[rows]
+    pulls = target @ matrix - factor * target[rows, None] * own
+    return _minimisers(gram, own, -factor * np.eye(len(rows)), pulls, typical_diagonal(gram))
 
 
 def reweighted_fits(gaps: Floats, row_weights: Floats, common: float = 0.0) -> Floats:

@@ -7,8 +7,8 @@ import numpy as np
 from scpi_lib.arrays import Floats
 from scpi_lib.design import Design
 from scpi_lib.diagnostics.sensitivity import DEFAULT_MULTIPLES, sensitivity
-from scpi_lib.predictands import Estimates, Group
 from scpi_lib.tables.rows import Rows
+from scpi_lib.uncertainty.predictands import Estimates, Group
 from scpi_lib.weights.fit import Fit
 
 

@@ -7,19 +7,23 @@ import numpy as np
 
 from scpi_lib.arrays import rms
 from scpi_lib.errors import Notice
-from scpi_lib.predictands import Estimates
 from scpi_lib.tables.schemas import TABLES
-from scpi_lib.uncertainty.intervals import MAX_FAILED_SHARE
-from scpi_lib.uncertainty.prediction import Prediction
+from scpi_lib.uncertainty.predictands import Estimates
+from scpi_lib.weights.fit import Fit
 
 Columns = dict[str, list[Any]]
+
+
+def as_records(columns: Columns) -> list[dict[str, Any]]:
+    """A table's rows."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 class Rows:
     """One scenario's tables as lists by column. Periods are positions from the panel's origin."""
 
-    def __init__(self) -> None:
-        self.tables: dict[str, Columns] = {
+    def __init__(self, tables: dict[str, Columns] | None = None) -> None:
+        self.tables: dict[str, Columns] = tables or {
             table: {name: [] for name in columns} for table, columns in TABLES.items()
         }
 
@@ -42,16 +46,16 @@ class Rows:
         for notice in dict.fromkeys(notices):
             self.add("notices", unit=notice.unit, code=notice.code, message=notice.message)
 
-    def add_estimates(self, estimates: Estimates, adoption: int | None) -> None:
+    def add_estimates(self, estimates: Estimates, adoption: int | None, method: str) -> None:
         """Append to `effects`."""
         columns = {
             name: own for name, own in estimates.columns.items() if name in TABLES["effects"]
         }
-        self.add("effects", **estimates.keys(adoption), **columns)
+        self.add("effects", **estimates.keys(adoption), **columns, method=method)
 
-    def add_fit(self, prediction: Prediction) -> list[Notice]:
-        """Append to `weights`, `series`, `coefficients` and `fits`; return the fit's notices."""
-        fit, design, model = prediction.fit, prediction.fit.design, prediction.simulation.model
+    def add_fit(self, fit: Fit, details: dict[str, Any]) -> None:
+        """Append to `weights`, `series`, `coefficients`, `balance` and `fits`."""
+        design = fit.design
         key = {"unit": design.unit, "pool": design.pool}
         self.add("weights", **key, donor=design.donors, weight=fit.w)
         self.add(
@@ -80,9 +84,8 @@ class Rows:
             donor_mean=means[:, 1:].mean(axis=1),
             **fit.v,
         )
-        region, solves = fit.region, prediction.solves
+        region = fit.region
         sizes = [size for size in (region.total or region.l1, region.l2) if size is not None]
-        failed = float(np.isnan(solves).sum() / max(solves.size, 1))
         self.add(
             "fits",
             **key,
@@ -90,27 +93,16 @@ class Rows:
             n_pre=len(fit.pre_gaps),
             rmspe_pre=rms(fit.pre_gaps),
             **dict(zip(("Q", "Q2"), sizes, strict=False)),
-            rho=model.rho,
-            df=model.df,
-            failed_share=failed,
-            fallback_share=prediction.draws.fallbacks / max(solves.size, 1),
             perfect_fit=fit.perfect,
+            **details,
             **fit.details,
         )
-        if not prediction.options.sims:
-            return list(fit.notices)
-        notices = [*fit.notices, *model.notices, *prediction.out_of_sample.notices]
-        if np.isinf(solves).any():
-            message = (
-                f"The in-sample bounds are infinite: {len(model.rows)} rows do not "
-                f"determine {len(fit.beta)} coefficients, and the constraint does not bound them. "
-                "Use fewer donors or covariates, or a bounded constraint."
-            )
-            notices.append(Notice(design.unit, "unbounded", message))
-        if failed:
-            message = (
-                f"{failed:.1%} of the in-sample problems could not be solved and are left out. An "
-                f"interval is missing where more than {MAX_FAILED_SHARE:.0%} of its draws failed."
-            )
-            notices.append(Notice(design.unit, "failed_solves", message))
-        return notices
+
+    def add_time_weights(self, fit: Fit, mode: str) -> None:
+        """Append to `time_weights`: for each event time, or once under `mean`."""
+        design, weights = fit.design, np.asarray(fit.time_weights)
+        times = design.start + design.complete(design.outcome)
+        event_times = design.event_time[design.post].tolist() if mode == "each" else [None]
+        for event_time, own in zip(event_times, weights, strict=False):
+            key = {"unit": design.unit, "pool": design.pool, "event_time": event_time}
+            self.add("time_weights", **key, time=times, weight=own)

@@ -26,6 +26,7 @@ TABLES: dict[str, dict[str, str]] = {
         "n_cells": INTEGER,
         **_numbers("observed synthetic effect lower upper lower_simultaneous upper_simultaneous"),
         **_numbers("in_lower in_upper out_lower out_upper level out_mean out_scale"),
+        "method": TEXT,
     },
     "weights": {**_FIT, "donor": TEXT, "weight": NUMBER},
     "series": {**_FIT, "time": PERIOD, "event_time": INTEGER, **_numbers("observed synthetic")},
@@ -37,6 +38,8 @@ TABLES: dict[str, dict[str, str]] = {
         "perfect_fit": FLAG,
         **_numbers("v_agreement loss_gap penalty"),
         **_numbers("augment_penalty estimated_bias extrapolation rmspe_pre_base"),
+        "n_placebos": INTEGER,
+        "error_scale": NUMBER,
     },
     "coefficients": {**_FIT, "feature": TEXT, "covariate": TEXT, "value": NUMBER},
     "units": {
@@ -79,6 +82,14 @@ TABLES |= {
         "gap": NUMBER,
     },
     "lto_curves": {"unit": TEXT, **_numbers("effect p_value")},
+    "time_weights": {**_FIT, "event_time": INTEGER, "time": PERIOD, "weight": NUMBER},
+    "backtest": {
+        "kind": TEXT,
+        "predictand": TEXT,
+        "n": INTEGER,
+        "n_units": INTEGER,
+        **_numbers("level coverage length rmse length_ratio"),
+    },
 }
 
 
@@ -94,6 +105,8 @@ def tables_of(scenarios: Iterable[Scenario]) -> list[str]:
             "balance": any(unit.weights.predictors for unit in (own, *own.units.values())),
             "placebo_gaps": own.tests.placebo,
             "lto_curves": own.tests.lto,
+            "time_weights": any(u.weights.backend == "sdid" for u in (own, *own.units.values())),
+            "backtest": own.robustness.backtest,
         }
         for own in scenarios
     ]

@@ -10,8 +10,8 @@ from scpi_lib.diagnostics.placebo import GroupPlacebo
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.errors import Notice
 from scpi_lib.options import Scenario
-from scpi_lib.predictands import Group
 from scpi_lib.tables.rows import Rows
+from scpi_lib.uncertainty.predictands import Group
 from scpi_lib.weights.fit import UnitFits
 
 SHOWN_GROUP_PLACEBOS = 50

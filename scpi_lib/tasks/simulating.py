@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 from scpi_lib.design.supplied import GivenRegressors
 from scpi_lib.options import InferenceOptions
-from scpi_lib.predictands import balance
 from scpi_lib.solvers.bounds import Solver
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.tasks.fitting import LoadFits
-from scpi_lib.uncertainty.context import Context, context_of
-from scpi_lib.uncertainty.conventions import shared_contexts
-from scpi_lib.uncertainty.draws import Simulation, group_directions, run_coupled, run_pooled
+from scpi_lib.uncertainty.predictands import balance
+from scpi_lib.uncertainty.scpi.context import Context, context_of
+from scpi_lib.uncertainty.scpi.conventions import shared_contexts
+from scpi_lib.uncertainty.scpi.draws import Simulation, group_directions, run_coupled, run_pooled
 
 Draws = dict[str, tuple[Extremes, ...]]
 """By unit and fit; or a group's, under the key JOINT."""
@@ -101,8 +101,10 @@ class JointTask(ShardTask):
         lengths = {unit: own.fit.design.length for unit, own, _ in found if unit in self.members}
         if not lengths:
             return {}
-        members, length = balance(lengths, self.horizon)
+        group = balance(lengths, self.horizon)
         pooled = [own for _, own, is_pooled in found if is_pooled]
-        separate = [own for unit, own, is_pooled in found if unit in members and not is_pooled]
-        towards = group_directions(pooled + separate, set(members), length)
+        separate = [
+            own for unit, own, is_pooled in found if unit in group.members and not is_pooled
+        ]
+        towards = group_directions(pooled + separate, set(group.members), group.length)
         return {JOINT: (run_coupled(pooled, separate, self.nu, towards, draws),)}

@@ -1,1 +1,1 @@
-"""A `Fit` in, bounds on its in-sample and out-of-sample errors out."""
+"""Fits in, the four predictands with their intervals out: one folder for each method."""

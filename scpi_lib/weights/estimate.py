@@ -14,6 +14,7 @@ from scpi_lib.errors import Notice, UnitError
 from scpi_lib.names import find
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.region import Region
+from scpi_lib.weights import sdid
 from scpi_lib.weights.constraints import constraint_region
 from scpi_lib.weights.fit import NONZERO, Fit, UnitFits
 from scpi_lib.weights.matching import Chosen, Matching
@@ -24,11 +25,24 @@ FRAGILE_V = 0.25
 
 def refit(design: Design, options: WeightOptions) -> Fit:
     """The estimator alone, as tests repeat it. Raises UnitError if the design allows no fit."""
+    return _with_time_weights(refit_donors(design, options), options)
+
+
+def refit_donors(design: Design, options: WeightOptions) -> Fit:
+    """The same without any time weights, for the tests that treat all periods alike."""
     fit, matching = _backend_fit(design, options)
     return _augmented(fit, matching, options) if options.augment else fit
 
 
+def _with_time_weights(fit: Fit, options: WeightOptions) -> Fit:
+    if options.backend != "sdid":
+        return fit
+    return replace(fit, time_weights=sdid.time_weights(fit.design, options))
+
+
 def _backend_fit(design: Design, options: WeightOptions) -> tuple[Fit, Matching]:
+    if options.backend == "sdid":
+        design = sdid.with_intercepts(design)
     region, penalty, notices = constraint_region(design, options)
     matching = Matching(design, square_root_of_v(design, options))
     chosen = _choose(matching, region, options)
@@ -56,6 +70,8 @@ def _choose(matching: Matching, region: Region, options: WeightOptions) -> Chose
         return Chosen(_given(matching.design, options.given), {})
     if options.backend == "outcome":
         return Chosen(matching.solve(region), {})
+    if options.backend == "sdid":
+        return sdid.donor_weights(matching)
     if options.backend == "penalized":
         from scpi_lib.weights.penalized import penalized
 
@@ -95,7 +111,7 @@ def _augmented(fit: Fit, matching: Matching, options: WeightOptions) -> Fit:
 def fit_weights(design: Design, options: WeightOptions) -> Fit:
     """The fit, with its diagnostics and notices. Raises UnitError if the design allows none."""
     fit, matching = _backend_fit(design, options)
-    remarks = {}
+    fit, remarks = _with_time_weights(fit, options), {}
     if fit.v:
         fit = _with_canonical_v(fit, matching.predictor_gaps, options)
         if fit.details.get("v_agreement", 0) > FRAGILE_V:
@@ -108,21 +124,18 @@ def fit_weights(design: Design, options: WeightOptions) -> Fit:
         fit = _augmented(fit, matching, options)
     if fit.perfect:
         remarks["perfect_fit"] = (
-            "The pre-treatment fit is perfect, so the intervals mean nothing. The weights are the "
-            "shortest that fit. Use fewer donors, or L1-L2 with a smaller radius (weights.Q2)."
+            "The pre-treatment fit is perfect, so the paper's intervals mean nothing, and the "
+            "weights are the shortest of many that fit. Use inference.method: calibrated, fewer "
+            "donors, or L1-L2 with a smaller radius (weights.Q2)."
         )
-    if options.backend != "outcome" or options.augment:
-        remarks["approximate_intervals"] = (
-            "Any prediction intervals are approximate: their in-sample bounds treat the weights "
-            "as a simplex fit of the features."
-        )
-    elif options.predictors:
+    approximate = options.backend not in ("outcome", "sdid") or bool(options.augment)
+    if options.predictors and not approximate:
         remarks["predictors_unmatched"] = (
             "The predictors appear only in the balance table. To match on them, set "
             "weights.backend to mscmt, malo or penalized."
         )
     notices = (Notice(design.unit, code, message) for code, message in remarks.items())
-    return replace(fit, notices=(*fit.notices, *notices))
+    return replace(fit, notices=(*fit.notices, *notices), approximate=approximate)
 
 
 def _with_canonical_v(fit: Fit, gaps: Floats, options: WeightOptions) -> Fit:

@@ -1,17 +1,19 @@
 """A fitted synthetic control."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, rms
+from scpi_lib.arrays import Floats, Mask, rms
 from scpi_lib.design import Design
 from scpi_lib.errors import Notice
 from scpi_lib.solvers.region import Region
 
 NONZERO = 1e-6
 """The least weight that counts as used."""
+ROUNDING = 1e-11
+"""The share of the data's size under which a gap is rounding noise."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class Fit:
     notices: tuple[Notice, ...] = ()
     v: dict[str, Floats] = field(default_factory=dict)
     """Predictor weights, by column of the `balance` table."""
+    time_weights: Floats | None = None
+    """By predicted period, the weights of the pre-treatment gaps that its gap is net of."""
+    approximate: bool = False
+    """Whether the weights are anything but least squares on the features within the region."""
 
     @property
     def beta(self) -> Floats:
@@ -59,7 +65,24 @@ class Fit:
         design = self.design
         path = design.columns(design.outcome) @ self.beta
         path[design.post] = design.P @ self.beta
+        if self.time_weights is not None:
+            rows = design.complete(design.outcome)
+            path[design.post] += self.time_weights @ (design.y - path)[rows]
         return path
+
+    @property
+    def has_effect(self) -> Mask:
+        """The predicted periods with both a prediction and an outcome."""
+        return self.design.has_effect
+
+    def averaged(self, length: int | None = None) -> Mask:
+        """The predicted periods that enter a time average over the first `length` event times."""
+        return self.design.averaged(length)
+
+    @property
+    def without_time_weights(self) -> "Fit":
+        """The fit of the donor weights alone, which treats all periods alike."""
+        return self if self.time_weights is None else replace(self, time_weights=None)
 
     @property
     def gaps(self) -> Floats:
@@ -89,7 +112,16 @@ class UnitFits:
 
 def without_noise(residuals: Floats, *data: Floats) -> Floats:
     """Residuals with those at the level of the data's rounding errors set to zero."""
-    return np.where(np.abs(residuals) <= 1e-11 * max(map(rms, data)), 0.0, residuals)
+    return np.where(np.abs(residuals) <= ROUNDING * max(map(rms, data)), 0.0, residuals)
+
+
+def combine(columns: Floats, weights: Floats) -> Floats:
+    """columns @ weights, in which a missing value matters only if its weight is not zero."""
+    missing = np.isnan(columns)
+    if not missing.any():
+        return columns @ weights
+    spoilt = missing.astype(float) @ (np.abs(weights) > 1e-12) > 0
+    return np.where(spoilt, np.nan, np.where(missing, 0.0, columns) @ weights)
 
 
 def weighted(root_v: Floats, rows: Floats) -> Floats:

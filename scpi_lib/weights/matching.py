@@ -29,6 +29,11 @@ class Matching:
         return weighted(self.root_v, np.column_stack([self.design.A, self.design.B]))
 
     @cached_property
+    def size(self) -> float:
+        """The norm of the donors' weighted features, against which rounding noise is judged."""
+        return float(np.linalg.norm(self._weighted[:, 1:]))
+
+    @cached_property
     def covariates(self) -> tuple[Floats, Floats]:
         """A basis of the weighted covariates, and each unit's coefficients on them."""
         basis, to_coefficients = column_space(weighted(self.root_v, self.design.C))
@@ -72,7 +77,7 @@ class Matching:
 
     def solve(self, region: Region, rows: Floats | None = None) -> Floats:
         """The weights that best match the features, or these `rows` in their place."""
-        size = float(np.linalg.norm(self._weighted[:, 1:])) if rows is None else None
+        size = self.size if rows is None else None
         rows = self.features if rows is None else rows
         return constrained_least_squares(rows[:, 1:], rows[:, 0], region, size)
 

@@ -128,6 +128,14 @@ def fit_cost(wildcards):
     return costs.fit_cost(RUN.jobs[wildcards.key])
 
 
+def placebo_cost(wildcards):
+    return costs.placebo_cost(RUN.jobs[wildcards.key])
+
+
+def backtest_cost(wildcards):
+    return costs.backtest_cost(RUN.jobs[wildcards.key])
+
+
 def shard_cost(wildcards):
     draws = len(block_draws(wildcards.block))
     return costs.shard_cost(RUN.jobs[wildcards.key], draws)
@@ -139,4 +147,4 @@ def diagnosis_cost(wildcards):
 
 def scenario_cost(wildcards):
     name = RUN.scenario(wildcards.key)
-    return costs.table_cost(RUN.plan[name].shards, RUN.study.scenarios[name].inference.sims)
+    return costs.table_cost(RUN.plan[name].table_jobs, RUN.study.scenarios[name].inference.sims)

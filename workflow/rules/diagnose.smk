@@ -19,3 +19,21 @@ rule diagnose_unit:
         "Running a check on {params.units}"
     script:
         "../scripts/diagnose_unit.py"
+
+
+rule backtest_laws:
+    input:
+        spec=ancient(OUT.spec("{key}")),
+    output:
+        result=OUT.backtest("{key}"),
+    log:
+        OUT.log("backtest_laws", "{key}"),
+    resources:
+        mem_mb=memory(backtest_cost),
+        runtime=minutes(backtest_cost),
+    params:
+        folder=literal(OUT.root),
+    message:
+        "Running made-up laws for the backtest ({wildcards.key})"
+    script:
+        "../scripts/run_task.py"

@@ -5,7 +5,7 @@ rule fit_unit:
     input:
         spec=ancient(OUT.spec("{key}")),
     output:
-        fits=OUT.fits("{key}"),
+        result=OUT.fits("{key}"),
     log:
         OUT.log("fit_unit", "{key}"),
     resources:
@@ -17,4 +17,22 @@ rule fit_unit:
     message:
         "Fitting weights for {params.units}"
     script:
-        "../scripts/fit_unit.py"
+        "../scripts/run_task.py"
+
+
+rule fit_placebos:
+    input:
+        spec=ancient(OUT.spec("{key}")),
+    output:
+        result=OUT.placebos("{key}"),
+    log:
+        OUT.log("fit_placebos", "{key}"),
+    resources:
+        mem_mb=memory(placebo_cost),
+        runtime=minutes(placebo_cost),
+    params:
+        folder=literal(OUT.root),
+    message:
+        "Fitting each donor on the others ({wildcards.key})"
+    script:
+        "../scripts/run_task.py"

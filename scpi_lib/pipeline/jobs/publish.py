@@ -10,13 +10,16 @@ from scpi_lib.pipeline.study import Study
 from scpi_lib.pipeline.tables import to_arrow, write_table
 from scpi_lib.report.paper import latex, markdown
 from scpi_lib.report.summary import summary_text
+from scpi_lib.tables.assemble import add_verdicts
 
 
 def publish_tables(
     study: Study, checksums: dict[str, str], scenarios: list[str], folder: Folder
 ) -> None:
     """`scenarios` are the cache files of the study's scenarios, in order."""
-    tables = to_arrow(dict(zip(study.scenarios, map(store.load, scenarios), strict=True)))
+    loaded = dict(zip(study.scenarios, map(store.load, scenarios), strict=True))
+    add_verdicts(study.scenarios, loaded)
+    tables = to_arrow(loaded)
     # Until the last table is in place there is no manifest, so no reader can mix two runs.
     Path(folder.manifest).unlink(missing_ok=True)
     for name in study.tables:
@@ -24,7 +27,7 @@ def publish_tables(
     for outdated in folder.tables(set(tables) - set(study.tables)):
         Path(outdated).unlink(missing_ok=True)
     effects = tables["effects"].to_pylist()
-    write_text(folder.summary, summary_text(effects, tables["notices"].to_pylist()) + "\n")
+    write_text(folder.summary, summary_text(lambda name: tables[name].to_pylist()) + "\n")
     for path, text in zip(folder.paper_tables, (latex(effects), markdown(effects)), strict=True):
         write_text(path, text)
     content = json.dumps(manifest(study, checksums), indent=2, ensure_ascii=False)

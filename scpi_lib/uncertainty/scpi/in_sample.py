@@ -8,9 +8,9 @@ from scpi_lib.arrays import Floats, Ints, Mask, column_space, regress
 from scpi_lib.design import Design
 from scpi_lib.errors import Notice
 from scpi_lib.options import InSampleOptions
-from scpi_lib.uncertainty.binding import active_donors, threshold
-from scpi_lib.uncertainty.context import ALONE, Context
-from scpi_lib.uncertainty.regressors import Terms, overfits
+from scpi_lib.uncertainty.scpi.binding import active_donors, threshold
+from scpi_lib.uncertainty.scpi.context import ALONE, Context
+from scpi_lib.uncertainty.scpi.regressors import Terms, overfits
 from scpi_lib.weights.fit import NONZERO, Fit, weighted, without_noise
 
 

@@ -8,8 +8,8 @@ from scpi_lib.arrays import Floats, Mask, column_space
 from scpi_lib.design import BUILT_IN_COVARIATES, Design
 from scpi_lib.errors import Notice
 from scpi_lib.options import InferenceOptions
-from scpi_lib.uncertainty.context import ALONE, Context
-from scpi_lib.uncertainty.regressors import Terms, overfits
+from scpi_lib.uncertainty.scpi.context import ALONE, Context
+from scpi_lib.uncertainty.scpi.regressors import Terms, overfits
 from scpi_lib.weights.fit import Fit, without_noise
 
 NORMAL_QUARTILE_SPREAD = 1.34

@@ -6,48 +6,24 @@ number of treated units.
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
-from scpi_lib.errors import Notice
-from scpi_lib.names import listing
+from scpi_lib.arrays import Floats
 from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.problem import Extremes
-from scpi_lib.uncertainty.cells import Average, Cells
-from scpi_lib.uncertainty.intervals import Family, pointwise
-from scpi_lib.uncertainty.prediction import Prediction
+from scpi_lib.uncertainty.predictands import Estimates, Group
+from scpi_lib.uncertainty.scpi.cells import Average, Cells
+from scpi_lib.uncertainty.scpi.intervals import Family, pointwise
+from scpi_lib.uncertainty.scpi.prediction import Prediction
 
 
-@dataclass(frozen=True)
-class Estimates:
-    """Rows of the effects table that share a predictand and a unit or group."""
+class GroupAverages:
+    """A group's running averages."""
 
-    predictand: str
-    columns: dict[str, Floats]
-    unit: str | None = None
-    group: str | None = None
-    event_time: Ints | None = None
-
-    def keys(self, adoption: int | None) -> dict[str, Any]:
-        """The identifying columns. A unit's `adoption` turns event times into periods."""
-        times = self.event_time
-        return {
-            "predictand": self.predictand,
-            "unit": self.unit,
-            "group": self.group,
-            "event_time": times,
-            "time": None if adoption is None or times is None else adoption + times,
-        }
-
-
-class Group:
-    """A balanced group's running averages."""
-
-    def __init__(self, members: list[str], length: int, options: InferenceOptions) -> None:
-        self.members, self.length, self.options = frozenset(members), length, options
+    def __init__(self, group: Group, options: InferenceOptions) -> None:
+        self.members, self.length, self.options = group.members, group.length, options
         self.by_event_time: dict[int, Average] = {}
         self.overall = self._average()
         self.present: Counter[int] = Counter()
@@ -79,36 +55,15 @@ class Group:
         return cells
 
 
-def balance(lengths: dict[str, int], horizon: int | None) -> tuple[list[str], int]:
-    """The members that are observed long enough, and the number of event times they share."""
-    length = min(horizon, max(lengths.values())) if horizon else min(lengths.values())
-    return [unit for unit, own in lengths.items() if own >= length], length
-
-
 class Predictands:
     """Collects units, then gives every predictand."""
 
-    def __init__(
-        self, groups: dict[str, dict[str, int]], horizon: int | None, options: InferenceOptions
-    ) -> None:
-        """`groups` gives each member's number of event times."""
+    def __init__(self, groups: dict[str, Group], options: InferenceOptions) -> None:
         self.options = options
-        self.notices: list[Notice] = []
-        self.groups: dict[str, Group] = {}
+        self.groups = {name: GroupAverages(group, options) for name, group in groups.items()}
         self._paths: list[Estimates] = []
         self._averages: list[Estimates] = []
         self._across_units = Family(options)
-        for name, lengths in groups.items():
-            if not lengths:
-                message = f"Group {name} has no member with never-treated donors, so no averages."
-                self.notices.append(Notice(None, "group_empty", message))
-                continue
-            members, length = balance(lengths, horizon)
-            self.groups[name] = Group(members, length, options)
-            if len(members) < len(lengths):
-                short = listing(unit for unit in lengths if unit not in members)
-                message = f"Group {name} spans {length} event times, which leaves out {short}."
-                self.notices.append(Notice(None, "group_unbalanced", message))
 
     def add_unit(self, prediction: Prediction) -> None:
         """Compute a unit's TSUS and TAUS."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from scpi_lib.arrays import Floats
 from scpi_lib.options import InferenceOptions
-from scpi_lib.uncertainty.cells import Cells
-from scpi_lib.uncertainty.out_of_sample import Bounds, subgaussian_bounds
+from scpi_lib.uncertainty.scpi.cells import Cells
+from scpi_lib.uncertainty.scpi.out_of_sample import Bounds, subgaussian_bounds
 
 MAX_FAILED_SHARE = 0.05
 
@@ -39,7 +39,6 @@ def pointwise(cells: Cells, options: InferenceOptions) -> dict[str, Floats]:
         (cells.subgaussian == 1) & (cells.given_upper == 0), gaussian.upper, cells.upper
     )
     effect = cells.observed - cells.synthetic
-    level = round(1 - options.u_alpha - options.e_alpha, 12) if options.sims else np.nan
     return {
         "n_cells": cells.count,
         "observed": cells.observed,
@@ -51,7 +50,7 @@ def pointwise(cells: Cells, options: InferenceOptions) -> dict[str, Floats]:
         "in_upper": inside.upper,
         "out_lower": lower,
         "out_upper": upper,
-        "level": np.full(len(effect), level),
+        "level": np.full(len(effect), options.level),
         "out_mean": cells.mean,
         "out_scale": cells.scale,
         "given_lower": cells.given_lower,

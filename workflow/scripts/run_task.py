@@ -1,4 +1,4 @@
-"""Fit one job's units."""
+"""Run a task that reads nothing but its spec."""
 
 from typing import TYPE_CHECKING
 
@@ -9,4 +9,4 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with logged(snakemake):
-    store.save(snakemake.output.fits, store.load(snakemake.input.spec).run())
+    store.save(snakemake.output.result, store.load(snakemake.input.spec).run())

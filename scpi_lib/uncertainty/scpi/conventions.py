@@ -2,10 +2,10 @@
 
 from scpi_lib.errors import Notice
 from scpi_lib.options import InferenceOptions
-from scpi_lib.uncertainty.context import Context
-from scpi_lib.uncertainty.in_sample import degrees_of_freedom, in_sample_model
-from scpi_lib.uncertainty.out_of_sample import model_size
-from scpi_lib.uncertainty.regressors import overfits
+from scpi_lib.uncertainty.scpi.context import Context
+from scpi_lib.uncertainty.scpi.in_sample import degrees_of_freedom, in_sample_model
+from scpi_lib.uncertainty.scpi.out_of_sample import model_size
+from scpi_lib.uncertainty.scpi.regressors import overfits
 from scpi_lib.weights.fit import Fit
 
 WARNING = Notice(

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from scpi_lib.arrays import Floats
+from scpi_lib.errors import Notice
 from scpi_lib.options import InferenceOptions, Side
 from scpi_lib.solvers.problem import Extremes
-from scpi_lib.uncertainty.cells import Average, Cells
-from scpi_lib.uncertainty.draws import Simulation
-from scpi_lib.uncertainty.out_of_sample import OutOfSampleModel, out_of_sample_model
+from scpi_lib.uncertainty.scpi.cells import Average, Cells
+from scpi_lib.uncertainty.scpi.draws import Simulation
+from scpi_lib.uncertainty.scpi.intervals import MAX_FAILED_SHARE
+from scpi_lib.uncertainty.scpi.out_of_sample import OutOfSampleModel, out_of_sample_model
 from scpi_lib.weights.fit import Fit
 
 
@@ -42,6 +44,40 @@ class Prediction:
         """Every value that was asked of the solver."""
         asked = ~np.isnan(self.simulation.directions).any(axis=1)
         return np.array([self.draws.low[:, asked], self.draws.high[:, asked]])
+
+    def details(self) -> dict[str, float]:
+        """Its columns of the `fits` table."""
+        model, count = self.simulation.model, max(self.solves.size, 1)
+        return {
+            "rho": model.rho,
+            "df": model.df,
+            "failed_share": float(np.isnan(self.solves).sum() / count),
+            "fallback_share": self.draws.fallbacks / count,
+        }
+
+    def notices(self) -> list[Notice]:
+        """What a reader of its intervals should know."""
+        if not self.options.sims:
+            return []
+        fit, model, remarks = self.fit, self.simulation.model, {}
+        if fit.approximate:
+            remarks["approximate_intervals"] = (
+                "The prediction intervals are approximate: their in-sample bounds treat the "
+                "weights as a simplex fit of the features. inference.method: calibrated does not."
+            )
+        if np.isinf(self.solves).any():
+            remarks["unbounded"] = (
+                f"The in-sample bounds are infinite: {len(model.rows)} rows do not "
+                f"determine {len(fit.beta)} coefficients, and the constraint does not bound them. "
+                "Use fewer donors or covariates, or a bounded constraint."
+            )
+        if failed := self.details()["failed_share"]:
+            remarks["failed_solves"] = (
+                f"{failed:.1%} of the in-sample problems could not be solved and are left out. An "
+                f"interval is missing where more than {MAX_FAILED_SHARE:.0%} of its draws failed."
+            )
+        own = (Notice(fit.design.unit, code, message) for code, message in remarks.items())
+        return [*model.notices, *self.out_of_sample.notices, *own]
 
     def _or_given(self, values: Floats, side: Side) -> Floats:
         """A bound by predicted period, unless the user has supplied it."""

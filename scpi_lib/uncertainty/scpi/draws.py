@@ -10,10 +10,10 @@ from scpi_lib.arrays import Floats, block_diagonal
 from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.bounds import Solver, solve_bounds
 from scpi_lib.solvers.problem import BallProblems, Block, Extremes, ball_problems, sparse_problems
-from scpi_lib.uncertainty.binding import simulation_region
-from scpi_lib.uncertainty.context import ALONE, Context
-from scpi_lib.uncertainty.in_sample import InSampleModel, in_sample_model
-from scpi_lib.uncertainty.noise import design_noise
+from scpi_lib.uncertainty.scpi.binding import simulation_region
+from scpi_lib.uncertainty.scpi.context import ALONE, Context
+from scpi_lib.uncertainty.scpi.in_sample import InSampleModel, in_sample_model
+from scpi_lib.uncertainty.scpi.noise import design_noise
 from scpi_lib.weights.fit import Fit, weighted
 from scpi_lib.weights.weighting import pooling_root
 

@@ -1,0 +1,131 @@
+"""Coverage, length and error of nominal 90% intervals under made-up laws on real panels."""
+
+import argparse
+import json
+import subprocess
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import ROOT, header, row, tables_of_panel
+from benchmarks.coverage import TARGETS
+from benchmarks.laws import PANELS, SELECTIONS, Law, draw_law, outcomes
+from scpi_lib.arrays import Floats
+from scpi_lib.options import DesignOptions, InferenceOptions, Scenario, WeightOptions
+
+PAPER, SDID, PEER = "Simplex, the paper's", "SDID, calibrated", "Callaway and Sant'Anna"
+METHODS = {
+    PAPER: (WeightOptions(), InferenceOptions()),
+    "Simplex, calibrated": (WeightOptions(), InferenceOptions(method="calibrated")),
+    SDID: (WeightOptions(backend="sdid"), InferenceOptions(method="calibrated")),
+}
+Scores = dict[tuple[str, str], Floats]
+"""By method and target: the share covered, the length over the shortest, and the relative RMSE."""
+
+
+def intervals(law: Law, method: str) -> dict[str, Floats]:
+    """By target, the effects and the ends of their intervals, with one row for each band."""
+    design = DesignOptions(horizon=law.horizon, constant=True)
+    effects = tables_of_panel(law.values, law.adoption, Scenario(design, *METHODS[method]))[
+        "effects"
+    ]
+    found = {}
+    for target in TARGETS:
+        predictand, _, band = target.partition(" ")
+        names = ("effect", *(end + "_simultaneous" * bool(band) for end in ("lower", "upper")))
+        rows = np.array(effects["predictand"]) == predictand
+        if rows.any():
+            values = np.array([effects[name] for name in names], dtype=float)[:, rows]
+            found[target] = values.reshape(3, len(law.adoption) if predictand == "TSUS" else 1, -1)
+    return found
+
+
+@cache
+def _peer(python: str) -> "subprocess.Popen[str]":
+    command = [python, str(ROOT / "benchmarks" / "run_diff_diff.py")]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+
+def peer_intervals(law: Law, python: str) -> dict[str, Floats]:
+    """The overall average from diff-diff."""
+    peer = _peer(python)
+    assert peer.stdin
+    assert peer.stdout
+    sent = {
+        "values": law.values.tolist(),
+        "adoption": law.adoption.tolist(),
+        "horizon": law.horizon,
+    }
+    print(json.dumps(sent), file=peer.stdin, flush=True)
+    target = "TAUA" if len(law.adoption) > 1 else "TAUS"
+    return {target: np.array(json.loads(peer.stdout.readline()), dtype=float).reshape(3, 1, 1)}
+
+
+def measure(
+    values: Floats, name: str, treated: int, selection: str, laws: int, peer: str | None = None
+) -> Scores:
+    """One panel's scores. Lengths and errors are relative to those of the simplex fit."""
+    found = defaultdict(list)
+    for index in range(laws):
+        law = draw_law(values, treated, selection, f"{name} {treated} {selection} {index}")
+        by_method = {method: intervals(law, method) for method in METHODS}
+        by_method |= {PEER: peer_intervals(law, peer)} if peer else {}
+        for method, targets in by_method.items():
+            for target, own in targets.items():
+                found[method, target].append(own)
+    scores = {}
+    for (method, target), parts in found.items():
+        effect, lower, upper = np.concatenate(parts, axis=1)
+        errors = np.abs(np.concatenate(found[PAPER, target], axis=1)[0])
+        covered, band = (lower <= 0) & (upper >= 0), target.endswith("band")
+        scores[method, target] = np.array(
+            [
+                (covered.all(axis=1) if band else covered).mean(),
+                np.nanmean(upper - lower) / 2 / np.quantile(errors.max(1) if band else errors, 0.9),
+                np.sqrt(np.mean(effect**2) / np.mean(errors**2)),
+            ]
+        )
+    return scores
+
+
+def _on_panel(name: str, **settings: Any) -> Scores:
+    return measure(outcomes(name), name, **settings)
+
+
+def _entry(scores: list[Floats]) -> str:
+    coverage, length, _ = np.array(scores).T
+    shares = f"{coverage.mean():.2f} ({coverage.min():.2f})".replace("0.", ".")
+    return f"{shares} {np.exp(np.log(length).mean()):.2f}×"
+
+
+def main() -> None:
+    """Print the mean coverage over panels, the lowest, and geometric means of length and RMSE."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--laws", type=int, default=100, help="for each panel and row")
+    parser.add_argument("--treated", type=int, nargs="+", default=[8, 1, 20])
+    parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--diff-diff-python", help="the Python of an environment with diff-diff")
+    options = parser.parse_args()
+    for name in PANELS:
+        outcomes(name)  # Download once, before the workers start.
+    header(["Treated", "Selection", "Method", *TARGETS, "RMSE of the average"])
+    with ProcessPoolExecutor(options.cores) as pool:
+        for treated, selection in product(options.treated, SELECTIONS):
+            settings = {"treated": treated, "selection": selection, "laws": options.laws}
+            one = partial(_on_panel, **settings, peer=options.diff_diff_python)
+            panels = list(pool.map(one, PANELS))
+            for method in dict.fromkeys(method for method, _ in panels[0]):
+                own = {
+                    t: [p[method, t] for p in panels] for t in TARGETS if (method, t) in panels[0]
+                }
+                rmse = np.exp(np.log(np.array(own.get("TAUA") or own["TAUS"])[:, 2]).mean())
+                entries = (_entry(own[target]) if target in own else "" for target in TARGETS)
+                row(treated, selection, method, *entries, f"{rmse:.2f}")
+
+
+if __name__ == "__main__":
+    main()

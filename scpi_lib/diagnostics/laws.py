@@ -1,0 +1,182 @@
+"""The backtest's made-up laws, under which every true effect is zero."""
+
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from scpi_lib.arrays import Ints
+from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.design.layout import Layout
+from scpi_lib.errors import Notice
+from scpi_lib.lottery import drawn_order
+from scpi_lib.options import ALL, BacktestOptions, RobustnessOptions, Scenario, Tests, UnitOptions
+
+Options = TypeVar("Options", bound=UnitOptions)
+
+
+@dataclass(frozen=True)
+class Law:
+    """Some units' made-up adoptions: on never-treated units, or the real ones `shift` earlier."""
+
+    kind: str
+    adoption: dict[str, int]
+    overrides: dict[str, str]
+    """For each unit or cohort with options of its own, their key under `units`."""
+    shift: int = 0
+
+    def panel(self, untreated: Panel) -> Panel:
+        """The panel as it would be under the law."""
+        if self.kind == "donors":
+            adoption = np.where(untreated.adoption == NEVER, NEVER, 0)
+            adoption[[untreated.index[unit] for unit in self.adoption]] = [*self.adoption.values()]
+            return replace(untreated, adoption=adoption)
+        real, kept = untreated.adoption, slice(len(untreated.timeline) - self.shift)
+        return replace(
+            untreated,
+            timeline=replace(untreated.timeline, axis=untreated.timeline.axis[kept]),
+            values={name: grid[:, kept] for name, grid in untreated.values.items()},
+            adoption=np.where(real == NEVER, NEVER, np.maximum(real - self.shift, 0)),
+        )
+
+    def scenario(self, scenario: Scenario, selections: "Selections") -> Scenario:
+        """The scenario's procedure, for the law's units and without any check."""
+        sims = (scenario.robustness.backtest or BacktestOptions()).sims
+        group = scenario.weights.group if self.kind == "dates" else ALL
+
+        def adapted(own: Options, key: str) -> Options:
+            donors = selections.donors.get(key)
+            return replace(
+                own,
+                design=replace(own.design, treated=tuple(self.adoption), donors=donors),
+                weights=replace(own.weights, group=group),
+                inference=replace(own.inference, sims=min(own.inference.sims, sims)),
+            )
+
+        pooled = tuple(unit for unit in selections.pooled if unit in self.adoption)
+        return replace(
+            adapted(scenario, ""),
+            groups={} if group == ALL else {group: pooled},
+            units={unit: adapted(scenario.units[key], key) for unit, key in self.overrides.items()},
+            robustness=RobustnessOptions(),
+            tests=Tests(),
+        )
+
+
+@dataclass(frozen=True)
+class Selections:
+    """A scenario's selections as names, since a law changes the dates that they may go by."""
+
+    donors: dict[str, tuple[str, ...]]
+    """By key under `units`, and under "" the scenario's own. Absent where all may serve."""
+    pooled: tuple[str, ...]
+
+
+def selections(panel: Panel, scenario: Scenario, layout: Layout) -> Selections:
+    """Resolve them on the real panel."""
+    donors = {
+        key: tuple(panel.units[row] for row in panel.select(own.design.donors, "design.donors"))
+        for key, own in {"": scenario, **scenario.units}.items()
+        if own.design.donors is not None
+    }
+    named = layout.groups.get(scenario.weights.group, ()) if scenario.weights.pooled else ()
+    return Selections(donors, tuple(u for name in named for u in layout.cohorts.get(name, [name])))
+
+
+def untreated_panel(panel: Panel, scenario: Scenario, layout: Layout) -> Panel:
+    """The panel without any value from a treated or anticipating period."""
+    anticipation = np.full(len(panel.units), scenario.design.anticipation)
+    for name, key in layout.overrides.items():
+        rows = [panel.index[unit] for unit in layout.cohorts.get(name, [name])]
+        anticipation[rows] = scenario.units[key].design.anticipation
+    clean = np.arange(len(panel.timeline)) < (panel.adoption - anticipation)[:, None]
+    values = {name: np.where(clean, grid, np.nan) for name, grid in panel.values.items()}
+    return replace(panel, values=values, notices=())
+
+
+@dataclass(frozen=True)
+class Lawmaker:
+    """Draws a scenario's laws. `tickets` are the main scenario's, so that all get the same laws."""
+
+    panel: Panel
+    scenario: Scenario
+    layout: Layout
+    tickets: Ints
+
+    def laws(self, options: BacktestOptions) -> tuple[list[Law], list[Notice]]:
+        """The laws of each kind, and why a kind has none."""
+        laws, notices = [], []
+        for kind in dict.fromkeys(options.kinds):
+            found = self._on_donors(options) if kind == "donors" else self._on_dates(options)
+            if isinstance(found, str):
+                notices.append(Notice(None, "backtest_skipped", f"No backtest on {kind}. {found}"))
+            else:
+                laws += found
+        return laws, notices
+
+    def _studied(self) -> dict[int, str]:
+        """By row and in order of adoption, the unit or cohort that a treated unit is fitted as."""
+        names = {
+            self.panel.index[unit]: name
+            for name in self.layout.lengths
+            for unit in self.layout.cohorts.get(name, [name])
+        }
+        return dict(sorted(names.items(), key=lambda item: self.panel.adoption[item[0]]))
+
+    def _law(self, kind: str, models: dict[int, int], shift: int = 0) -> Law:
+        """Each row in `models` takes the date and the options of a real treated row."""
+        panel, studied, adoption, overrides = self.panel, self._studied(), {}, {}
+        for row, model in sorted(models.items()):
+            name = panel.units[row]
+            adoption[name] = int(panel.adoption[model]) - shift
+            if (key := self.layout.overrides.get(studied[model])) is not None:
+                overrides[panel.cohort_name(adoption[name]) if self.layout.cohorts else name] = key
+        return Law(kind, adoption, overrides, shift)
+
+    def _on_donors(self, options: BacktestOptions) -> list[Law] | str:
+        panel, scenario, real = self.panel, self.scenario, np.array(list(self._studied()))
+        if any(self.layout.options(scenario, u).weights.given for u in self.layout.lengths):
+            return "weights.given suits no unit but the treated one."
+        rows = panel.select(scenario.design.donors, "design.donors")
+        observed = ~np.isnan(panel.values[panel.outcome][rows]).all(axis=1)
+        rows = rows[(panel.adoption[rows] == NEVER) & observed]
+        count = min(len(real), len(rows) // 3)
+        if not count:
+            return f"It needs 3 never-treated units, and there are {len(rows)}."
+        laws = []
+        for index in range(options.laws):
+            if count == 1:  # One unit at a time: take turns, so that none is left out by chance.
+                turn, position = divmod(index, len(rows))
+                picked = rows[drawn_order(self.tickets[rows], options.seed, turn)[[position]]]
+            else:
+                picked = rows[drawn_order(self.tickets[rows], options.seed, index)[:count]]
+            models = np.random.default_rng([options.seed, index]).permutation(real)[:count]
+            law = self._law("donors", dict(zip(picked.tolist(), models.tolist(), strict=True)))
+            laws += [law] * (law not in laws)
+        return laws
+
+    def _on_dates(self, options: BacktestOptions) -> list[Law] | str:
+        panel, studied = self.panel, self._studied()
+        longest = len(panel.timeline) - int(panel.adoption[list(studied)].min())
+        shifts: dict[int, range] = {}
+        for row, name in studied.items():
+            design, adoption = self.layout.options(self.scenario, name).design, panel.adoption[row]
+            span = (
+                min(design.horizon, longest) if design.horizon else len(panel.timeline) - adoption
+            )
+            first = max(panel.origin, int(np.isnan(panel.values[panel.outcome][row]).argmin()))
+            before = adoption - design.anticipation - first
+            shifts[row] = range(span + design.anticipation, before // 2 + 1)
+        possible = sorted({shift for own in shifts.values() for shift in own})
+        if not possible:
+            closest = min(shifts.values(), key=lambda own: own.start - own.stop)
+            return (
+                f"The panel is too short: a shift must be at least {closest.start}"
+                f" to clear the horizon, and at most {closest.stop - 1} to leave half of the "
+                "pre-treatment periods. A shorter design.horizon makes room."
+            )
+        picked = np.linspace(0, len(possible) - 1, min(options.laws, len(possible))).round()
+        return [
+            self._law("dates", {row: row for row, own in shifts.items() if shift in own}, shift)
+            for shift in (possible[int(index)] for index in picked)
+        ]

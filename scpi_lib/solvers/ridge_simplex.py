@@ -1,0 +1,98 @@
+"""Ridge-penalised least squares on the simplex, by Newton's method on the dual.
+
+The dual has one unknown a row: with the residual nu, the weights are the projection of
+columns'nu / penalty on the simplex. No matrix of columns by columns is formed.
+"""
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, Ints
+
+_NUMBERS_AT_ONCE = 4_000_000
+_MOST_STEPS = 500
+_MOST_HALVINGS = 50
+
+
+def project_on_simplex(points: Floats) -> Floats:
+    """The nearest weights to each row (Michelot 1986). An entry of -inf gets none."""
+    top = points.max(axis=1, keepdims=True)
+    points = np.maximum(points - top, -2.0)
+    used = points > -1.0
+    while True:
+        count = used.sum(axis=1, keepdims=True)
+        level = (np.sum(points * used, axis=1, keepdims=True) - 1) / count
+        used &= points > level
+        if used.sum() == count.sum():
+            return (points - level) * used
+
+
+def ridge_simplex_fits(
+    columns: Floats, targets: Floats, penalties: Floats, barred: Ints | None = None
+) -> Floats:
+    """For each row t of `targets`, the w that minimises |t - columns w|^2 + penalty |w|^2.
+
+    Each problem has its own positive penalty, and may have one `barred` column.
+    """
+    level = columns.mean(axis=1)
+    columns, targets = columns - level[:, None], targets - level
+    size = max(_NUMBERS_AT_ONCE // max(columns.size, len(columns) ** 2), 1)
+    parts = [slice(first, first + size) for first in range(0, len(targets), size)]
+    return np.vstack(
+        [
+            _solve(
+                columns, targets[part], penalties[part], None if barred is None else barred[part]
+            )
+            for part in parts
+        ]
+    )
+
+
+def _solve(columns: Floats, targets: Floats, penalties: Floats, barred: Ints | None) -> Floats:
+    def evaluate(rows: Ints, nu: Floats) -> tuple[Floats, Floats, Floats]:
+        """The weights, the dual's gradient and its value."""
+        points = nu @ columns / penalties[rows, None]
+        if barred is not None:
+            points[np.arange(len(rows)), barred[rows]] = -np.inf
+        w = project_on_simplex(points)
+        gradient = targets[rows] - w @ columns.T - nu
+        value = np.sum(nu * (gradient + nu / 2), axis=1) + penalties[rows] * np.sum(w**2, 1) / 2
+        return w, gradient, value
+
+    rows, nu = np.arange(len(targets)), np.zeros(targets.shape)
+    weights, gradient, value = evaluate(rows, nu)
+    for _ in range(_MOST_STEPS):
+        used = weights[rows] > 0
+        step = _newton_step(columns, used, penalties[rows], gradient[rows])
+        gain, length = np.sum(step * gradient[rows], axis=1), 1.0
+        # The dual is quadratic while the same columns are used, so a full step there is exact.
+        done, trying = gain <= 1e-26 * value[rows], np.arange(len(rows))
+        for _ in range(_MOST_HALVINGS):
+            own = rows[trying]
+            w, slope, reached = evaluate(own, nu[own] + length * step[trying])
+            exact = ((w > 0) == used[trying]).all(axis=1) & (length == 1)
+            better = exact | (reached >= value[own] + 1e-4 * length * gain[trying])
+            done[trying[exact]] = True
+            moved = own[better]
+            nu[moved] += length * step[trying[better]]
+            weights[moved], gradient[moved], value[moved] = (
+                w[better],
+                slope[better],
+                reached[better],
+            )
+            trying, length = trying[~better & ~done[trying]], length / 2
+            if not len(trying):
+                break
+        done[trying] = True  # No step gains more than rounding loses.
+        rows = rows[~done]
+        if not len(rows):
+            return weights
+    raise ArithmeticError("The ridge fit on the simplex did not converge.")
+
+
+def _newton_step(columns: Floats, used: np.ndarray, penalties: Floats, gradient: Floats) -> Floats:
+    some = used.any(axis=0)
+    columns, used = columns[:, some], used[:, some]
+    means = used @ columns.T / used.sum(axis=1, keepdims=True)
+    centred = (columns - means[:, :, None]) * used[:, None, :]
+    hessian = centred @ centred.transpose(0, 2, 1) / penalties[:, None, None]
+    return np.linalg.solve(hessian + np.eye(len(columns)), gradient[:, :, None])[:, :, 0]

@@ -1,0 +1,1 @@
+"""Intervals from the errors that the same estimator makes on the donors."""

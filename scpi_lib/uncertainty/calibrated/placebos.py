@@ -1,0 +1,91 @@
+"""Each donor fitted on the others, with a treated unit's periods and options but without it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, Ints, rms
+from scpi_lib.design import BUILT_IN_COVARIATES, Design
+from scpi_lib.lottery import drawn_order
+from scpi_lib.options import WeightOptions
+from scpi_lib.weights.each_donor import gaps_of_each
+from scpi_lib.weights.fit import ROUNDING
+from scpi_lib.weights.sdid import first_differences
+
+LEAST_PLACEBOS = 3
+
+
+@dataclass(frozen=True)
+class Placebos:
+    """The donors that were fitted and are not an exact mix of the others."""
+
+    donors: Ints
+    """Their positions among the treated unit's donors."""
+    errors: Floats
+    """By placebo and predicted period."""
+    rmspe: Floats
+    volatility: Floats
+    drift: Floats
+    """The donors' median change between pre-treatment periods."""
+    exact: int = 0
+    """How many more were predicted without any error."""
+    failed: int = 0
+
+
+def volatility(values: Floats, periods: Ints, drift: Floats) -> Floats:
+    """By column, the root mean square of its changes in the `periods` beyond the common drift."""
+    beyond = first_differences(values[periods], periods) - drift[:, None]
+    return np.sqrt(np.mean(beyond**2, axis=0))
+
+
+@dataclass(frozen=True)
+class PlaceboSet:
+    """All that determines some placebos. Units with equal sets share them."""
+
+    design: Design
+    """The donors alone, the first in the treated unit's column."""
+    options: WeightOptions
+    sample: Ints
+
+    def run(self) -> Placebos:
+        """Fit the sample."""
+        design = self.design
+        values, periods = design.values[design.outcome], design.complete(design.outcome)
+        drift = np.median(first_differences(values[periods], periods), axis=1)
+        gaps = np.full((len(self.sample), len(values)), np.nan)
+        if len(self.sample) >= LEAST_PLACEBOS:
+            gaps = gaps_of_each(design, self.options, self.sample)
+        gaps[np.abs(gaps) <= ROUNDING * rms(values[periods])] = 0.0
+        before, after = gaps[:, periods], gaps[:, design.post]
+        fitted = ~np.isnan(before).any(axis=1)
+        exact = fitted & ~before.any(axis=1) & ~np.nan_to_num(after).any(axis=1)
+        kept = fitted & ~exact
+        return Placebos(
+            self.sample[kept],
+            after[kept],
+            np.sqrt(np.mean(before[kept] ** 2, axis=1)),
+            volatility(values[:, self.sample[kept]], periods, drift),
+            drift,
+            int(exact.sum()),
+            int((~fitted).sum()),
+        )
+
+
+def placebo_set(design: Design, options: WeightOptions, most: int, seed: int) -> PlaceboSet:
+    """The placebos of a treated unit's design: all donors, or a seeded sample of `most`."""
+    values = {name: grid.copy() for name, grid in design.values.items()}
+    for covariate in design.covariates:
+        if covariate.name not in (*BUILT_IN_COVARIATES, design.outcome, *design.features):
+            # A donor that lacks the covariate is adjusted for the treated unit's series.
+            grid = values[covariate.name]
+            lacking = (np.isnan(grid) & ~np.isnan(grid[:, :1])).any(axis=0)
+            grid[:, lacking] = grid[:, :1]
+    for name in dict.fromkeys((design.outcome, *design.features)):
+        unused = design.fitted.copy()
+        unused[design.complete(name)] = False
+        values[name][unused] = np.nan
+    donors = replace(design, values=values).with_units(np.arange(1, len(design.donors) + 1))
+    sample = np.arange(len(design.donors))
+    if len(sample) > most:
+        sample = np.sort(drawn_order(donors.unit_tickets, "placebos", seed)[:most])
+    return PlaceboSet(replace(donors, pool="never_treated", cointegrated=False), options, sample)

@@ -1,0 +1,73 @@
+"""Half-widths from a sample of errors. Rows are placebos, and NaN is an error that is unknown."""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from scpi_lib.arrays import Floats
+from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS
+
+TAIL = 5
+"""The degrees of freedom of the t distribution that extends the errors beyond the largest."""
+FAR_TAIL = 3
+"""The same for the band over units, which reaches much further out."""
+_SUP_T_DRAWS = 40_000
+
+
+@cache
+def t_quantile(alpha: float, df: int) -> float:
+    """The two-sided critical value of Student's t."""
+    return -float(special.stdtrit(df, alpha / 2))
+
+
+def rank(count: int, alpha: float) -> int:
+    """The rank among `count` errors that one more stays within with probability 1 - alpha."""
+    return max(math.ceil((1 - alpha) * (count + 1) - 1e-9), 1)
+
+
+def known_mean(values: Floats) -> Floats:
+    """Each column's mean over its known values; NaN if they are too few."""
+    count = np.sum(~np.isnan(values), axis=0)
+    return np.nansum(values, axis=0) / np.where(count >= LEAST_PLACEBOS, count, np.nan)
+
+
+def half_width(errors: Floats, alpha: float, tail: int = TAIL) -> float:
+    """The size that a new error exceeds with probability alpha. NaN if nothing tells it."""
+    sizes = np.sort(np.abs(errors[~np.isnan(errors)]))
+    count = len(sizes)
+    if count < LEAST_PLACEBOS or not sizes[-1]:
+        return math.nan
+    position = rank(count, alpha)
+    if position <= count and sizes[position - 1]:
+        return float(sizes[position - 1])
+    normal = t_quantile(alpha, count - 1) * math.sqrt(np.mean(sizes**2))
+    if position <= count:  # Most errors are exactly zero.
+        return normal
+    return max(normal, sizes[-1] * t_quantile(alpha, tail) / t_quantile(1 / (count + 1), tail))
+
+
+def path_half_widths(errors: Floats, alpha: float) -> Floats:
+    """Half-widths that hold for all columns at once: the rule on each row's largest, rescaled."""
+    scale = np.sqrt(known_mean(errors**2))
+    usable = scale > 0
+    if not usable.any():
+        return np.full(len(scale), np.nan)
+    largest = np.abs(errors[:, usable] / scale[usable]).max(axis=1)
+    if np.sum(~np.isnan(largest)) < LEAST_PLACEBOS:  # Too few whole paths, so a union bound.
+        return np.array([half_width(own, alpha / usable.sum()) for own in errors.T])
+    return np.where(usable, scale, np.nan) * half_width(largest, alpha)
+
+
+def sup_t(covariance: Floats, alpha: float, df: int) -> float:
+    """The 1 - alpha quantile of the largest |t| among variables with this covariance."""
+    scale = np.sqrt(np.diag(covariance))
+    if len(scale) < 2:
+        return t_quantile(alpha, df)
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    root = vectors * np.sqrt(np.where(values > 1e-12, values, 0.0)) @ vectors.T
+    rng = np.random.default_rng(0)
+    spread = np.sqrt(rng.chisquare(df, _SUP_T_DRAWS) / df)
+    largest = np.abs(root @ rng.standard_normal((len(root), _SUP_T_DRAWS))).max(axis=0) / spread
+    return max(float(np.quantile(largest, 1 - alpha)), t_quantile(alpha, df))

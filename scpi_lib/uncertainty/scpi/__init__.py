@@ -1,0 +1,1 @@
+"""The prediction intervals of Cattaneo, Feng, Palomba and Titiunik (2025)."""

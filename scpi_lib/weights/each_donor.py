@@ -1,0 +1,108 @@
+"""Fit some units of a design, each on all the others, in one batch where the estimator allows."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.design import BUILT_IN_COVARIATES, Design
+from scpi_lib.errors import UnitError
+from scpi_lib.options import WeightOptions
+from scpi_lib.solvers.ridge_simplex import ridge_simplex_fits
+from scpi_lib.weights import sdid
+from scpi_lib.weights.estimate import refit
+from scpi_lib.weights.fit import combine
+from scpi_lib.weights.matching import Matching
+from scpi_lib.weights.weighting import square_root_of_v
+
+MOST_IN_A_GRAM = 1_000
+"""The compiled batch of simplex fits holds a matrix of units by units."""
+_DOMINANT = 0.999
+"""A unit with this share of a sum of squares cannot be subtracted from it accurately."""
+
+
+def shares_matching(design: Design, options: WeightOptions) -> bool:
+    """Whether V and the covariates are the same whichever unit is the treated one."""
+    built_in = all(covariate.name in BUILT_IN_COVARIATES for covariate in design.covariates)
+    return built_in and options.V != "inverse_sd" and not options.augment
+
+
+def gaps_of_each(design: Design, options: WeightOptions, targets: Ints) -> Floats:
+    """The gaps in every period of each target column, fitted on all other columns.
+
+    All columns must have the same fitted periods. A row is NaN where no fit exists.
+    """
+    count = len(design.donors) + 1
+    gaps, done = np.full((len(targets), len(design.y)), np.nan), np.zeros(len(targets), dtype=bool)
+    if shares_matching(design, options):
+        if options.backend == "sdid":
+            gaps, done = _sdid_gaps(design, options, targets)
+        elif options.plain_simplex and count <= MOST_IN_A_GRAM:
+            gaps, done = simplex_gaps(design, options, targets, np.eye(count, dtype=bool)[targets])
+    for row in np.flatnonzero(~done):
+        others = np.delete(np.arange(count), targets[row])
+        gaps[row] = refitted_gaps(design, options, np.append(targets[row], others))
+    return gaps
+
+
+def refitted_gaps(design: Design, options: WeightOptions, columns: Ints) -> Floats:
+    """The gaps of the first column, fitted on the rest; NaN if it cannot be."""
+    with suppress(UnitError):
+        return refit(design.with_units(columns), options).gaps
+    return np.full(len(design.y), np.nan)
+
+
+def simplex_gaps(
+    design: Design, options: WeightOptions, targets: Ints, barred: Mask
+) -> tuple[Floats, Mask]:
+    """Plain simplex gaps from the compiled solver, and which of them are certain."""
+    from scpi_lib.solvers.batch import simplex_fits
+
+    matching = Matching(design, square_root_of_v(design, options))
+    weights, unique = simplex_fits(matching.features, matching.features.T[targets], barred)
+    return (matching.outcomes[:, targets] - combine(matching.outcomes, weights.T)).T, unique
+
+
+def _sdid_gaps(design: Design, options: WeightOptions, targets: Ints) -> tuple[Floats, Mask]:
+    # The first column is repeated as the treated one, which makes every unit a donor.
+    every = sdid.with_intercepts(design.with_units(np.append(0, np.arange(len(design.donors) + 1))))
+    matching = Matching(every, square_root_of_v(every, options))
+    penalties, whole = sdid.penalties(matching, targets), sdid.penalties(matching)
+    done = sdid.has_noise(matching, penalties) & (penalties > (1 - _DOMINANT) * whole)
+    gaps, kept = np.full((len(targets), len(design.y)), np.nan), targets[done]
+    if not len(kept):
+        return gaps, done
+    features, outcomes = matching.features[:, 1:], matching.outcomes[:, 1:]
+    weights = ridge_simplex_fits(features, features.T[kept], penalties[done], kept)
+    plain = (outcomes[:, kept] - combine(outcomes, weights.T)).T
+
+    values, rows = design.values[design.outcome], design.complete(design.outcome)
+    for cells, target in sdid.time_targets(design, values, options.time_weights):
+        periods = _period_weights_without(values[rows], target, kept)
+        plain[:, design.post[cells]] -= np.sum(periods * plain[:, rows], axis=1, keepdims=True)
+    gaps[done] = plain
+    if options.time_weights == "mean" and np.isnan(values[design.post]).any():
+        done[:] = False  # Which periods the mean takes depends on who the donors are.
+    return gaps, done
+
+
+def _period_weights_without(before: Floats, target: Floats, units: Ints) -> Floats:
+    """The time weights without each of the units in turn."""
+    from scpi_lib.solvers.batch import downdated_fits
+
+    known = ~np.isnan(target)
+    weights, certain = np.zeros((len(units), len(before))), np.zeros(len(units), dtype=bool)
+    if known.sum() > 2:
+        data = np.where(known, np.vstack([before, target]) - before.mean(axis=0), 0.0)
+        data = ((data - data.sum(axis=1, keepdims=True) / known.sum()) * known).T
+        # Dropping a row of centred data also moves the mean, which the factor makes up for.
+        factor = known.sum() / (known.sum() - 1)
+        weights, certain = downdated_fits(data[:, :-1], data[:, -1], units, factor)
+        squares = np.sum(data[:, :-1] ** 2, axis=1)
+        certain &= factor * squares[units] < _DOMINANT * squares.sum()
+        certain &= squares.sum() > 1e-16 * np.sum(before**2)
+    for row in np.flatnonzero(~certain):
+        weights[row] = sdid.period_weights(
+            *(np.delete(a, units[row], -1) for a in (before, target))
+        )
+    return weights
