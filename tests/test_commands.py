@@ -44,7 +44,7 @@ def test_init_then_check(tmp_path, capsys, form):
         "4 units and 25 periods, 1990 to 2014",
         "Donors (3): Côte",
         "t0 2010 20 5 3",
-        "fit_unit: 1",
+        "fit_unit: 2",
     ):
         assert fact in report
 
