@@ -5,13 +5,19 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run test test-slurm test-wheel lint generated clean
+.PHONY: run test test-mutation test-slurm test-wheel lint generated clean
 
 run: $(READY)
 	$(BIN)/snakemake --cores $(CORES)
 
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 8
+
+# Opt-in: about 20 minutes. The tools live apart, after the project's own packages on the path.
+test-mutation: $(READY)
+	$(BIN)/python -m pip install --quiet --upgrade --target .venv/mutation -r requirements-mutation.txt
+	echo $(CURDIR)/.venv/mutation > $$(echo .venv/lib/*/site-packages)/mutation.pth
+	$(BIN)/python -m benchmarks.mutation
 
 # Opt-in: starts SLURM's daemons as root. The plugin slows Snakemake's start, so it lives apart.
 test-slurm: $(READY)

@@ -10,6 +10,7 @@ from tqdm.auto import tqdm
 
 from scpi_lib.data.files import frame_table
 from scpi_lib.design.layout import Designs
+from scpi_lib.diagnostics.reassignment import reassignment_test
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.errors import ConfigError, DataError
 from scpi_lib.names import resolve
@@ -18,9 +19,10 @@ from scpi_lib.pipeline.cache import MemoryCache
 from scpi_lib.pipeline.config import resolve_config
 from scpi_lib.pipeline.files import Folder
 from scpi_lib.pipeline.gather import gather
-from scpi_lib.pipeline.layouts import prepare_study
+from scpi_lib.pipeline.layouts import Prepared, prepare_study
 from scpi_lib.pipeline.manifest import manifest
 from scpi_lib.pipeline.plan import Plan
+from scpi_lib.pipeline.reassigning import blocks, tested
 from scpi_lib.pipeline.results import Results
 from scpi_lib.pipeline.study import Study
 from scpi_lib.pipeline.tables import to_arrow, to_frame
@@ -41,6 +43,7 @@ class PreparedStudy:
     designs: dict[str, Designs] = field(repr=False)
     plan: Plan = field(repr=False)
     memory: MemoryCache = field(repr=False)
+    scenarios: dict[str, Prepared] = field(repr=False, default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,13 @@ class FittedStudy:
         )
         if task.nu is not None:
             raise ConfigError("Tests refit one unit at a time, which weights.V: pooled cannot.")
-        result: TestResult = CHECKS[name](self.fits[scenario][unit][0], task.units[unit][1], chosen)
+        fit = self.fits[scenario][unit][0]
+        if name == "placebo" and fit.design.size > 1:
+            prepared = self.prepared.scenarios[scenario]
+            problem = tested(prepared.planner, prepared.panel, "unit", unit, chosen.seed)
+            parts = [block.run() for block in blocks(problem, chosen)]
+            return reassignment_test(parts, unit, unit, chosen.alpha)
+        result: TestResult = CHECKS[name](fit, task.units[unit][1], chosen)
         return result
 
 
@@ -85,7 +94,7 @@ def prepare(frame: pd.DataFrame, config: Mapping[str, Any]) -> PreparedStudy:
     study, memory = resolve_config(config), MemoryCache()
     scenarios = list(prepare_study(frame_table(frame), study, memory.keep))
     designs, plan = {s.name: s.designs for s in scenarios}, {s.name: s.plan for s in scenarios}
-    return PreparedStudy(study, designs, plan, memory)
+    return PreparedStudy(study, designs, plan, memory, {s.name: s for s in scenarios})
 
 
 def fit(prepared: PreparedStudy, progress: bool = True) -> FittedStudy:
@@ -112,6 +121,7 @@ def intervals(fitted: FittedStudy, progress: bool = True) -> Results:
             *files["diagnose_unit"],
             *files["fit_placebos"],
             *files["backtest_laws"],
+            *files["reassign_dates"],
             *(job.key for part in own.parts[1:] for job in part.fits),
         }
     with _progress(memory, "Simulating", shards + len(others), progress):

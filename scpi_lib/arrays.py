@@ -1,5 +1,7 @@
 """Array types and the two rank-aware decompositions that the maths shares."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -32,10 +34,41 @@ def column_space(matrix: Floats) -> tuple[Floats, Floats]:
     return left, right.T / values / norms[:, None]
 
 
+@dataclass(frozen=True)
+class Projection:
+    """Least squares on some columns: the one way in which covariates are projected out."""
+
+    basis: Floats
+    to_coefficients: Floats
+
+    @classmethod
+    def on(cls, columns: Floats) -> "Projection":
+        """The projection on these columns, whatever their rank."""
+        return cls(*column_space(columns))
+
+    @property
+    def rank(self) -> int:
+        """The number of independent columns."""
+        return self.basis.shape[1]
+
+    def coefficients(self, target: Floats) -> Floats:
+        """Of a vector, or of each column of a matrix."""
+        return self.to_coefficients @ (self.basis.T @ target)
+
+    def residuals(self, target: Floats) -> Floats:
+        """What the columns do not explain."""
+        return target - self.basis @ (self.basis.T @ target)
+
+
 def regress(regressors: Floats, target: Floats) -> tuple[Floats, int]:
     """Least-squares coefficients, and the regressors' rank."""
     basis, to_coefficients = column_space(regressors)
     return to_coefficients @ (basis.T @ target), basis.shape[1]
+
+
+def whole(values: Floats, axis: int) -> Mask:
+    """Which rows (`axis` 1) or columns (`axis` 0) have no missing value."""
+    return np.asarray(~np.isnan(values).any(axis=axis))
 
 
 def rms(values: Floats) -> float:

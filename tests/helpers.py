@@ -17,6 +17,7 @@ from scpi_lib.data.build import build_panel
 from scpi_lib.data.files import frame_table, read_table
 from scpi_lib.design.build import build_design
 from scpi_lib.design.layout import scenario_columns
+from scpi_lib.design.scope import in_scope
 from scpi_lib.pipeline.config import resolve_config
 from scpi_lib.pipeline.config_file import read_config
 
@@ -57,6 +58,7 @@ def study(frame, **sections):
 def design_of(frame, unit="t0", **design):
     scenario = resolve_config(config(design=design)).scenarios["main"]
     panel = build_panel(frame_table(frame), scenario.data, scenario_columns(scenario))
+    panel = in_scope(panel, scenario)
     return build_design(panel, panel.index[unit], scenario.design, scenario.design.donor_pool)[0]
 
 

@@ -107,7 +107,6 @@ def test_a_general_constraint_without_a_name():
         ({"design": {"cov_adj": {"x": ["trend"]}}}, '"x" is no feature'),
         ({"inference": {"e_bounds": [1, -1]}}, "exceeds"),
         ({"inference": {"e_bounds": [[1, 2], None]}}, "lists 2 values"),
-        ({"robustness": {"placebo_shift": 19}}, "placebo_shift: No treated unit"),
     ],
 )
 def test_refusals(sections, text):

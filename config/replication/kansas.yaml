@@ -35,4 +35,5 @@ scenarios:
       predictors: &predictors
         [lngdpcapita, revstatecapita, revlocalcapita, avgwklywagecapita, estabscapita, emplvlcapita]
   residualized:
-    weights: {augment: ridge, predictors: *predictors, residualize: true}
+    # The published -0.055 reuses the penalty that scenario `ridge` tunes.
+    weights: {augment: ridge, predictors: *predictors, residualize: true, augment_penalty: 0.0786622}

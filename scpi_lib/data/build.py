@@ -14,7 +14,7 @@ from scpi_lib.data.table import Table, distinct
 from scpi_lib.data.times import read_timeline
 from scpi_lib.data.treatment import Grid, read_adoption
 from scpi_lib.data.wide import DEFAULT_TIME, LEAST_PERIODS, period_columns, to_long
-from scpi_lib.errors import DataError, Notice
+from scpi_lib.errors import DataError
 from scpi_lib.names import as_name, counted, find, fold, in_reading_order, listing
 from scpi_lib.options import DataOptions
 
@@ -47,15 +47,25 @@ def build_panel(table: Table, options: DataOptions, columns: Iterable[str] = ())
     }
     if np.isnan(values[outcome]).all():
         raise DataError(f'{table.source}: the outcome column "{outcome}" is empty.')
-    adoption, found = read_adoption(grid, options)
-    if (adoption == NEVER).all():
+    treatment = read_adoption(grid, options)
+    for variable in values.values():
+        variable[treatment.doubtful(len(grid.timeline))] = np.nan
+    if (treatment.adoption == NEVER).all():
         key = "data.treatment" if options.treatment else "data.adoption"
         raise DataError(
             f"{table.source}: no unit is treated between {grid.timeline.value(0)} and "
             f"{grid.timeline.value(-1)}. Check {key}, and data.keep and data.drop if you use them."
         )
-    notices += [*found, *numbers.notices, *_spacing_notices(grid)]
-    return Panel(grid.units, grid.timeline, outcome, values, adoption, tuple(notices))
+    return Panel(
+        grid.units,
+        grid.timeline,
+        outcome,
+        values,
+        treatment.adoption,
+        (*notices, *treatment.notices, *numbers.notices),
+        present=grid.present,
+        known_until=treatment.known_until,
+    )
 
 
 def _read_units(table: Table, name: str) -> tuple[tuple[str, ...], Ints]:
@@ -120,16 +130,3 @@ def _variable(table: Table, name: str, numbers: Numbers, logged: bool) -> Floats
             "unit, or list the value under data.missing_values.",
         )
     return np.log(values) if logged else values
-
-
-def _spacing_notices(grid: Grid) -> list[Notice]:
-    steps = np.diff(grid.timeline.axis)
-    long = np.flatnonzero(steps > 1.5 * np.median(steps if len(steps) else 0))
-    if not len(long):
-        return []
-    label = grid.timeline.value
-    message = (
-        f"The periods are unevenly spaced: none lies between {label(long[0])} and "
-        f"{label(long[0] + 1)}. Event time counts the periods in the data, not calendar time."
-    )
-    return [Notice(None, "uneven_periods", message)]

@@ -167,15 +167,15 @@ def _marks_adoption(grid: Grid, key: str, name: str) -> bool:
     if len(values) > len(grid.units) + 1:
         return False
     try:
-        adoption, notices = read_adoption(grid, DataOptions(adoption=name))
+        treatment = read_adoption(grid, DataOptions(adoption=name))
     except ScpiError:
         return False
     # Any unit-level number would pass as a period if most of it could miss the panel's periods.
     within, stray = (
-        ((adoption > 0) & (adoption < NEVER)).sum(),
-        len(notices) + (adoption == 0).sum(),
+        ((treatment.adoption > 0) & (treatment.adoption < NEVER)).sum(),
+        len(treatment.notices) + (treatment.adoption == 0).sum(),
     )
-    return bool(len(set(adoption)) > 1 and stray < 2 * within)
+    return bool(len(set(treatment.adoption)) > 1 and stray < 2 * within)
 
 
 def _outcome_gaps(grid: Grid, numbers: Numbers, name: str) -> float:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.arrays import Floats, Ints, Mask
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.errors import ConfigError, Notice
 from scpi_lib.lottery import tickets
@@ -28,6 +28,16 @@ class Panel:
     notices: tuple[Notice, ...] = ()
     cohorts: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """Rows added after the units, each the mean of the units that it lists."""
+    present: Mask | None = None
+    known_until: Ints | None = None
+    """By unit, the position from which its treatment is unknown, or on after the panel's end."""
+    anticipation: Ints | None = None
+    origin: int = 0
+    """The first period in which a never-treated donor is observed.
+
+    Designs count periods from here, so that a treated unit with a longer history does not shift
+    the other units' random draws.
+    """
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -35,14 +45,41 @@ class Panel:
         return {name: row for row, name in enumerate(self.units)}
 
     @cached_property
-    def origin(self) -> int:
-        """The first period in which a never-treated unit is observed.
+    def untreated_until(self) -> Ints:
+        """By unit, the first position at which it is not known to be untreated."""
+        known = self.known_until
+        return self.adoption if known is None else np.minimum(self.adoption, known)
 
-        Designs count periods from here, so that a treated unit with a longer history does not
-        shift the other units' random draws.
-        """
-        observed = ~np.isnan(self.values[self.outcome][self.adoption == NEVER])
-        return int(observed.any(axis=0).argmax())
+    @cached_property
+    def clean_until(self) -> Ints:
+        """By unit, the first position at which a treatment may be felt. Donors serve before it."""
+        return self.untreated_until - (0 if self.anticipation is None else self.anticipation)
+
+    @property
+    def rows_present(self) -> Mask:
+        """Units by periods: where the data has a row."""
+        return ~np.isnan(self.values[self.outcome]) if self.present is None else self.present
+
+    def in_periods(self, kept: Ints) -> "Panel":
+        """The panel in some of its periods. A unit that adopts after them is never treated."""
+        count = len(self.timeline)
+        if len(kept) == count:
+            return self
+
+        def moved(positions: Ints) -> Ints:
+            beyond = np.maximum(positions - kept[-1] - 1, 0) + len(kept)
+            inside = np.searchsorted(kept, positions)
+            return np.where(positions == NEVER, NEVER, np.where(inside < len(kept), inside, beyond))
+
+        adoption = moved(self.adoption)
+        return replace(
+            self,
+            timeline=replace(self.timeline, axis=self.timeline.axis[kept]),
+            values={name: grid[:, kept] for name, grid in self.values.items()},
+            adoption=np.where(adoption < len(kept), adoption, NEVER),
+            known_until=moved(self.untreated_until),
+            present=self.rows_present[:, kept],
+        )
 
     @cached_property
     def tickets(self) -> Ints:
@@ -72,7 +109,17 @@ class Panel:
             for name, grid in self.values.items()
         }
         units, adoption = (*self.units, *cohorts), np.append(self.adoption, starts)
-        return replace(self, units=units, values=values, adoption=adoption, cohorts=cohorts)
+        anticipation = self.untreated_until - self.clean_until
+        return replace(
+            self,
+            units=units,
+            values=values,
+            adoption=adoption,
+            cohorts=cohorts,
+            present=None,
+            known_until=np.append(self.untreated_until, starts),
+            anticipation=np.append(anticipation, [anticipation[own].max() for own in members]),
+        )
 
     def row(self, name: object, key: str) -> int:
         """The row of a unit that the config's `key` names."""

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -28,6 +29,22 @@ class Timeline:
     def tolerance(self) -> float:
         """How far apart two spellings of one period may be: 2012.083 is February 2012."""
         return min(1e-3, float(np.diff(self.axis).min(initial=1.0)) / 10)
+
+    @cached_property
+    def calendar(self) -> Floats:
+        """Each period's distance from the first, in units of the usual shortest step."""
+        points = self.axis
+        if len(points) < 2:
+            return np.zeros(len(points))
+        if self.kind in ("date", "datetime") and np.diff(points).min() < 0.9 / 12:
+            # Months are equally long on the axis, so days are not.
+            points = np.array(
+                [(from_axis(p) - from_axis(points[0])).total_seconds() for p in points]
+            )
+        steps = np.diff(points)
+        steps = steps / steps[steps < 1.2 * steps.min()].mean()
+        steps = np.where(np.abs(steps - steps.round()) < 0.15, steps.round(), steps)
+        return np.append(0.0, steps.cumsum())
 
     def value(self, position: int) -> int | float | dt.date:
         """A period as the output tables hold it."""

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.arrays import Floats, Ints, Mask
 from scpi_lib.data.panel import NEVER
 from scpi_lib.data.table import Table, distinct, is_missing
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.data.times import date_style, read_periods
 from scpi_lib.errors import ConfigError, DataError, Notice
-from scpi_lib.names import as_name, fold, listing, resolve
+from scpi_lib.names import as_name, fold, resolve
 from scpi_lib.options import DataOptions, Period
 
 SWITCH = {
@@ -39,14 +39,34 @@ class Grid:
         grid[self.unit, self.period] = values
         return grid
 
+    @property
+    def present(self) -> Mask:
+        """Where the table has a row."""
+        return self.spread(np.ones(len(self.unit))) == 1
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """By unit: its first treated position or NEVER, and the first that is not known to be off."""
+
+    adoption: Ints
+    known_until: Ints
+    notices: tuple[Notice, ...]
+
+    def doubtful(self, periods: int) -> Mask:
+        """The treated units' cells between their last known off and their first on."""
+        adopts, positions = (self.adoption != NEVER) & (self.known_until > 0), np.arange(periods)
+        between = (positions >= self.known_until[:, None]) & (positions < self.adoption[:, None])
+        return between & adopts[:, None]
+
 
 def read_switch(value: Any) -> float | None:
     """1 for on, 0 for off, None for anything else."""
     return SWITCH.get(fold(str(value).replace(",", ".")))
 
 
-def read_adoption(grid: Grid, options: DataOptions) -> tuple[Ints, list[Notice]]:
-    """The position of each unit's first treated period, or NEVER."""
+def read_adoption(grid: Grid, options: DataOptions) -> Treatment:
+    """When each unit adopts, and for how long it is known not to have."""
     if options.treatment is not None:
         return _from_switch(grid, grid.table.name(options.treatment, "data.treatment"), options)
     if isinstance(options.adoption, str):
@@ -56,10 +76,11 @@ def read_adoption(grid: Grid, options: DataOptions) -> tuple[Ints, list[Notice]]
     return _positions(grid, points)
 
 
-def _from_switch(grid: Grid, name: str, options: DataOptions) -> tuple[Ints, list[Notice]]:
+def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
     table = grid.table
     codes, values = distinct(table.frame[name])
     states = [np.nan if is_missing(v, options.missing_values) else read_switch(v) for v in values]
+    blank = np.array([is_missing(value) for value in values])
     if None in states:
         raise table.error(
             name,
@@ -81,19 +102,38 @@ def _from_switch(grid: Grid, name: str, options: DataOptions) -> tuple[Ints, lis
             "Treatment must stay on once it starts. Correct the row, or give start periods with "
             "data.adoption."
         )
+    means_off = np.array([_listed(v, options) for v in values]) | (blank & (0.0 not in states))
+    off = (state == 0) | ((grid.spread(means_off[codes].astype(float)) == 1) & ~on)
+    off &= periods < adoption[:, None]
+    # Treatment stays on, so a unit that is off in one period was off in all before it.
+    known = np.where(off.any(axis=1), len(periods) - off[:, ::-1].argmax(axis=1), 0)
+    unclear = (periods >= known[:, None]) & (periods < adoption[:, None])
+    unknown = (unclear & grid.present).any(axis=1)
     notices = []
-    for unit in np.flatnonzero((adoption > 0) & (adoption < NEVER)):
-        if np.isnan(state[unit, adoption[unit] - 1]) and (state[unit] == 0).any():
+    for unit in np.flatnonzero(unknown | (unclear.any(axis=1) & (adoption < NEVER) & (known > 0))):
+        since = f"from {grid.timeline.value(known[unit])}" if known[unit] else "throughout"
+        code = "treatment_unknown"
+        message = (
+            f'Column "{name}" is blank or missing for {grid.units[unit]} {since}, so it is no '
+            'donor then. If blank means untreated, set data.never_treated: [""].'
+        )
+        if adoption[unit] != NEVER:
+            code = "adoption_uncertain"
+            left_out = " The periods in between are left out." * bool(known[unit])
             message = (
-                f"Treatment is unknown just before {grid.timeline.value(adoption[unit])}, which "
-                "is taken as the adoption period. If it began earlier, set data.adoption."
+                f"Treatment is unknown just before {grid.timeline.value(adoption[unit])}, which is "
+                f"taken as the adoption period.{left_out} If it began earlier, set data.adoption."
             )
-            notices.append(Notice(grid.units[unit], "adoption_uncertain", message))
-    unknown = np.array(grid.units)[np.isnan(state).all(axis=1)]
-    if len(unknown):
-        message = f'Column "{name}" is empty for {listing(unknown)}: taken as never treated.'
-        notices.append(Notice(None, "treatment_unknown", message))
-    return adoption, notices
+        notices.append(Notice(grid.units[unit], code, message))
+    return Treatment(adoption, np.where(unknown, known, NEVER), tuple(notices))
+
+
+def _listed(value: Any, options: DataOptions) -> bool:
+    """Whether `data.never_treated` lists the value. An empty entry stands for any blank."""
+    listed = options.never_treated or ()
+    if is_missing(value):
+        return any(is_missing(own) for own in listed)
+    return fold(str(value).replace(",", ".")) in map(fold, listed)
 
 
 def _means_never(value: Any, grid: Grid, options: DataOptions) -> bool:
@@ -101,7 +141,7 @@ def _means_never(value: Any, grid: Grid, options: DataOptions) -> bool:
         return True
     text, axis = fold(str(value).replace(",", ".")), grid.timeline.axis
     if options.never_treated is not None:
-        return text in map(fold, options.never_treated)
+        return _listed(value, options)
     if text not in map(str, _NEVER_CODES):
         return text.startswith("9999-")
     if axis[0] < int(text) <= axis[-1]:
@@ -130,6 +170,12 @@ def _from_column(grid: Grid, name: str, options: DataOptions) -> Floats:
     points = np.where(blank, np.nan, points)[codes]
     first = np.full(len(grid.units), np.inf)
     np.fmin.at(first, grid.unit, points)
+    # A missing code means unknown, unless the column has no other way to say never.
+    coded = [
+        empty and not is_missing(v) and not _listed(v, options)
+        for v, empty in zip(values, blank, strict=True)
+    ]
+    unknown = np.bincount(grid.unit, ~np.array(coded)[codes]) == 0
     # A never-code before a unit's start period is another way to write "not yet".
     not_yet = np.isinf(points) & (grid.timeline.axis[grid.period] < first[grid.unit])
     differs = (points > first[grid.unit]) & ~not_yet
@@ -137,7 +183,7 @@ def _from_column(grid: Grid, name: str, options: DataOptions) -> Floats:
         row = int(differs.argmax())
         problem = f'"{grid.units[grid.unit[row]]}" has another adoption period in another row.'
         raise table.error(name, row, f"{problem} Give each unit one.")
-    return first
+    return np.where(unknown & (np.isinf(first) & ~unknown).any(), np.nan, first)
 
 
 def _from_map(grid: Grid, periods: dict[str, Period | None], options: DataOptions) -> Floats:
@@ -149,14 +195,26 @@ def _from_map(grid: Grid, periods: dict[str, Period | None], options: DataOption
     return points
 
 
-def _positions(grid: Grid, points: Floats) -> tuple[Ints, list[Notice]]:
+def _positions(grid: Grid, points: Floats) -> Treatment:
+    """A point is infinite for never, and NaN if it is unknown."""
     timeline, notices = grid.timeline, []
-    adoption = np.full(len(points), NEVER)
+    adoption, known_until = np.full((2, len(points)), NEVER)
+    for row in np.flatnonzero(np.isnan(points)):
+        known_until[row], name = 0, grid.units[row]
+        message = (
+            f"The adoption period of {name} is a missing code, so it is no donor. If the code "
+            "means never, list it under data.never_treated."
+        )
+        notices.append(Notice(name, "treatment_unknown", message))
     for row in np.flatnonzero(np.isfinite(points)):
         position = timeline.position(points[row])
         if position == len(timeline):
             message = "It adopts after the panel ends, so it counts as never treated."
             notices.append(Notice(grid.units[row], "adoption_after_panel", message))
+            step = np.diff(timeline.axis[-2:]).sum() or 1.0
+            known_until[row] = position + max(
+                np.ceil((points[row] - timeline.axis[-1]) / step - 1.15), 0
+            )
             continue
         adoption[row] = position
         if position > 0 and timeline.axis[position] - points[row] > timeline.tolerance:
@@ -165,4 +223,4 @@ def _positions(grid: Grid, points: Floats) -> tuple[Ints, list[Notice]]:
                 "so the latter is its first treated period."
             )
             notices.append(Notice(grid.units[row], "adoption_between_periods", message))
-    return adoption, notices
+    return Treatment(adoption, known_until, tuple(notices))

@@ -50,6 +50,13 @@ class Design:
     """V over every feature and period of the window: a matrix, or its diagonal."""
     tickets: Ints | None = None
     """By column, the number under which seeded samples know the unit."""
+    uneven: Floats | None = None
+    """The periods' places in the calendar, from 1, if they are not consecutive."""
+
+    @property
+    def calendar(self) -> Floats:
+        """The periods' places in the calendar, from 1."""
+        return np.arange(1.0, len(self.fitted) + 1) if self.uneven is None else self.uneven
 
     @property
     def unit_tickets(self) -> Ints:
@@ -82,7 +89,7 @@ class Design:
             if covariate.name == "constant":
                 adjustment[:, column] = 1.0
             elif covariate.name == "trend":
-                adjustment[:, column] = np.arange(1, periods + 1)
+                adjustment[:, column] = self.calendar
             else:
                 adjustment[:, column] = self.values[covariate.name][:, 0]
         return np.hstack([self.values[variable][:, 1:], adjustment])
@@ -143,18 +150,31 @@ class Design:
 
     @cached_property
     def has_effect(self) -> Mask:
-        """The predicted periods with both a prediction and an outcome."""
+        """The predicted periods with an outcome and a value of every donor and covariate."""
         return ~np.isnan(self.P).any(axis=1) & ~np.isnan(self.y[self.post])
 
-    def averaged(self, length: int | None = None) -> Mask:
-        """The predicted periods that enter a time average over the first `length` event times."""
+    def within(self, length: int | None = None) -> Mask:
+        """The predicted periods among the first `length` event times from 0."""
         event_time = self.event_time[self.post]
-        return self.has_effect & (event_time >= 0) & (event_time < (length or self.n_post))
+        return (event_time >= 0) & (event_time < (length or self.n_post))
+
+    @property
+    def tested(self) -> Ints:
+        """The treated periods that any weights give an effect for, which the tests compare."""
+        return self.post[self.has_effect & self.within()]
 
     @property
     def length(self) -> int:
         """The number of event times from 0."""
         return len(self.fitted) - self.adoption
+
+    def with_mean_of(self, members: Ints, donors: Ints) -> "Design":
+        """The design that treats the mean of some columns, with other columns as its donors."""
+        design = replace(self.with_units(np.append(members[0], donors)), size=len(members))
+        for name, grid in design.values.items():
+            grid[:, 0] = self.values[name][:, members].mean(axis=1)
+        design.predictor_values[:, 0] = self.predictor_values[:, members].mean(axis=1)
+        return design
 
     def with_units(self, columns: Ints) -> "Design":
         """The design with column `columns[0]` as its treated unit and the others as its donors."""

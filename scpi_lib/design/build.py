@@ -39,9 +39,14 @@ def build_design(
         _require(end - adoption, 1, "period between the placebo date and anticipation")
 
     candidates = panel.select(options.donors, "design.donors")
-    clear_from = NEVER if pool == "never_treated" else end + options.anticipation
     barred = [row, *map(panel.index.__getitem__, (*panel.cohorts, *panel.cohorts.get(unit, ())))]
-    donors = candidates[(panel.adoption[candidates] >= clear_from) & ~np.isin(candidates, barred)]
+    candidates = candidates[~np.isin(candidates, barred)]
+    never, clean = panel.adoption[candidates] == NEVER, panel.clean_until[candidates] >= end
+    donors = candidates[clean & (never | (pool == "not_yet_treated"))]
+    if len(donors):  # Periods before its own donors' first do not shift a unit's trend.
+        observed = ~np.isnan(panel.values[panel.outcome][donors, start:fit_end]).all(axis=0)
+        start += int(observed.argmax())
+    calendar = panel.timeline.calendar[start:end] - panel.timeline.calendar[start] + 1
     if len(donors) > limits.DONORS:
         raise ConfigError(
             f"{unit} has {len(donors):,} donors, over the limit of {limits.DONORS:,}. "
@@ -65,8 +70,13 @@ def build_design(
         cointegrated=options.cointegrated,
         size=len(panel.cohorts.get(unit, [unit])),
         tickets=panel.tickets[[row, *donors]],
+        uneven=None if calendar[-1] == len(calendar) else calendar,
     )
-    design, notices = _drop_donors(design, options)
+    design, notices = drop_donors(design, options.missing)
+    if len(doubtful := candidates[never & ~clean & (panel.untreated_until[candidates] >= end)]):
+        listed = listing(panel.units[donor] for donor in doubtful)
+        message = f"Dropped {listed}, whose anticipation may reach into the horizon."
+        notices.append(Notice(unit, "donors_dropped", message))
     _require(len(design.donors), MIN_DONORS, f"{pool.replace('_', '-')} donor", "too_few_donors")
     periods = min(len(design.complete(name)) for name in (design.outcome, *features))
     gaps = _gap_notices(design)
@@ -116,8 +126,9 @@ def _donor_gaps(design: Design) -> Mask:
     return np.array(gaps)
 
 
-def _drop_donors(design: Design, options: DesignOptions) -> tuple[Design, list[Notice]]:
-    if options.missing == "drop_donors":
+def drop_donors(design: Design, missing: str) -> tuple[Design, list[Notice]]:
+    """The design without the donors that `design.missing` removes."""
+    if missing == "drop_donors":
         gaps = _donor_gaps(design)
         # A period that every donor lacks is no reason to drop any of them.
         dropped = (gaps & ~gaps.all(axis=2, keepdims=True)).any(axis=(0, 1))
@@ -151,17 +162,4 @@ def _gap_notices(design: Design) -> list[Notice]:
             "pre-treatment periods. To keep them, set design.missing: drop_donors."
         )
         notices.append(Notice(design.unit, "costly_donor", message))
-    unpredicted = np.isnan(design.P).any(axis=1)
-    unobserved = np.isnan(design.y[design.post]) & ~unpredicted
-    for lacking, code, what in (
-        (
-            unpredicted,
-            "no_prediction",
-            "A donor or covariate is missing, so there is no prediction",
-        ),
-        (unobserved, "no_effect", "The outcome is missing, so there is no effect"),
-    ):
-        if lacking.any():
-            times = listing(design.event_time[design.post][lacking])
-            notices.append(Notice(design.unit, code, f"{what} at event time {times}."))
     return notices

@@ -10,6 +10,7 @@ from scpi_lib.data.timeline import Timeline
 from scpi_lib.design import Design
 from scpi_lib.design.build import build_design, needed_columns
 from scpi_lib.design.predictors import with_predictors
+from scpi_lib.design.scope import in_scope
 from scpi_lib.design.supplied import Files, GivenRegressors, Supplier
 from scpi_lib.errors import ConfigError, DataError, Notice, UnitError
 from scpi_lib.names import counted, hint, listing
@@ -77,6 +78,7 @@ def lay_out(
 
     `shift` moves every adoption earlier, for a placebo. Selections still go by the true periods.
     """
+    panel = in_scope(panel, scenario)
     rows, notices = _treated_rows(panel, scenario), list(panel.notices)
     treated = [panel.units[row] for row in rows]
     if scenario.design.collapse:
@@ -106,7 +108,7 @@ def lay_out(
     for name in sorted(set(overrides) - set(treated)):
         message = "It has options under `units`, but it is not among the treated units studied."
         notices.append(Notice(name, "override_unused", message))
-    groups = _groups(panel, scenario, list(designs), notices)
+    groups = _groups(panel, scenario, list(designs), notices, strict=not shift)
     layout = Layout(
         timeline=panel.timeline,
         origin=panel.origin,
@@ -235,11 +237,12 @@ def _nothing_to_fit(panel: Panel, treated: list[str], notices: list[Notice]) -> 
     reasons = {notice.unit: notice for notice in notices if notice.unit in treated}
     lines = [f"  {unit}: {n.message.removeprefix('Skipped. ')}" for unit, n in reasons.items()]
     if any(notice.code == "too_few_donors" for notice in reasons.values()):
-        never = counted(int((panel.adoption == NEVER).sum()), "never-treated unit")
+        never = counted(int((panel.clean_until >= len(panel.timeline)).sum()), "never-treated unit")
         advice = (
             f"\nThere are too few donors: the data has {never}. Widen design.donors or data.keep, "
             "or set design.donor_pool: not_yet_treated with a design.horizon."
         )
+        advice += "".join([f"\n{n.message}" for n in notices if n.code == "treatment_unknown"][:1])
     else:
         advice = ""
     shown = lines[:5] + [f"  and {len(lines) - 5} more"] * (len(lines) > 5)
@@ -260,7 +263,7 @@ def _whole_cohorts(panel: Panel, picked: list[str], selection: Selection, key: s
 
 
 def _groups(
-    panel: Panel, scenario: Scenario, studied: list[str], notices: list[Notice]
+    panel: Panel, scenario: Scenario, studied: list[str], notices: list[Notice], strict: bool
 ) -> dict[str, tuple[str, ...]]:
     groups = {ALL: tuple(studied)} if len(studied) > 1 else {}
     known = set(studied)
@@ -269,6 +272,9 @@ def _groups(
         if panel.cohorts:
             picked = _whole_cohorts(panel, picked, selection, f"groups.{name}")
         members = tuple(unit for unit in picked if unit in known)
+        if not members and not strict:
+            notices.append(Notice(None, "group_empty", f"Group {name} has no member left."))
+            continue
         if not members:
             raise ConfigError(f"groups.{name} selects none of the treated units studied.")
         if isinstance(selection, tuple) and len(members) < len(picked):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from scpi_lib.arrays import Floats
 from scpi_lib.data.panel import Panel
 from scpi_lib.design import Design
 from scpi_lib.design.build import MIN_DONORS
@@ -12,10 +13,10 @@ from scpi_lib.names import counted, find, listing
 from scpi_lib.options import Predictor
 
 
-def with_predictors(
+def predictor_means(
     panel: Panel, design: Design, predictors: tuple[Predictor, ...]
-) -> tuple[Design, list[Notice]]:
-    """The design with its predictors, and without the donors that lack one."""
+) -> tuple[tuple[str, ...], Floats, list[Notice]]:
+    """The predictors' names, and their means by unit of the design: NaN where a unit has none."""
     first = panel.origin + design.start
     adoption, fit_end = first + design.adoption, first + int(design.fitted.sum())
     rows = [panel.index[name] for name in (design.unit, *design.donors)]
@@ -33,14 +34,23 @@ def with_predictors(
             raise ConfigError(f'weights.predictors: the data has no period for "{name}".')
         values = panel.values[column][rows, window.start : max(min(window.stop, fit_end), 0)]
         known = np.sum(~np.isnan(values), axis=1)
-        if not known[0]:
-            raise UnitError(f'The predictor "{name}" has no pre-treatment value.', "no_predictor")
         if window.stop > fit_end:
             message = f'The predictor "{name}" is cut to the periods before treatment.'
             notices.append(Notice(design.unit, "predictor_cut", message))
         names.append(name)
         means.append(np.nansum(values, axis=1) / np.where(known, known, np.nan))
-    design = replace(design, predictors=tuple(names), predictor_means=np.array(means))
+    return tuple(names), np.array(means), notices
+
+
+def with_predictors(
+    panel: Panel, design: Design, predictors: tuple[Predictor, ...]
+) -> tuple[Design, list[Notice]]:
+    """The design with its predictors, and without the donors that lack one."""
+    names, means, notices = predictor_means(panel, design, predictors)
+    if np.isnan(means[:, 0]).any():
+        name = names[np.isnan(means[:, 0]).argmax()]
+        raise UnitError(f'The predictor "{name}" has no pre-treatment value.', "no_predictor")
+    design = replace(design, predictors=names, predictor_means=means)
     lacking = np.asarray(np.isnan(means).any(axis=0))
     if lacking.any():
         dropped = listing(np.array(design.donors)[lacking[1:]])

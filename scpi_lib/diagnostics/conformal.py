@@ -9,6 +9,7 @@ import numpy as np
 
 from scpi_lib.arrays import Floats, Ints, rms
 from scpi_lib.design import Design
+from scpi_lib.diagnostics.over_time import change_notice, on_outcome_alone
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import at_least, split
 from scpi_lib.errors import Notice
@@ -25,8 +26,6 @@ _BISECTIONS = 10
 def null_residuals(design: Design, weights: WeightOptions, periods: Ints, effect: float) -> Floats:
     """Absolute outcome residuals once `periods`, less the effect, join the fit as its last."""
     values = {name: grid.copy() for name, grid in design.values.items()}
-    for name in set(design.features) - {design.outcome}:  # The null says nothing about these.
-        values[name][periods, 0] = np.nan
     values[design.outcome][periods, 0] -= effect
     fitted = design.fitted.copy()
     fitted[periods] = True
@@ -61,7 +60,7 @@ def _edge(p_value: Callable[[float], float], alpha: float, start: float, step: f
 
 def joint_p_value(design: Design, weights: WeightOptions, options: ConformalOptions) -> float:
     """Of no effect in any period: the treated periods' mean residual size among permutations."""
-    after = design.post[design.averaged()]
+    after = design.tested
     residuals = null_residuals(design, weights, after, 0.0)
     count = len(residuals)
     orders = (np.arange(count)[:, None] + np.arange(count)) % count
@@ -76,7 +75,9 @@ def joint_p_value(design: Design, weights: WeightOptions, options: ConformalOpti
 
 def conformal_test(fit: Fit, weights: WeightOptions, options: ConformalOptions) -> TestResult:
     """Each period's interval, by inverting the test of its effect, and the joint p-value."""
-    design, fit = fit.design, fit.without_time_weights
+    design, alone = on_outcome_alone(fit.design, weights)
+    notices = change_notice("conformal test", fit.design, weights, design)
+    fit, weights = refit_donors(design, alone), alone
     before, after = split(design, fit.gaps)
     estimates = fit.gaps[design.post]
     lower, upper, p_values = np.full((3, design.n_post), np.nan)
@@ -94,7 +95,6 @@ def conformal_test(fit: Fit, weights: WeightOptions, options: ConformalOptions) 
             else _edge(p_value, options.alpha, estimates[cell], sign * step)
             for sign in (-1, 1)
         )
-    notices = []
     if np.isinf([lower, upper]).any():
         why = (
             f"at alpha {options.alpha:g} they need {math.ceil(1 / options.alpha - 1 - 1e-9)} "

@@ -36,6 +36,7 @@ class Law:
             untreated,
             timeline=replace(untreated.timeline, axis=untreated.timeline.axis[kept]),
             values={name: grid[:, kept] for name, grid in untreated.values.items()},
+            present=untreated.rows_present[:, kept],
             adoption=np.where(real == NEVER, NEVER, np.maximum(real - self.shift, 0)),
         )
 
@@ -83,15 +84,11 @@ def selections(panel: Panel, scenario: Scenario, layout: Layout) -> Selections:
     return Selections(donors, tuple(u for name in named for u in layout.cohorts.get(name, [name])))
 
 
-def untreated_panel(panel: Panel, scenario: Scenario, layout: Layout) -> Panel:
-    """The panel without any value from a treated or anticipating period."""
-    anticipation = np.full(len(panel.units), scenario.design.anticipation)
-    for name, key in layout.overrides.items():
-        rows = [panel.index[unit] for unit in layout.cohorts.get(name, [name])]
-        anticipation[rows] = scenario.units[key].design.anticipation
-    clean = np.arange(len(panel.timeline)) < (panel.adoption - anticipation)[:, None]
+def untreated_panel(panel: Panel) -> Panel:
+    """The panel without any value from a period in which a treatment may be felt."""
+    clean = np.arange(len(panel.timeline)) < panel.clean_until[:, None]
     values = {name: np.where(clean, grid, np.nan) for name, grid in panel.values.items()}
-    return replace(panel, values=values, notices=())
+    return replace(panel, values=values, present=panel.rows_present, notices=())
 
 
 @dataclass(frozen=True)
@@ -139,7 +136,7 @@ class Lawmaker:
             return "weights.given suits no unit but the treated one."
         rows = panel.select(scenario.design.donors, "design.donors")
         observed = ~np.isnan(panel.values[panel.outcome][rows]).all(axis=1)
-        rows = rows[(panel.adoption[rows] == NEVER) & observed]
+        rows = rows[(panel.clean_until[rows] >= len(panel.timeline)) & observed]
         count = min(len(real), len(rows) // 3)
         if not count:
             return f"It needs 3 never-treated units, and there are {len(rows)}."

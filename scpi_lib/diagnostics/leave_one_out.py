@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from scpi_lib.arrays import Floats
+from scpi_lib.design.build import MIN_DONORS
 from scpi_lib.errors import UnitError
 from scpi_lib.options import WeightOptions
 from scpi_lib.weights.estimate import refit
@@ -16,6 +17,8 @@ def leave_one_out(fit: Fit, options: WeightOptions) -> Floats:
     design = fit.design
     columns = np.arange(len(design.donors) + 1)
     paths = np.full((len(design.donors), len(design.y)), np.nan)
+    if len(design.donors) <= MIN_DONORS and options.backend != "outcome":
+        return paths
     for donor in range(len(design.donors)):
         with suppress(UnitError):
             paths[donor] = refit(

@@ -11,6 +11,8 @@ from scpi_lib.errors import Notice, UnitError
 from scpi_lib.options import LeaveTwoOutOptions, WeightOptions
 from scpi_lib.weights.fit import Fit
 
+LEAST_P = 0.5
+"""Over the number of units. Under the null a unit wins every match almost this often."""
 _CURVE_POINTS = 81
 _PAIRS_AT_ONCE = 2000
 
@@ -33,10 +35,15 @@ def powered_offset(units: int, alpha: float) -> float:
 def leave_two_out(fit: Fit, weights: WeightOptions, options: LeaveTwoOutOptions) -> TestResult:
     """The share of matches against two donors that the treated unit does not win."""
     design, units = fit.design, len(fit.design.donors) + 1
+    if design.size > 1:
+        raise UnitError("A cohort's mean is not like one donor. Use the placebo test.")
     if units < 5:
         raise UnitError("It needs at least 4 donors.")
-    pairs = np.column_stack(np.triu_indices(units - 1, 1)) + 1
-    if options.max_pairs and options.max_pairs < len(pairs):
+    by_ticket = np.argsort(design.unit_tickets[1:]) + 1
+    pairs = by_ticket[np.column_stack(np.triu_indices(units - 1, 1))]
+    # A sample may miss the matches that are lost, so it starts with one counted as lost.
+    sampled = int(bool(options.max_pairs) and len(pairs) > (options.max_pairs or 0))
+    if sampled:
         pairs = np.random.default_rng(options.seed).permutation(pairs)[: options.max_pairs]
     own, rival = [], []
     for first in range(0, len(pairs), _PAIRS_AT_ONCE):
@@ -47,9 +54,23 @@ def leave_two_out(fit: Fit, weights: WeightOptions, options: LeaveTwoOutOptions)
         own.append(gaps[::3])
         rival.append(rmspe_ratio(*split(design, gaps)).reshape(-1, 3)[:, 1:].max(axis=1))
     (before, after), rivals = split(design, np.vstack(own)), np.concatenate(rival)
-    p_value = float(at_least(rivals, rmspe_ratio(before, after)).mean())
+    if np.isnan(rivals).all() or np.isnan(before).all():
+        raise UnitError("No match can be fitted. Do the donors have its covariates?")
+    before, after = (np.pad(own, ((0, sampled), (0, 0)), "edge") for own in (before, after))
+    rivals = np.append(rivals, [np.nan] * sampled)
+    least = LEAST_P / units
+    p_value = max(float(at_least(rivals, rmspe_ratio(before, after)).mean()), least)
     estimate = float(split(design, fit.gaps)[1].mean())
     lower, upper, curves = _invert(before, after, rivals, options.alpha, estimate)
+    notices = []
+    curves["p_value"] = np.maximum(curves["p_value"], least)
+    if least > options.alpha:
+        lower, upper = -math.inf, math.inf
+        message = (
+            f"With {units} units the leave-two-out p-value is at least {least:.3g}, so it cannot "
+            f"reject at {options.alpha:g}."
+        )
+        notices.append(Notice(design.unit, "lto_too_coarse", message))
     overall = {
         "estimate": estimate,
         "lower": lower,
@@ -60,8 +81,8 @@ def leave_two_out(fit: Fit, weights: WeightOptions, options: LeaveTwoOutOptions)
         "n": len(pairs),
     }
     message = "The leave-two-out test rejects every constant effect, so it gives no interval."
-    empty = (Notice(design.unit, "lto_interval_empty", message),) * math.isnan(lower)
-    return TestResult(overall, curves=curves, notices=empty)
+    notices += [Notice(design.unit, "lto_interval_empty", message)] * math.isnan(lower)
+    return TestResult(overall, curves=curves, notices=tuple(notices))
 
 
 def _invert(

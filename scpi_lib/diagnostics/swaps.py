@@ -9,6 +9,7 @@ from scpi_lib.design import Design
 from scpi_lib.errors import UnitError
 from scpi_lib.options import WeightOptions
 from scpi_lib.weights.each_donor import refitted_gaps, shares_matching, simplex_gaps
+from scpi_lib.weights.fit import ROUNDING
 
 
 def swapped_gaps(design: Design, options: WeightOptions, targets: Ints, barred: Mask) -> Floats:
@@ -29,24 +30,25 @@ def swapped_gaps(design: Design, options: WeightOptions, targets: Ints, barred: 
         columns = np.append(targets[row], np.flatnonzero(~barred[row]))
         gaps[row] = refitted_gaps(design, options, columns)
     outcomes = values[design.outcome]
-    return np.where(np.abs(gaps) <= 1e-11 * rms(outcomes[~np.isnan(outcomes)]), 0.0, gaps)
+    return np.where(np.abs(gaps) <= ROUNDING * rms(outcomes[~np.isnan(outcomes)]), 0.0, gaps)
 
 
 def split(design: Design, gaps: Floats) -> tuple[Floats, Floats]:
     """The gaps' columns in the fitted periods, and in the treated periods that have an effect."""
-    after = design.post[design.averaged()]
+    after = design.tested
     if not len(after):
-        raise UnitError("It has no post-treatment period with an effect.")
+        raise UnitError("No treated period has the outcome of the unit and of all its donors.")
     return gaps[..., design.complete(design.outcome)], gaps[..., after]
 
 
 def rmspe(gaps: Floats) -> Floats:
-    """Root mean square along the last axis."""
-    return np.sqrt(np.mean(gaps**2, axis=-1))
+    """Root mean square of the known values along the last axis; NaN if there are none."""
+    known = np.sum(~np.isnan(gaps), axis=-1)
+    return np.sqrt(np.nansum(gaps**2, axis=-1) / np.where(known > 0, known, np.nan))
 
 
 def rmspe_ratio(before: Floats, after: Floats) -> Floats:
-    """Post- over pre-treatment RMSPE. It is infinite for a perfect fit, and 0 without any gap."""
+    """Post- over pre-treatment RMSPE: infinite for a perfect fit, 0 without a gap, NaN if none."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(rmspe(after) == 0, 0.0, rmspe(after) / rmspe(before))
 

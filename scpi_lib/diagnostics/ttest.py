@@ -7,6 +7,8 @@ import numpy as np
 from scipy import special
 
 from scpi_lib.arrays import Floats
+from scpi_lib.design.build import MIN_PERIODS
+from scpi_lib.diagnostics.over_time import change_notice, without_predictors
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import split
 from scpi_lib.errors import UnitError
@@ -45,12 +47,15 @@ def choose_folds(residuals: Floats, alpha: float) -> int:
 
 def t_test(fit: Fit, weights: WeightOptions, options: TTestOptions) -> TestResult:
     """Cross-fit: each fold's mean effect less its mean gap in a held-out pre-treatment block."""
-    design = fit.design
+    design, plain = without_predictors(fit.design, weights)
+    notices, weights = change_notice("t-test", fit.design, weights, design), plain
     before, after = split(design, fit.gaps)
     folds = choose_folds(before, options.alpha) if options.K == "auto" else options.K
     size = min(len(before) // folds, len(after))
     if size < 1:
         raise UnitError(f"It has fewer pre-treatment periods than the {folds} folds.")
+    if len(before) - size < MIN_PERIODS - 1:
+        raise UnitError(f"A fold would be fitted on {len(before) - size} periods.")
     effects = []
     for block in design.complete(design.outcome)[-folds * size :].reshape(folds, size):
         fitted = design.fitted.copy()
@@ -71,5 +76,6 @@ def t_test(fit: Fit, weights: WeightOptions, options: TTestOptions) -> TestResul
             "statistic": estimate / error,
             "std_error": error,
             "n": folds,
-        }
+        },
+        notices=tuple(notices),
     )

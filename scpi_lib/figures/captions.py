@@ -15,7 +15,7 @@ CAPTIONS = {
     "leave_one_out": "The synthetic outcome without each donor in turn.",
     "sensitivity": "Prediction intervals as the out-of-sample uncertainty shrinks or grows.",
     "placebo": "Each unit's gap among those of its donors, each fitted as if treated.",
-    "group_placebo": "Each group's mean gap among means of one placebo per member.",
+    "group_placebo": "Each group's mean gap among those of units that get its dates at random.",
     "lto": "The leave-two-out p-value of each constant effect, and the effects not rejected.",
     "conformal": "Each period's effect with its conformal interval.",
     "ttest": "Each unit's debiased average effect with its confidence interval.",

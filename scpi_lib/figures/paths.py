@@ -66,14 +66,16 @@ def group_path(view: View, group: str, cells: pd.DataFrame) -> pd.DataFrame:
     own = own[own["event_time"] < cells["event_time"].min()].dropna(
         subset=["observed", "synthetic"]
     )
-    by_time = own.groupby("event_time")[["observed", "synthetic"]]
-    before = by_time.mean()[by_time.size() == len(members)].reset_index()
+    sizes = view.effects("TAUS").set_index("unit")["n_units"].astype(float)
+    shares = own["unit"].map(sizes / sizes[members].sum())
+    by_time = own[["observed", "synthetic"]].mul(shares, axis=0).groupby(own["event_time"])
+    before = by_time.sum()[by_time.size() == len(members)].reset_index()
     path = pd.concat([before, cells[["event_time", "observed", "synthetic"]]])
     return path.assign(x=path["event_time"].astype(float))
 
 
 def _by_group(view: View, title: str, y_label: str, draw: Draw) -> Figure:
-    effects, sizes = view.effects("TSUA"), view.tables["groups"]["group"].value_counts()
+    effects, sizes = view.effects("TSUA"), view.group_sizes
     groups = list(effects["group"].unique())
     if len(groups) > MOST_PANELS:
         title += f" (the first {MOST_PANELS} of {len(groups)} groups)"

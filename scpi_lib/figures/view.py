@@ -10,7 +10,7 @@ import pandas as pd
 
 from scpi_lib.data.spelling import DateStyle, from_axis, parse_period
 from scpi_lib.names import find, resolve
-from scpi_lib.options import FigureOptions, Scenario
+from scpi_lib.options import FigureOptions, Scenario, UnitOptions
 
 MOST_PANELS = 30
 
@@ -97,6 +97,26 @@ class View:
                 else f"{100 * (1 - self.scenario.inference.u_alpha):g}% in-sample"
             )
         return "/".join(f"{100 * level:g}%" for level in sorted(rows["level"].dropna().unique()))
+
+    def options_of(self, unit: str) -> UnitOptions:
+        """The options that a fitted unit had."""
+        scenario = self.scenario
+        key = self._overrides.get(unit)
+        return (
+            scenario.units[key]
+            if key
+            else UnitOptions(scenario.design, scenario.weights, scenario.inference)
+        )
+
+    @cached_property
+    def _overrides(self) -> dict[str | None, str]:
+        known = set(self.tables["units"]["unit"])
+        return {find(key, known): key for key in self.scenario.units}
+
+    @cached_property
+    def group_sizes(self) -> pd.Series:
+        """By group, the treated units that it averages."""
+        return self.effects("TAUA").set_index("group")["n_units"]
 
     def own(self, table: str) -> pd.DataFrame:
         """A table's rows for the fit that gives each unit's TSUS and TAUS."""

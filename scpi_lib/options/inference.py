@@ -128,8 +128,10 @@ class SeededTestOptions(TestOptions):
 class PlaceboOptions(SeededTestOptions):
     """The in-space placebo test."""
 
-    include_treated: bool = option(True, "Keep the treated unit among the placebos' donors.")
-    draws: int = option(1999, "Placebo averages drawn for a group.", ge=1, le=limits.DRAWS // 10)
+    include_treated: bool = option(True, "Keep a single treated unit among its placebos' donors.")
+    draws: Literal["auto"] | int = option(
+        "auto", "Reassignments for a group or cohort. `auto`: 1,999 on the simplex, else 199."
+    )
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,13 @@ class Constraint:
         return self.p.startswith("L1") and self.dir != "<="
 
     @property
+    def meaning_of_q(self) -> str:
+        """What `Q` sizes."""
+        if self.p.startswith("L1"):
+            return "sum" if self.fixed_sum else "L1 bound"
+        return "radius" if self.p == "L2" else ""
+
+    @property
     def sizes(self) -> tuple[str, ...]:
         """The keys that size the set."""
         return {"no norm": (), "L1-L2": ("Q", "Q2")}.get(self.p, ("Q",))
@@ -60,6 +67,9 @@ class WeightOptions:
     )
     Q: float | None = option(None, "The L1 size (default 1), or ridge's radius (tuned).", gt=0)
     Q2: float | None = option(None, "The L2 radius of L1-L2. Default: tuned.", gt=0)
+    radius_rule: Literal["paper", "scale_free"] = option(
+        "paper", "How a radius is tuned. The paper's rule depends on the outcome's unit."
+    )
     V: dict[str, float] | Matrix = option(
         "identity", "`identity`, `inverse_sd`, `pooled`, weights by feature, a file or a matrix."
     )

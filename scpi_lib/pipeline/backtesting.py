@@ -39,7 +39,7 @@ class Trial:
         """The layout, or a job's fits or placebos."""
         return self.stored[key]
 
-    fits = placebos = diagnosis = backtest = spec
+    fits = placebos = diagnosis = backtest = reassigned = spec
 
     def draws(self, key: str, block: str) -> Any:
         """A shard."""
@@ -83,7 +83,7 @@ def with_backtest(
     """The plan with its scenario's laws. Units are drawn by their tickets in the `main` panel."""
     scenario, layout = planner.scenario, planner.layout
     options = scenario.robustness.backtest or BacktestOptions()
-    untreated, named = untreated_panel(panel, scenario, layout), selections(panel, scenario, layout)
+    untreated, named = untreated_panel(panel), selections(panel, scenario, layout)
     known = dict(zip(main.units, main.tickets.tolist(), strict=True))
     tickets = np.array([known.get(u, t) for u, t in zip(panel.units, panel.tickets, strict=True)])
     laws, notices = Lawmaker(untreated, scenario, layout, tickets).laws(options)

@@ -28,6 +28,10 @@ class FolderCache:
         """Some sets of placebos."""
         return store.load(self.folder.placebos(key))
 
+    def reassigned(self, key: str) -> Any:
+        """A block of a group's placebo test."""
+        return store.load(self.folder.reassigned(key))
+
     def backtest(self, key: str) -> Any:
         """Some laws' finished tasks."""
         return store.load(self.folder.backtest(key))
@@ -44,7 +48,7 @@ class MemoryCache:
         self.specs: dict[str, Any] = {}
         self.done: Callable[[], object] = lambda: None
         self.fits = cache(lambda key: self._run(key))
-        self.placebos = self.backtest = self.fits
+        self.placebos = self.backtest = self.reassigned = self.fits
         self.diagnosis = cache(lambda key: self._run(key, self.fits))
 
     def _run(self, key: str, *arguments: Any) -> Any:

@@ -35,7 +35,8 @@ def resolve_config(config: Mapping[str, Any]) -> Study:
     scenarios = {MAIN: _scenario(base, "")}
     for name, override in (raw.get("scenarios") or {}).items():
         _check_name(name, list(scenarios))
-        scenarios[name] = _scenario(_merged(base, override or {}), f"scenarios.{name}: ")
+        inherited = base | {"units": _under_scenario(base, override or {})}
+        scenarios[name] = _scenario(_merged(inherited, override or {}), f"scenarios.{name}: ")
         for key, value in vars(scenarios[name].data).items():
             if key not in _SCENARIO_DATA and value != getattr(typed.data, key):
                 raise ConfigError(
@@ -65,7 +66,8 @@ def _merged(base: Raw, override: Raw) -> Raw:
         if section == "data" and {"treatment", "adoption"} & set(changes):
             inherited |= {"treatment": None, "adoption": None}
         if section == "weights" and "constraint" in changes:
-            inherited |= dict.fromkeys(_unused_sizes(changes["constraint"]))
+            for key in _unused_sizes(inherited.get("constraint"), changes["constraint"]):
+                inherited.pop(key, None)
         for key, (applies, _) in DEPENDENT_WEIGHT_KEYS.items() if section == "weights" else ():
             if not applies(inherited | changes):
                 inherited.pop(key, None)
@@ -97,9 +99,34 @@ def _method(raw: Raw) -> str:
     return str((raw.get("inference") or {}).get("method", by_default))
 
 
-def _unused_sizes(constraint: Any) -> set[str]:
-    shape = validate({"weights": {"constraint": constraint}}).weights.shape
-    return {"Q", "Q2"} - set(shape.sizes)
+def _unused_sizes(before: Any, after: Any) -> set[str]:
+    """The sizes that a new constraint lacks, or reads in another way: a radius is not a sum."""
+    old, new = (
+        validate({"weights": {"constraint": own or "simplex"}}).weights.shape
+        for own in (before, after)
+    )
+    return {"Q", "Q2"} - set(new.sizes) | ({"Q"} if old.meaning_of_q != new.meaning_of_q else set())
+
+
+def _under_scenario(base: Raw, override: Raw) -> Raw:
+    """The study's unit overrides, without the keys that a scenario takes the meaning from."""
+    shared, units = {section: base[section] for section in _UNIT_SECTIONS}, {}
+    for unit, own in base["units"].items():
+        own = {section: keys or {} for section, keys in (own or {}).items()}
+        reaching = {
+            section: {
+                key: value
+                for key, value in (override.get(section) or {}).items()
+                if key not in own.get(section, {})
+            }
+            for section in _UNIT_SECTIONS
+        }
+        left = _merged(_merged(shared, own), reaching)
+        units[unit] = {
+            section: {key: value for key, value in keys.items() if key in left[section]}
+            for section, keys in own.items()
+        }
+    return units
 
 
 def _scenario(raw: Raw, where: str) -> Scenario:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from scpi_lib import limits
 from scpi_lib.data.spelling import DateStyle, parse_period
 from scpi_lib.names import find
 from scpi_lib.options import (
@@ -20,6 +21,12 @@ from scpi_lib.options import (
     WeightOptions,
 )
 
+
+def _has_radius(constraint: Any) -> bool:
+    norm = constraint.get("p") if isinstance(constraint, dict) else getattr(constraint, "p", None)
+    return str(norm or constraint).endswith(("L2", "ridge"))
+
+
 STUDY_WIDE = {
     "design": ("treated", "collapse"),
     "weights": ("nu", "group"),
@@ -30,6 +37,7 @@ Applies = Callable[[Mapping[str, Any]], object]
 DEPENDENT_WEIGHT_KEYS: dict[str, tuple[Applies, str]] = {
     "nu": (lambda own: own.get("V") == "pooled", "weights.V: pooled"),
     "group": (lambda own: own.get("V") == "pooled", "weights.V: pooled"),
+    "radius_rule": (lambda own: _has_radius(own.get("constraint")), "an L2 constraint"),
     "time_weights": (lambda own: own.get("backend") == "sdid", "weights.backend: sdid"),
     "penalty": (lambda own: own.get("backend") == "penalized", "weights.backend: penalized"),
     "seed": (lambda own: own.get("backend") == "mscmt", "weights.backend: mscmt"),
@@ -43,7 +51,7 @@ DEPENDENT_WEIGHT_KEYS: dict[str, tuple[Applies, str]] = {
 }
 """Keys that would be ignored without another, with what they need."""
 NOT_WITH_SDID = (
-    *("constraint", "Q", "Q2", "given"),
+    *("constraint", "Q", "Q2", "radius_rule", "given"),
     *("augment", "augment_penalty", "augment_folds", "residualize"),
 )
 NOT_CALIBRATED = ("u_design", "e_design", "w_bounds", "e_bounds", "conventions")
@@ -210,6 +218,9 @@ def _scenario_problems(scenario: Scenario) -> Iterator[str]:
         yield "robustness.sensitivity varies the intervals, which inference.sims: 0 turns off."
     if scenario.weights.pooled and (robustness.leave_one_out or scenario.tests.chosen(0)):
         yield "tests and leave_one_out refit one unit at a time, which weights.V: pooled cannot."
+    placebo, most = scenario.tests.placebo, limits.DRAWS // 10
+    if placebo and placebo.draws != "auto" and not 1 <= placebo.draws <= most:
+        yield f"tests.placebo.draws must be from 1 to {most:,}, or auto."
     ttest = scenario.tests.ttest
     if ttest and ttest.K != "auto" and ttest.K < 2:
         yield "tests.ttest.K must be at least 2, or auto."

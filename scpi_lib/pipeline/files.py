@@ -66,6 +66,10 @@ class Folder:
         """The finished tasks of some made-up laws."""
         return self.path("cache", "backtests", f"{key}.npz")
 
+    def reassigned(self, key: str) -> str:
+        """A block of a group's placebo test."""
+        return self.path("cache", "reassignments", f"{key}.npz")
+
     def diagnosis(self, key: str) -> str:
         """One check's results for a job's units."""
         return self.path("cache", "diagnoses", f"{key}.npz")

@@ -8,13 +8,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from scpi_lib.errors import DataError, Notice, ScpiError
+from scpi_lib.errors import ConfigError, DataError, Notice
 from scpi_lib.options import ComputeOptions, Scenario
 from scpi_lib.pipeline.plan import Job, ScenarioPlan, draw_blocks
 from scpi_lib.pipeline.study import as_placebo
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.tables.assemble import ScenarioTables, assemble
 from scpi_lib.tables.backtest import Scores
+from scpi_lib.tables.robustness import no_placebo_dates
 from scpi_lib.tables.rows import Rows
 from scpi_lib.tasks.fitting import Fits
 from scpi_lib.tasks.simulating import JOINT
@@ -35,6 +36,8 @@ class Cache(Protocol):
     def placebos(self) -> Callable[[str], Any]: ...
     @property
     def backtest(self) -> Callable[[str], Any]: ...
+    @property
+    def reassigned(self) -> Callable[[str], Any]: ...
 
 
 def _by_unit(jobs: tuple[Job, ...]) -> dict[str, Job]:
@@ -70,6 +73,9 @@ class _Finished:
         name = self.plan.placebo_sets[unit][index]
         return self.sets(self.placebo_jobs[name].key)[name]
 
+    def reassigned(self, column: str, name: str) -> list[Any]:
+        return [self.cache.reassigned(j.key) for j in self.plan.reassignments[column].get(name, ())]
+
     def diagnosis(self, name: str, unit: str) -> tuple[Any, ...]:
         return tuple(self.diagnoses(self.diagnosis_jobs[name][unit].key)[unit])
 
@@ -85,10 +91,14 @@ def gather(
     """Every table of a scenario."""
     finished = _Finished(plan, scenario.inference.sims, compute, cache)
     result = assemble(scenario, cache.spec(plan.layout), finished)
+    notices = list(plan.notices)
     if plan.placebo is not None:
-        result = result.with_placebo(gather(as_placebo(scenario), plan.placebo, compute, cache))
+        try:
+            result = result.with_placebo(gather(as_placebo(scenario), plan.placebo, compute, cache))
+        except (ConfigError, DataError) as error:
+            notices.append(no_placebo_dates(error))
     rows = Rows(result.tables)
-    rows.add_notices([*plan.notices, *_score_backtest(rows, scenario, plan, cache)])
+    rows.add_notices([*notices, *_score_backtest(rows, scenario, plan, cache)])
     return result
 
 
@@ -106,7 +116,7 @@ def _score_backtest(
             own = trial.law.scenario(scenario, trial.selections)
             tables = gather(own, trial.plan, trial.compute, trial).tables
             scores.add(kind, tables, trial.spec(trial.plan.layout).cohorts)
-        except ScpiError as error:
+        except (ConfigError, DataError) as error:
             failures[kind].append(" ".join(str(error).split()))
     notices = scores.write(rows)
     for kind, causes in failures.items():

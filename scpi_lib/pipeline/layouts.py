@@ -10,13 +10,16 @@ from scpi_lib.data.matrices import read_matrix
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.table import Table
 from scpi_lib.design.layout import Designs, Layout, lay_out, scenario_columns
+from scpi_lib.design.scope import in_scope
 from scpi_lib.errors import ScpiError
 from scpi_lib.options import MAIN
 from scpi_lib.pipeline import codec
 from scpi_lib.pipeline.backtesting import with_backtest
 from scpi_lib.pipeline.plan import ScenarioPlan
 from scpi_lib.pipeline.planning import Planner
+from scpi_lib.pipeline.reassigning import with_reassignments
 from scpi_lib.pipeline.study import Study, as_placebo
+from scpi_lib.tables.robustness import no_placebo_dates
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Prepared:
     layout: Layout
     designs: Designs
     plan: ScenarioPlan
+    planner: Planner
+    panel: Panel
 
 
 def prepare_study(table: Table, study: Study, keep: Callable[[Any], str]) -> Iterator[Prepared]:
@@ -41,17 +46,20 @@ def prepare_study(table: Table, study: Study, keep: Callable[[Any], str]) -> Ite
         try:
             if key not in panels:
                 panels[key] = build_panel(table, scenario.data, columns)
-            panel = panels[key]
+            panel = in_scope(panels[key], scenario)
             layout, designs = lay_out(panel, scenario, files)
             own = planner(scenario, layout, designs)
             plan = own.plan()
             if scenario.robustness.backtest:
                 plan = with_backtest(plan, own, panel, next(iter(panels.values())), files)
-            if shift := scenario.robustness.placebo_shift:
-                where += "With robustness.placebo_shift: "
-                placebo = as_placebo(scenario)
-                shifted = lay_out(panel, placebo, files, shift)
-                plan = replace(plan, placebo=planner(placebo, *shifted).plan())
+            if scenario.tests.placebo:
+                plan = with_reassignments(plan, own, panel)
         except ScpiError as error:
             raise type(error)(f"{where}{error}") from None
-        yield Prepared(name, layout, designs, plan)
+        if shift := scenario.robustness.placebo_shift:
+            try:
+                shifted = lay_out(panel, as_placebo(scenario), files, shift)
+                plan = replace(plan, placebo=planner(as_placebo(scenario), *shifted).plan())
+            except ScpiError as error:
+                plan = replace(plan, notices=(*plan.notices, no_placebo_dates(error)))
+        yield Prepared(name, layout, designs, plan, own, panel)

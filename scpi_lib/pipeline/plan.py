@@ -1,6 +1,6 @@
 """The job plan: what the checkpoint tells the Snakefile."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from scpi_lib.errors import Notice
 from scpi_lib.options import ComputeOptions, WeightOptions
@@ -45,6 +45,8 @@ class ScenarioPlan:
     """Their `units` are such names."""
     placebo: "ScenarioPlan | None" = None
     backtest: tuple[Job, ...] = ()
+    reassignments: dict[str, dict[str, tuple[Job, ...]]] = field(default_factory=dict)
+    """Under `unit` each cohort's placebo test, and under `group` each group's."""
     notices: tuple[Notice, ...] = ()
 
     @property
@@ -62,6 +64,9 @@ class ScenarioPlan:
             "diagnose_unit": [job for jobs in self.diagnoses.values() for job in jobs],
             "fit_placebos": [job for part in self.parts for job in part.placebo_jobs],
             "backtest_laws": list(self.backtest),
+            "reassign_dates": [
+                job for own in self.reassignments.values() for jobs in own.values() for job in jobs
+            ],
         }
 
     @property
@@ -71,7 +76,7 @@ class ScenarioPlan:
 
     def outputs(self, folder: Folder, sims: int, compute: ComputeOptions) -> dict[str, list[str]]:
         """Every job's file, by rule."""
-        fits, shards, diagnoses, placebos, laws = self.jobs().values()
+        fits, shards, diagnoses, placebos, laws, reassigned = self.jobs().values()
         return {
             "fit_unit": [folder.fits(job.key) for job in fits],
             "simulate_shard": [
@@ -82,6 +87,7 @@ class ScenarioPlan:
             "diagnose_unit": [folder.diagnosis(job.key) for job in diagnoses],
             "fit_placebos": [folder.placebos(job.key) for job in placebos],
             "backtest_laws": [folder.backtest(job.key) for job in laws],
+            "reassign_dates": [folder.reassigned(job.key) for job in reassigned],
         }
 
 

@@ -57,7 +57,7 @@ class Planner:
         for unit, designs in self.designs.items():
             options = self.layout.options(self.scenario, unit).inference
             for design in designs:
-                own = placebo_set(design, self._weights(unit), options.placebos, options.seed)
+                own = placebo_set(design, self.weights(unit), options.placebos, options.seed)
                 names[unit] += (spec_key(own, ""),)
                 if names[unit][-1] not in self.planned_sets:
                     new.setdefault(names[unit][-1], own)
@@ -117,14 +117,14 @@ class Planner:
             needs=getattr(task, "needs", ()),
         )
 
-    def _weights(self, unit: str) -> WeightOptions:
+    def weights(self, unit: str) -> WeightOptions:
         """With the study's seed only where it matters, so that a new seed refits nothing else."""
         weights = self.layout.options(self.scenario, unit).weights
         seed = weights.seed + self.scenario.inference.seed
         return replace(weights, seed=seed) if weights.backend == "mscmt" else weights
 
     def _fit_task(self, units: Units) -> FitTask:
-        parts = {u: (self.designs[u], self._weights(u)) for u in units}
+        parts = {u: (self.designs[u], self.weights(u)) for u in units}
         return FitTask(parts, self.scenario.weights.nu if units == self.layout.pooled else None)
 
     def _inputs(self, unit: str, fits: str) -> UnitInputs:
@@ -134,7 +134,7 @@ class Planner:
 
     def _diagnoses(self, fit_of: dict[str, str], size: int) -> dict[str, tuple[Job, ...]]:
         def task(name: str, units: Units) -> DiagnosisTask:
-            parts = {u: (fit_of[u], self._weights(u)) for u in units}
+            parts = {u: (fit_of[u], self.weights(u)) for u in units}
             return DiagnosisTask(name, checks[name], parts)
 
         checks = self.scenario.tests.chosen(self.scenario.inference.seed)

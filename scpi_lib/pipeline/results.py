@@ -1,6 +1,7 @@
 """A finished study, from `analyze` or from a results folder."""
 
 import json
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -128,9 +129,24 @@ def _with_later_columns(stored: pa.Table, today: pa.Table | None) -> pa.Table:
     """A stored table with the columns that later releases have added."""
     for field in today.schema if today is not None else ():
         if field.name not in stored.column_names:
-            value = "scpi" if field.name == "method" else None
-            stored = stored.append_column(field, pa.array([value] * len(stored), field.type))
+            values: list[Any] = ["scpi" if field.name == "method" else None] * len(stored)
+            if field.name == "n_units":
+                values = _unit_counts(stored.to_pylist())
+            stored = stored.append_column(field, pa.array(values, field.type))
     return stored
+
+
+def _unit_counts(effects: list[dict[str, Any]]) -> list[int]:
+    """`n_units`, from the most cells that a unit or group has in one period."""
+    most: Counter[tuple[Any, ...]] = Counter()
+    keys = [(row["scenario"], row["unit"], row["group"]) for row in effects]
+    for key, row in zip(keys, effects, strict=True):
+        if row["event_time"] is not None:
+            most[key] = max(most[key], row["n_cells"], row["unit"] is not None)
+    return [
+        row["n_cells"] if row["predictand"] == "TSUA" else int(most[key])
+        for key, row in zip(keys, effects, strict=True)
+    ]
 
 
 def load_results(folder: str | Path) -> Results:

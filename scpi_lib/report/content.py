@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from scpi_lib.figures.view import View
-from scpi_lib.names import counted, listing
+from scpi_lib.names import listing
+from scpi_lib.report import scope
 from scpi_lib.report.summary import Records, interval, number, records
 
 POOR_FIT = 0.5
@@ -53,19 +54,19 @@ class Content:
 
     def headline(self) -> Iterator[str]:
         """The main finding, in words."""
-        first, units, groups = self.averages[0], self.rows("TAUS"), self.view.tables["groups"]
-        whom = str(first["name"])
+        first, units = self.averages[0], self.rows("TAUS")
+        effects, whom = records(self.view.tables["effects"]), str(first["name"])
         if first["predictand"] == "TAUA":
-            size = int((groups["group"] == first["name"]).sum())
-            whom = (
-                counted(size, "treated unit")
-                if size == len(units)
-                else f"{size} of the {len(units)} treated units"
-            )
+            whom = scope.share_of_units(first, effects)
+        elif first["n_units"] > 1 or len(units) > 1:
+            whom += f" ({scope.share_of_units(first, effects)})"
         if first["effect"] is None:
             yield f"There is no post-treatment period with an effect for {whom}."
             return
-        yield f"For {whom}, the average effect on {self.view.outcome} is {number(first['effect'])}."
+        yield (
+            f"For {whom}, the average effect on {self.view.outcome} over "
+            f"{scope.span(scope.event_times(first, effects))} is {number(first['effect'])}."
+        )
         if first["lower"] is not None and first["upper"] is not None:
             verdict = "includes" if first["lower"] <= 0 <= first["upper"] else "excludes"
             level = f"{100 * first['level']:g}%"
@@ -73,7 +74,8 @@ class Content:
         if len(units) > 1 and first["level"]:
             above = sum((row["lower"] or 0) > 0 for row in units)
             below = sum((row["upper"] or 0) < 0 for row in units)
-            yield f"Units with an interval wholly above zero: {above}; wholly below: {below}."
+            kind = "Cohorts" if any(row["n_units"] > 1 for row in units) else "Units"
+            yield f"{kind} with an interval wholly above zero: {above}; wholly below: {below}."
 
     def notices(self) -> Records:
         """By code: how many there are, and the messages with the units that each concerns."""

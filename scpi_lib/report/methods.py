@@ -1,7 +1,12 @@
 """A methods paragraph for a scenario, with the sources that it cites."""
 
-from scpi_lib.names import listing
-from scpi_lib.options import DesignOptions, InferenceOptions, Scenario, WeightOptions
+from collections import defaultdict
+
+import pandas as pd
+
+from scpi_lib.figures.view import View
+from scpi_lib.names import counted, listing
+from scpi_lib.options import DesignOptions, InferenceOptions, WeightOptions
 
 SOURCES = {
     "Abadie, Diamond and Hainmueller 2010": "Synthetic Control Methods for Comparative Case "
@@ -51,38 +56,64 @@ _DEPENDENCE = {
 }
 
 
-def methods(scenario: Scenario, outcome: str) -> tuple[str, dict[str, str]]:
-    """The paragraph, and the sources that it names."""
-    tests = [_TESTS[name] for name in scenario.tests.chosen(0)]
+def methods(view: View) -> tuple[str, dict[str, str]]:
+    """The paragraph, and the sources that it names. It says only what the tables show was done."""
+    tables, by_options = view.tables, defaultdict(list)
+    for unit in view.studied:
+        by_options[repr(view.options_of(unit))].append(unit)
+    usual = max(by_options.values(), key=len)
+    options, fits = view.options_of(usual[0]), tables["fits"]
+    others = [unit for units in by_options.values() if units is not usual for unit in units]
+    tests = [_TESTS[name] for name in tables["tests"].dropna(subset="p_value")["test"].unique()]
+    effects = tables["effects"]
+    pooled = fits["nu"].dropna()
     sentences = [
-        *_design(scenario.design, outcome),
-        *_weights(scenario.weights, scenario.design, outcome),
-        *_inference(scenario.inference),
+        *_design(view, options.design),
+        *_weights(options.weights, options.design, view.outcome),
+        len(pooled) > 0
+        and f"{len(pooled)} fits are made jointly, with pooling at ν = {pooled.iloc[0]:g} "
+        "(Ben-Michael, Feller and Rothstein 2022).",
+        *(_inference(options.inference) if effects["lower"].notna().any() else ()),
         tests and f"We also report {' and '.join(tests)}.",
-        scenario.units and f"Settings differ for {listing(scenario.units)}.",
+        others and f"Settings differ for {listing(others)}.",
     ]
     text = " ".join(sentence for sentence in sentences if isinstance(sentence, str))
     return text, {name: work for name, work in SOURCES.items() if name in text}
 
 
-def _design(design: DesignOptions, outcome: str) -> list[str]:
-    treated = "the mean of each adoption cohort" if design.collapse else "each treated unit"
-    span = f"the first {design.horizon} periods" if design.horizon else "every period"
-    donors = "Donors are the never-treated units"
-    if design.donor_pool == "not_yet_treated":
-        donors += "; unit-specific effects also use those not yet treated"
+def _design(view: View, design: DesignOptions) -> list[str]:
+    cells, averages, fits = view.effects("TSUS"), view.effects("TAUS"), view.tables["fits"]
+    treated = counted(int(averages["n_units"].sum()), "treated unit")
+    if averages["n_units"].max() > 1:
+        treated = (
+            f"the mean of each adoption cohort ({counted(len(averages), 'cohort')}, {treated})"
+        )
+    elif len(averages) > 1:
+        treated = f"each of {treated}"
+    lengths = cells.groupby("unit")["event_time"].max() + 1
+    span = ("up to " if lengths.nunique() > 1 else "") + counted(int(lengths.max()), "period")
+    pools = set(fits["pool"])
+    donors = (
+        "Donors are the never-treated units"
+        + {
+            2: "; unit-specific effects also use those not yet treated",
+            1: " and those not yet treated" * ("not_yet_treated" in pools),
+        }[len(pools)]
+    )
     sentences = [
         f"We build a synthetic control (Abadie, Diamond and Hainmueller 2010) for {treated} and "
-        f"report the effect on {outcome} in {span} from adoption.",
+        f"report the effect on {view.outcome} in {span} from adoption.",
         f"{donors}{', within a chosen subset' if design.donors else ''}.",
+        f"Fits use {_range(fits['n_pre'])} pre-treatment periods and "
+        f"{_range(fits['n_donors'])} donors.",
     ]
-    if design.pre_periods:
-        sentences.append(f"Fits use the last {design.pre_periods} pre-treatment periods.")
-    if design.anticipation:
-        sentences.append(
-            f"They end {design.anticipation} periods early, to allow for anticipation."
-        )
+    if (early := -cells.groupby("unit")["event_time"].min()).max() > 0:
+        sentences.append(f"They end {_range(early)} periods early, to allow for anticipation.")
     return sentences
+
+
+def _range(values: pd.Series) -> str:
+    return " to ".join(f"{end:,}" for end in dict.fromkeys((values.min(), values.max())))
 
 
 def _weights(weights: WeightOptions, design: DesignOptions, outcome: str) -> list[str]:
@@ -106,8 +137,6 @@ def _weights(weights: WeightOptions, design: DesignOptions, outcome: str) -> lis
         design.constant and weights.backend != "sdid" and "an intercept",
         design.cov_adj and "covariate adjustment",
         weights.V not in ("identity", "pooled") and "weighted rows",
-        weights.pooled
-        and f"pooling at ν = {weights.nu:g} (Ben-Michael, Feller and Rothstein 2022)",
     ]
     limited, added = (
         " and ".join(t for t in texts if isinstance(t, str)) for texts in (limits, extras)

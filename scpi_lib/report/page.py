@@ -64,7 +64,7 @@ def render_report(views: dict[str, View], manifest: dict[str, Any], images: Imag
             scenarios=contents,
             images={name: list(images(name).items()) for name in views},
             captions=CAPTIONS,
-            methods={name: methods(view.scenario, view.outcome) for name, view in views.items()},
+            methods={name: methods(view) for name, view in views.items()},
             units={name: content.units() for name, content in contents.items()},
             manifest=manifest,
             config=json.dumps(manifest["config"], indent=1, ensure_ascii=False),

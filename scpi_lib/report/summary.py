@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from scpi_lib.names import counted
+from scpi_lib.report import scope
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +59,7 @@ def summary_text(table: Callable[[str], Records]) -> str:
         own = [row for row in effects if row["scenario"] == scenario]
         units = [row for row in own if row["predictand"] == "TAUS"]
         shown = [row for row in own if row["predictand"] == "TAUA"] or units
-        lines.append(f"Scenario {scenario}: {counted(len(units), 'treated unit')}")
+        lines.append(f"Scenario {scenario}: {counted(scope.treated_units(own), 'treated unit')}")
         names = [str(row["group" if row["predictand"] == "TAUA" else "unit"]) for row in shown]
         for name, row in list(zip(names, shown, strict=True))[:_MOST_ROWS]:
             line = (
@@ -66,7 +67,10 @@ def summary_text(table: Callable[[str], Records]) -> str:
             )
             if row["level"] is not None and row["level"] > 0:
                 line += f"   {100 * row['level']:g}% interval {interval(row)}"
-            lines.append(line)
+            whose = (
+                f"{scope.share_of_units(row, own)}, " if row["group"] or row["n_units"] > 1 else ""
+            )
+            lines.append(f"{line}   {whose}{scope.span(scope.event_times(row, own))}")
         if len(shown) > _MOST_ROWS:
             lines.append(f"  and {len(shown) - _MOST_ROWS} more")
         scores = [row for row in backtest if row["scenario"] == scenario]

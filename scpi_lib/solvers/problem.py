@@ -1,6 +1,6 @@
 """The in-sample problem in the one form that every solver takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,12 @@ class Block:
 
     weights: Floats
     region: Region
+
+    def only(self, kept: Mask) -> "Block":
+        """Without some weights, which are zero."""
+        lower = self.region.lower
+        region = replace(self.region, lower=None if lower is None else lower[kept])
+        return Block(self.weights[kept], region)
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from typing import Any
 
 from scpi_lib.data.timeline import Kind, Timeline
 from scpi_lib.design.layout import Layout
-from scpi_lib.errors import DataError
-from scpi_lib.options import Scenario
+from scpi_lib.errors import DataError, Notice
+from scpi_lib.options import Scenario, WeightOptions
 from scpi_lib.tables.backtest import verdicts
 from scpi_lib.tables.intervals import METHODS, Finished
 from scpi_lib.tables.robustness import LeaveOneOut, add_sensitivity
 from scpi_lib.tables.rows import Columns, Rows
 from scpi_lib.tables.tests import add_tests
-from scpi_lib.uncertainty.predictands import balanced_groups
+from scpi_lib.uncertainty.predictands import UnitCounts, balanced_groups
 
 
 @dataclass(frozen=True)
@@ -57,27 +57,30 @@ def assemble(scenario: Scenario, layout: Layout, finished: Finished) -> Scenario
     )
     method = METHODS[scenario.inference.method](scenario, layout, groups, finished)
     rows, adoption, notices = Rows(), {}, list(layout.notices)
+    counts = UnitCounts(groups)
     for unit in layout.lengths:
         fitted, options = finished.fits(unit), layout.options(scenario, unit)
         notices += fitted.notices
         for index, fit in enumerate(fitted.fits):
             details, found = method.add(unit, index)
-            rows.add_fit(fit, details)
+            rows.add_fit(fit, details | _estimator(options.weights))
             if fit.time_weights is not None:
                 rows.add_time_weights(fit, options.weights.time_weights)
-            notices += [*fit.notices, *found]
+            notices += [*fit.remarks(), *found]
+            counts.add(fit, index == 0, fit is fitted.averaged)
             adoption[unit] = fit.design.start + fit.design.adoption
     if not adoption:
         raise DataError(f"No treated unit can be fitted. {notices[-1].unit}: {notices[-1].message}")
 
     every, found = method.estimates()
     for estimates in every:
+        estimates = replace(estimates, columns=estimates.columns | counts.of(estimates))
         rows.add_estimates(estimates, adoption.get(estimates.unit or ""), scenario.inference.method)
         if multiples := scenario.robustness.sensitivity:
             add_sensitivity(rows, estimates, adoption.get(estimates.unit or ""), multiples)
     if scenario.robustness.leave_one_out:
-        _add_leave_one_out(LeaveOneOut(rows, groups), list(adoption), finished)
-    notices += add_tests(rows, scenario, list(adoption), groups, finished.fits, finished.diagnosis)
+        notices += _add_leave_one_out(LeaveOneOut(rows, groups), list(adoption), finished)
+    notices += add_tests(rows, scenario, list(adoption), groups, finished)
     for name, group in groups.items():
         rows.add("groups", group=name, unit=sorted(group.members))
     roles = [
@@ -89,6 +92,11 @@ def assemble(scenario: Scenario, layout: Layout, finished: Finished) -> Scenario
     return ScenarioTables(rows.tables, layout.timeline, layout.origin)
 
 
+def _estimator(weights: WeightOptions) -> dict[str, Any]:
+    named = weights.constraint if isinstance(weights.constraint, str) else weights.shape.p
+    return {"backend": "given" if weights.given else weights.backend, "constraint": named}
+
+
 def add_verdicts(scenarios: dict[str, Scenario], tables: dict[str, ScenarioTables]) -> None:
     """Append the notices that compare the scenarios' backtests."""
     scores = {name: own.tables["backtest"] for name, own in tables.items()}
@@ -96,10 +104,11 @@ def add_verdicts(scenarios: dict[str, Scenario], tables: dict[str, ScenarioTable
         Rows(tables[name].tables).add_notices([notice])
 
 
-def _add_leave_one_out(table: LeaveOneOut, units: list[str], finished: Finished) -> None:
+def _add_leave_one_out(table: LeaveOneOut, units: list[str], finished: Finished) -> list[Notice]:
     for unit in units:
         fitted, paths = finished.fits(unit), finished.diagnosis("leave_one_out", unit)
         table.add_unit(fitted.fits[0], paths[0])
         if fitted.averaged:
             table.add_member(fitted.averaged, paths[-1])
     table.add_groups()
+    return table.notices

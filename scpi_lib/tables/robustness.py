@@ -5,11 +5,18 @@ from collections import defaultdict
 import numpy as np
 
 from scpi_lib.arrays import Floats
-from scpi_lib.design import Design
 from scpi_lib.diagnostics.sensitivity import DEFAULT_MULTIPLES, sensitivity
+from scpi_lib.errors import Notice
+from scpi_lib.names import listing
 from scpi_lib.tables.rows import Rows
 from scpi_lib.uncertainty.predictands import Estimates, Group
 from scpi_lib.weights.fit import Fit
+
+
+def no_placebo_dates(cause: Exception) -> Notice:
+    """The notice for a `placebo_shift` that leaves nothing to estimate."""
+    message = f"No placebo dates. {' '.join(str(cause).split())}"
+    return Notice(None, "placebo_shift_skipped", message)
 
 
 def add_sensitivity(
@@ -26,12 +33,19 @@ class LeaveOneOut:
 
     def __init__(self, rows: Rows, groups: dict[str, Group]) -> None:
         self.rows, self.groups = rows, groups
-        self.members: dict[str, list[tuple[Design, Floats, Floats]]] = defaultdict(list)
+        self.notices: list[Notice] = []
+        self.members: dict[str, list[tuple[Fit, Floats]]] = defaultdict(list)
 
     def add_unit(self, fit: Fit, paths: Floats) -> None:
         """TSUS and TAUS."""
         design = fit.design
-        event_time, cells = design.event_time[design.post], design.post[design.averaged()]
+        event_time, cells = design.event_time[design.post], design.post[fit.averaged()]
+        if (lost := np.isnan(paths[:, design.post[fit.has_effect]]).any(axis=1)).any():
+            message = (
+                f"Leave-one-out has no result without {listing(np.array(design.donors)[lost])}: "
+                "the others are too few for the constraint or estimator, or one has a gap."
+            )
+            self.notices.append(Notice(design.unit, "leave_one_out_missing", message))
         key = {"table": "leave_one_out", "unit": design.unit}
         for donor, path in zip(design.donors, paths, strict=True):
             self.rows.add(
@@ -52,27 +66,30 @@ class LeaveOneOut:
 
     def add_member(self, fit: Fit, paths: Floats) -> None:
         """Keep what the unit's groups need."""
-        design = fit.design
-        treated = slice(design.adoption, None)
         for name, group in self.groups.items():
-            if design.unit in group.members:
-                self.members[name].append((design, fit.synthetic[treated], paths[:, treated]))
+            if fit.design.unit in group.members:
+                self.members[name].append((fit, paths[:, fit.design.adoption :]))
 
     def add_groups(self) -> None:
         """TSUA and TAUA. A member that never had the donor keeps its own fit."""
         for name, members in self.members.items():
             length = self.groups[name].length
-            donors = sorted({donor for design, _, _ in members for donor in design.donors})
+            donors = sorted({donor for fit, _ in members for donor in fit.design.donors})
             row_of = {donor: row for row, donor in enumerate(donors)}
             synthetic, (observed, count) = np.zeros((len(donors), length)), np.zeros((2, length))
-            for design, own, paths in members:
-                times = design.event_time[design.post][design.averaged(length)]
+            for fit, paths in members:
+                design, own = fit.design, fit.synthetic[fit.design.adoption :]
+                times = design.event_time[design.post][fit.averaged(length)]
                 every = np.tile(own, (len(donors), 1))
                 every[[row_of[donor] for donor in design.donors]] = paths
                 synthetic[:, times] += design.size * every[:, times]
                 observed[times] += design.size * design.y[design.adoption + times]
                 count[times] += design.size
             times = np.flatnonzero(count)
+            if (lost := np.isnan(synthetic).any(axis=1)).any():
+                without = listing(np.array(donors)[lost])
+                message = f"Leave-one-out has no result for group {name} without {without}."
+                self.notices.append(Notice(None, "leave_one_out_missing", message))
             key = {"table": "leave_one_out", "group": name}
             for donor, total in zip(donors, synthetic, strict=True) if len(times) else ():
                 self.rows.add(

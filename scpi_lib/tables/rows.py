@@ -93,7 +93,7 @@ class Rows:
             n_pre=len(fit.pre_gaps),
             rmspe_pre=rms(fit.pre_gaps),
             **dict(zip(("Q", "Q2"), sizes, strict=False)),
-            perfect_fit=fit.perfect,
+            perfect_fit=fit.nearly_perfect,
             **details,
             **fit.details,
         )

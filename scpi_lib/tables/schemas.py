@@ -27,6 +27,7 @@ TABLES: dict[str, dict[str, str]] = {
         **_numbers("observed synthetic effect lower upper lower_simultaneous upper_simultaneous"),
         **_numbers("in_lower in_upper out_lower out_upper level out_mean out_scale"),
         "method": TEXT,
+        "n_units": INTEGER,
     },
     "weights": {**_FIT, "donor": TEXT, "weight": NUMBER},
     "series": {**_FIT, "time": PERIOD, "event_time": INTEGER, **_numbers("observed synthetic")},
@@ -40,6 +41,9 @@ TABLES: dict[str, dict[str, str]] = {
         **_numbers("augment_penalty estimated_bias extrapolation rmspe_pre_base"),
         "n_placebos": INTEGER,
         "error_scale": NUMBER,
+        "backend": TEXT,
+        "constraint": TEXT,
+        "nu": NUMBER,
     },
     "coefficients": {**_FIT, "feature": TEXT, "covariate": TEXT, "value": NUMBER},
     "units": {

@@ -1,59 +1,35 @@
 """The rows of the `tests` table, and of the tables that the tests' figures draw."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from scpi_lib.design import Design
-from scpi_lib.diagnostics.placebo import GroupPlacebo
+from scpi_lib.diagnostics.reassignment import reassignment_test
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.errors import Notice
 from scpi_lib.options import Scenario
+from scpi_lib.tables.intervals import Finished
 from scpi_lib.tables.rows import Rows
 from scpi_lib.uncertainty.predictands import Group
-from scpi_lib.weights.fit import UnitFits
-
-SHOWN_GROUP_PLACEBOS = 50
 
 
 def add_tests(
-    rows: Rows,
-    scenario: Scenario,
-    units: list[str],
-    groups: dict[str, Group],
-    fits_of: Callable[[str], UnitFits],
-    results_of: Callable[[str, str], tuple[Any, ...]],
+    rows: Rows, scenario: Scenario, units: list[str], groups: dict[str, Group], finished: Finished
 ) -> list[Notice]:
     """Append every chosen test; return their notices."""
     notices: list[Notice] = []
     for name, options in scenario.tests.chosen(scenario.inference.seed).items():
-        drawn = {
-            g: GroupPlacebo(own.length, options.draws, options.seed)
-            for g, own in groups.items()
-            if name == "placebo"
-        }
-        donors, anticipation = {}, {}
         for unit in units:
-            fitted, results = fits_of(unit), results_of(name, unit)
-            notices += results[0].notices
-            _add_unit(rows, name, options.alpha, fitted.fits[0].design, results[0])
-            if fitted.averaged and "gaps" in results[-1].curves:
-                design = fitted.averaged.design
-                donors[unit], anticipation[unit] = len(design.donors), design.n_post - design.length
-                for group, placebo in drawn.items():
-                    if unit in groups[group].members:
-                        placebo.add(results[-1].curves["gaps"], design.adoption, design.size)
-        for group, placebo in drawn.items():
-            members = [unit for unit in groups[group].members if unit in donors]
-            result = placebo.result(max((anticipation[unit] for unit in members), default=0))
-            _add_group(rows, group, options.alpha, result)
-            if members and len(members) > min(donors[unit] for unit in members):
-                message = (
-                    f"Group {group} has more members than donors. Its placebo averages then "
-                    "resemble each other, and the p-value may be too small."
-                )
-                notices.append(Notice(None, "placebo_few_donors", message))
+            design = finished.fits(unit).fits[0].design
+            if name == "placebo" and design.size > 1:
+                notices += _add_reassigned(rows, "unit", unit, options.alpha, finished)
+            else:
+                result = finished.diagnosis(name, unit)[0]
+                _add_unit(rows, name, options.alpha, design, result)
+                notices += result.notices
+        for group in groups if name == "placebo" else ():
+            notices += _add_reassigned(rows, "group", group, options.alpha, finished)
     return notices
 
 
@@ -72,11 +48,19 @@ def _add_unit(rows: Rows, test: str, alpha: float, design: Design, result: TestR
         )
 
 
-def _add_group(rows: Rows, group: str, alpha: float, result: TestResult) -> None:
-    if not result.overall:
-        return
-    rows.add("tests", group=group, test="placebo", alpha=alpha, **result.overall)
-    times = result.curves["event_time"].astype(np.int64)
-    for draw, gaps in enumerate(result.curves["gaps"][: SHOWN_GROUP_PLACEBOS + 1]):
-        name = f"draw {draw}" if draw else None
-        rows.add("placebo_gaps", group=group, placebo=name, event_time=times, gap=gaps)
+def _add_reassigned(
+    rows: Rows, column: str, name: str, alpha: float, finished: Finished
+) -> tuple[Notice, ...]:
+    """The placebo test of a cohort (`column` is unit) or of a group."""
+    parts = finished.reassigned(column, name)
+    if not parts:  # The plan says why.
+        return ()
+    label, unit = (name, name) if column == "unit" else (f"group {name}", None)
+    result, key = reassignment_test(parts, label, unit, alpha), {column: name}
+    if result.overall:
+        rows.add("tests", **key, test="placebo", alpha=alpha, **result.overall)
+        times = result.curves["event_time"].astype(np.int64)
+        for draw, gaps in enumerate(result.curves["gaps"]):
+            placebo = f"draw {draw}" if draw else None
+            rows.add("placebo_gaps", **key, placebo=placebo, event_time=times, gap=gaps)
+    return result.notices

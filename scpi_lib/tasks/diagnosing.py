@@ -1,4 +1,4 @@
-"""The task of a `diagnose_unit` job."""
+"""The tasks of `diagnose_unit` and `reassign_dates` jobs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from scpi_lib.diagnostics.conformal import conformal_test
 from scpi_lib.diagnostics.leave_one_out import leave_one_out
 from scpi_lib.diagnostics.leave_two_out import leave_two_out
 from scpi_lib.diagnostics.placebo import placebo_test
+from scpi_lib.diagnostics.reassignment import Drawn, Reassignment
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.ttest import t_test
 from scpi_lib.errors import Notice, UnitError
@@ -22,7 +23,7 @@ CHECKS: dict[str, Callable[[Fit, WeightOptions, Any], Any]] = {
     "conformal": conformal_test,
     "ttest": t_test,
 }
-FOR_GROUPS_TOO = ("leave_one_out", "placebo")
+FOR_GROUPS_TOO = ("leave_one_out",)
 """The checks that also need the fit on never-treated donors."""
 
 
@@ -53,3 +54,21 @@ class DiagnosisTask:
         except UnitError as error:
             message = f"No {self.name} test. {error}"
             return TestResult(notices=(Notice(fit.design.unit, "test_skipped", message),))
+
+
+@dataclass(frozen=True)
+class ReassignmentTask:
+    """A block of draws for the placebo test of a group or a cohort."""
+
+    problem: Reassignment
+    first: int
+    stop: int
+
+    @property
+    def fits(self) -> int:
+        """How many fits it takes."""
+        return (self.stop - self.first) * sum(len(own.seats) for own in self.problem.windows)
+
+    def run(self) -> Drawn:
+        """The draws' statistics."""
+        return self.problem.run(range(self.first, self.stop))

@@ -1,11 +1,15 @@
 """What both methods estimate: rows of TSUS, TAUS, TSUA and TAUA, and the groups they average."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from scpi_lib.arrays import Floats, Ints
 from scpi_lib.errors import Notice
-from scpi_lib.names import listing
+from scpi_lib.names import counted, listing
+from scpi_lib.weights.fit import Fit
 
 
 @dataclass(frozen=True)
@@ -59,4 +63,37 @@ def balanced_groups(
             short = listing(unit for unit in lengths if unit not in group.members)
             message = f"Group {name} spans {group.length} event times, which leaves out {short}."
             notices.append(Notice(None, "group_unbalanced", message))
+        elif (longest := max(lengths.values())) > group.length and not horizon:
+            late = listing(unit for unit, own in lengths.items() if own == group.length)
+            message = (
+                f"Group {name} spans only {counted(group.length, 'event time')}, all that {late} "
+                f"has; others have up to {longest}. Set design.horizon to choose the span."
+            )
+            notices.append(Notice(None, "group_span_cut", message))
     return balanced, notices
+
+
+class UnitCounts:
+    """The column `n_units`: how many treated units a row is about. A cohort counts by its size."""
+
+    def __init__(self, groups: dict[str, Group]) -> None:
+        self.groups, self.sizes, self.overall = groups, dict[str, int](), Counter[str]()
+
+    def add(self, fit: Fit, own: bool, averaged: bool) -> None:
+        """Include a fit that gives its unit's `own` effects, or is `averaged`, or both."""
+        unit, size = fit.design.unit, fit.design.size
+        if own:
+            self.sizes[unit] = size
+        for name, group in self.groups.items() if averaged else ():
+            if unit in group.members and fit.averaged(group.length).any():
+                self.overall[name] += size
+
+    def of(self, estimates: Estimates) -> dict[str, Floats]:
+        """The column for some rows."""
+        cells = estimates.columns["n_cells"]
+        if estimates.predictand == "TSUA":
+            return {"n_units": cells}
+        count = (
+            self.sizes[estimates.unit] if estimates.unit else self.overall[estimates.group or ""]
+        )
+        return {"n_units": np.full(len(cells), float(count))}

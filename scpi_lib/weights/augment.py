@@ -35,10 +35,6 @@ def augment(matching: Matching, base: Floats | None, options: WeightOptions) -> 
     basis, to_coefficients = column_space(predictors[:, 1:].T)
     size, penalty = float(np.linalg.norm(matching.features)), options.augment_penalty
     if options.residualize:
-        # Residuals have lost rank, which makes any period look predictable from the others.
-        penalty = penalty or _cross_validated(
-            rows, matching.covariates[0], base, size, options.augment_folds
-        )
         rows = rows - rows[:, 1:] @ basis @ to_coefficients.T @ predictors
     elif len(predictors):
         spread = predictors[:, 1:].std(axis=1, ddof=1, keepdims=True)

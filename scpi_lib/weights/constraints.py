@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, column_space
+from scpi_lib.arrays import Floats, Ints, Projection, thin_svd
 from scpi_lib.design import Design
 from scpi_lib.errors import Notice, UnitError
 from scpi_lib.options import WeightOptions
@@ -13,6 +13,12 @@ from scpi_lib.solvers.region import Region
 from scpi_lib.weights.fit import NONZERO
 
 MIN_RADIUS = 0.5
+DEPENDS_ON_UNIT = Notice(
+    None,
+    "radius_depends_on_unit",
+    "The radius is tuned by the paper's rule, so it and the weights may change with the outcome's "
+    "unit of measurement. weights.radius_rule: scale_free does not, nor does a radius of your own.",
+)
 
 
 def constraint_region(design: Design, options: WeightOptions) -> tuple[Region, float, list[Notice]]:
@@ -27,16 +33,16 @@ def constraint_region(design: Design, options: WeightOptions) -> tuple[Region, f
         return region, 0.0, []
 
     radius = options.Q if shape.p == "L2" else options.Q2
+    rule = _rule_of_thumb if options.radius_rule == "paper" else _scale_free_rule
     tuned, penalty = min(
-        _rule_of_thumb(design.A[rows], design.B[rows], design.C[rows])
-        for rows in design.blocks.values()
+        rule(design.A[rows], design.B[rows], design.C[rows]) for rows in design.blocks.values()
     )
     least = (region.total or 0.0) / np.sqrt(count)
     why = f"{count} weights that sum to {size:g} have a norm of at least {least:.4g}"
     if radius is not None and radius < least * (1 - 1e-12):
         raise UnitError(f"weights.Q2 is {radius:g}, but {why}.", "infeasible_constraint")
+    notices = [DEPENDS_ON_UNIT] * (radius is None and options.radius_rule == "paper")
     radius = radius or max(tuned, MIN_RADIUS)
-    notices = []
     if radius < least * (1 - 1e-12):
         message = f"Raised the tuned radius {radius:.4g}, which gives equal weights: {why}."
         notices.append(Notice(design.unit, "radius_raised", message))
@@ -51,12 +57,9 @@ def _rule_of_thumb(A: Floats, B: Floats, C: Floats) -> tuple[float, float]:
     Z = np.hstack([B, C])
     periods, count = Z.shape
     if periods <= count + 10:
-        basis, to_coefficients = column_space(C)
-        partial = B - basis @ (basis.T @ B), A - basis @ (basis.T @ A)
-        w = constrained_least_squares(*partial, Region(l1=1.0), float(np.linalg.norm(B)))
-        sizes = np.abs(np.append(w, to_coefficients @ (basis.T @ (A - B @ w))))
-        largest = np.argsort(-sizes, kind="stable")[: max(periods - 10, 2)]
-        Z = Z[:, largest[sizes[largest] > NONZERO]]
+        covariates = Projection.on(C)
+        w = _lasso(covariates.residuals(A), covariates.residuals(B), B)
+        Z = Z[:, _largest(np.append(w, covariates.coefficients(A - B @ w)), periods)]
         count = Z.shape[1] + C.shape[1]
     coefficients, _, rank, _ = np.linalg.lstsq(Z, A, rcond=None)
     norm = float(np.linalg.norm(coefficients))
@@ -65,3 +68,33 @@ def _rule_of_thumb(A: Floats, B: Floats, C: Floats) -> tuple[float, float]:
     variance = np.sum((A - Z @ coefficients) ** 2) / max(periods - int(rank), 1)
     penalty = float(count * variance / norm**2)
     return norm / (1 + penalty), penalty
+
+
+def _scale_free_rule(A: Floats, B: Floats, C: Floats) -> tuple[float, float]:
+    """The same rule on the donors' coefficients alone, with lambda relative to their columns.
+
+    The paper shrinks by 1 + lambda, which is a ridge's shrinkage only for columns of norm 1.
+    """
+    covariates, periods = Projection.on(C), len(A)
+    target, donors = covariates.residuals(A), covariates.residuals(B)
+    if periods <= donors.shape[1] + covariates.rank + 10:
+        donors = donors[:, _largest(_lasso(target, donors, B), periods)]
+    left, values, right = thin_svd(donors, float(np.linalg.norm(B)))
+    norm = float(np.linalg.norm(left.T @ target / values))
+    if norm == 0:
+        return 0.0, 0.0
+    residuals = target - left @ (left.T @ target)
+    variance = residuals @ residuals / max(periods - len(right) - covariates.rank, 1)
+    penalty = float(donors.shape[1] * variance / norm**2)
+    return norm / (1 + penalty / float(np.mean(np.sum(donors**2, axis=0)))), penalty
+
+
+def _lasso(target: Floats, donors: Floats, raw: Floats) -> Floats:
+    return constrained_least_squares(donors, target, Region(l1=1.0), float(np.linalg.norm(raw)))
+
+
+def _largest(coefficients: Floats, periods: int) -> Ints:
+    """The columns that a short panel's regression keeps."""
+    sizes = np.abs(coefficients)
+    largest = np.argsort(-sizes, kind="stable")[: max(periods - 10, 2)]
+    return largest[sizes[largest] > NONZERO]

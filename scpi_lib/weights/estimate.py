@@ -96,7 +96,7 @@ def _augmented(fit: Fit, matching: Matching, options: WeightOptions) -> Fit:
 
     found = augment(matching, None if options.plain_simplex else fit.w, options)
     base, full = (replace(fit, w=w, r=matching.coefficients(w)) for w in (found.base, found.w))
-    cells = fit.design.post[fit.design.averaged()]
+    cells = fit.design.post[full.averaged()]
     details = {
         "augment_penalty": found.penalty,
         "estimated_bias": float((base.gaps - full.gaps)[cells].mean()) if len(cells) else np.nan,
@@ -122,12 +122,6 @@ def fit_weights(design: Design, options: WeightOptions) -> Fit:
             )
     if options.augment:
         fit = _augmented(fit, matching, options)
-    if fit.perfect:
-        remarks["perfect_fit"] = (
-            "The pre-treatment fit is perfect, so the paper's intervals mean nothing, and the "
-            "weights are the shortest of many that fit. Use inference.method: calibrated, fewer "
-            "donors, or L1-L2 with a smaller radius (weights.Q2)."
-        )
     approximate = options.backend not in ("outcome", "sdid") or bool(options.augment)
     if options.predictors and not approximate:
         remarks["predictors_unmatched"] = (

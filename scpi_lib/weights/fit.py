@@ -1,6 +1,6 @@
 """A fitted synthetic control."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +8,14 @@ import numpy as np
 from scpi_lib.arrays import Floats, Mask, rms
 from scpi_lib.design import Design
 from scpi_lib.errors import Notice
+from scpi_lib.names import listing
 from scpi_lib.solvers.region import Region
 
 NONZERO = 1e-6
 """The least weight that counts as used."""
+IDLE = 1e-12
+"""The most weight that is rounding noise."""
+NEARLY_PERFECT = 0.01
 ROUNDING = 1e-11
 """The share of the data's size under which a gap is rounding noise."""
 
@@ -64,25 +68,59 @@ class Fit:
         """The synthetic outcome in every period of the window."""
         design = self.design
         path = design.columns(design.outcome) @ self.beta
-        path[design.post] = design.P @ self.beta
+        # A gap in a covariate always counts, whatever its coefficient.
+        predicted = combine(design.P[:, : len(self.w)], self.w)
+        path[design.post] = predicted + design.P[:, len(self.w) :] @ self.r
         if self.time_weights is not None:
             rows = design.complete(design.outcome)
             path[design.post] += self.time_weights @ (design.y - path)[rows]
         return path
 
-    @property
+    @cached_property
+    def predicted(self) -> Mask:
+        """The predicted periods that have a value of every donor with weight, and covariate."""
+        return ~np.isnan(self.synthetic[self.design.post])
+
+    @cached_property
     def has_effect(self) -> Mask:
         """The predicted periods with both a prediction and an outcome."""
-        return self.design.has_effect
+        return ~np.isnan(self.gaps[self.design.post])
 
     def averaged(self, length: int | None = None) -> Mask:
         """The predicted periods that enter a time average over the first `length` event times."""
-        return self.design.averaged(length)
+        return self.has_effect & self.design.within(length)
 
     @property
-    def without_time_weights(self) -> "Fit":
-        """The fit of the donor weights alone, which treats all periods alike."""
-        return self if self.time_weights is None else replace(self, time_weights=None)
+    def idle(self) -> Mask:
+        """The coefficients of donors without weight, whose missing values spoil no prediction."""
+        return np.append(np.abs(self.w) <= IDLE, np.zeros(len(self.r), dtype=bool))
+
+    @property
+    def nearly_perfect(self) -> bool:
+        """Whether the residuals are too small beside the unit's own changes to learn from."""
+        A = self.design.A
+        return all(
+            rms(self.residuals[rows]) <= NEARLY_PERFECT * np.diff(A[rows]).std()
+            for rows in self.design.blocks.values()
+        )
+
+    def remarks(self) -> list[Notice]:
+        """Its notices, with those that only the final weights decide."""
+        design, texts = self.design, {}
+        if self.nearly_perfect:
+            texts["perfect_fit"] = (
+                f"The pre-treatment fit is {'' if self.perfect else 'nearly '}perfect. That leaves "
+                "no residuals to learn from, so the paper's intervals mean nothing. Use "
+                "inference.method: calibrated, fewer donors, or L1-L2 with a smaller weights.Q2."
+            )
+        for lacking, code, what in (
+            (~self.predicted, "no_prediction", "A donor with weight or a covariate is missing"),
+            (self.predicted & ~self.has_effect, "no_effect", "The outcome is missing"),
+        ):
+            if lacking.any():
+                times = listing(design.event_time[design.post][lacking])
+                texts[code] = f"{what}, so there is {code.replace('_', ' ')} at event time {times}."
+        return [*self.notices, *(Notice(design.unit, *item) for item in texts.items())]
 
     @property
     def gaps(self) -> Floats:
@@ -120,7 +158,7 @@ def combine(columns: Floats, weights: Floats) -> Floats:
     missing = np.isnan(columns)
     if not missing.any():
         return columns @ weights
-    spoilt = missing.astype(float) @ (np.abs(weights) > 1e-12) > 0
+    spoilt = missing.astype(float) @ (np.abs(weights) > IDLE) > 0
     return np.where(spoilt, np.nan, np.where(missing, 0.0, columns) @ weights)
 
 

@@ -43,9 +43,4 @@ def pool_fits(separate: list[Fit], nu: float) -> list[Fit]:
     coefficients = to_coefficients @ (basis.T @ (root @ unexplained))
     parts = np.split(coefficients, np.cumsum([len(fit.r) for fit in separate])[:-1])
     pooled = [replace(fit, w=w, r=r) for fit, w, r in zip(separate, weights, parts, strict=True)]
-    return [
-        replace(
-            fit, notices=tuple(n for n in fit.notices if n.code != "perfect_fit" or fit.perfect)
-        )
-        for fit in pooled
-    ]
+    return [replace(fit, details=fit.details | {"nu": nu}) for fit in pooled]

@@ -32,7 +32,7 @@ def penalties(matching: Matching, without: Ints | None = None) -> Floats:
     root_v = matching.root_v
     row_weights = root_v**2 if root_v.ndim == 1 else np.sum(root_v**2, axis=0)
     for feature, block in design.blocks.items():
-        changes = first_differences(design.B[block], design.rows[feature])
+        changes = first_differences(design.B[block], design.calendar[design.rows[feature]])
         changes = changes - changes.mean() if changes.size else changes
         count, sums, squares = changes.size, changes.sum(), np.sum(changes**2)
         if without is not None:
@@ -44,9 +44,9 @@ def penalties(matching: Matching, without: Ints | None = None) -> Floats:
     return np.sqrt(design.size * design.length) * total
 
 
-def first_differences(values: Floats, periods: Ints) -> Floats:
+def first_differences(values: Floats, calendar: Floats) -> Floats:
     """The changes between neighbouring periods; across the gaps too, if under two are left."""
-    changes, adjacent = np.diff(values, axis=0), np.diff(periods) == 1
+    changes, adjacent = np.diff(values, axis=0), np.diff(calendar) < 2
     return changes[adjacent] if adjacent.sum() >= 2 else changes
 
 

@@ -22,7 +22,7 @@ def square_root_of_v(design: Design, options: WeightOptions) -> Floats:
     if isinstance(options.V, dict):
         for name, weight in options.V.items():
             diagonal[design.blocks[find(name, design.features) or name]] = weight
-    elif options.V == "inverse_sd":
+    elif options.V == "inverse_sd" and len(design.donors) > 1:
         for rows in design.blocks.values():
             spread = design.B[rows].std(axis=1, ddof=1)
             varies = spread > 1e-12 * rms(design.B[rows])
@@ -34,7 +34,8 @@ def square_root_of_v(design: Design, options: WeightOptions) -> Floats:
 def pooling_root(designs: list[Design], rows: list[Ints], nu: float) -> Floats:
     """R with R'R = (1 - nu) I + nu M, for some rows of several designs, stacked.
 
-    M replaces a residual by the mean of those at the same feature and event time.
+    M replaces a residual by the mean of those at the same feature and event time. A cohort's
+    rows count once for each of its units.
     """
     cells = [
         [
@@ -47,5 +48,6 @@ def pooling_root(designs: list[Design], rows: list[Ints], nu: float) -> Floats:
     kept = [own[row] for own, picked in zip(cells, rows, strict=True) for row in picked]
     members = np.array([[cell == key for cell in kept] for key in dict.fromkeys(kept)], dtype=float)
     nu = min(nu, MOST_POOLED)
-    means = members / np.sqrt(members.sum(axis=1, keepdims=True))
-    return np.vstack([np.sqrt(1 - nu) * np.eye(len(kept)), np.sqrt(nu) * means])
+    sizes = np.repeat([float(design.size) for design in designs], [len(own) for own in rows])
+    means = members * sizes / np.sqrt(members @ sizes)[:, None]
+    return np.vstack([np.diag(np.sqrt((1 - nu) * sizes)), np.sqrt(nu) * means])

@@ -37,3 +37,22 @@ rule backtest_laws:
         "Running made-up laws for the backtest ({wildcards.key})"
     script:
         "../scripts/run_task.py"
+
+
+rule reassign_dates:
+    input:
+        spec=ancient(OUT.spec("{key}")),
+    output:
+        result=OUT.reassigned("{key}"),
+    log:
+        OUT.log("reassign_dates", "{key}"),
+    resources:
+        mem_mb=memory(placebo_cost),
+        runtime=minutes(placebo_cost),
+    params:
+        folder=literal(OUT.root),
+        units=job_units,
+    message:
+        "Handing the adoption dates of {params.units} to other units"
+    script:
+        "../scripts/run_task.py"

@@ -73,8 +73,8 @@ class ErrorSums:
         design = fit.design
         periods = design.start + design.complete(design.outcome)
         self.first_adoption = min(self.first_adoption, design.start + int(design.post[0]))
-        if not fit.perfect:
-            adjacent = np.diff(periods) == 1
+        if not fit.nearly_perfect:
+            adjacent = np.diff(design.calendar[periods - design.start]) < 2
             self.changes.append((periods[1:][adjacent], np.diff(fit.pre_gaps)[adjacent]))
 
     def correlation(self) -> float:

@@ -10,7 +10,7 @@ from scpi_lib.errors import Notice
 from scpi_lib.lottery import drawn_order
 from scpi_lib.names import counted
 from scpi_lib.options import InferenceOptions
-from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS, Placebos, volatility
+from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS, Placebos, changes, volatility
 from scpi_lib.uncertainty.calibrated.ranks import rank
 from scpi_lib.weights.fit import Fit
 
@@ -33,7 +33,7 @@ class Calibration:
         if not len(placebos.donors):
             return np.full(1, np.nan)
         values, periods = design.values[design.outcome], design.complete(design.outcome)
-        own = volatility(values[:, :1], periods, placebos.drift)
+        own = volatility(changes(design)[:, :1], placebos.drift)
         signs = (
             (np.append(own, placebos.volatility), float(np.median(placebos.volatility))),
             (np.append(rms(self.fit.pre_gaps), placebos.rmspe), rms(placebos.rmspe)),

@@ -32,10 +32,15 @@ class Placebos:
     failed: int = 0
 
 
-def volatility(values: Floats, periods: Ints, drift: Floats) -> Floats:
-    """By column, the root mean square of its changes in the `periods` beyond the common drift."""
-    beyond = first_differences(values[periods], periods) - drift[:, None]
-    return np.sqrt(np.mean(beyond**2, axis=0))
+def changes(design: Design) -> Floats:
+    """Each unit's first differences of the outcome before treatment, in columns."""
+    periods = design.complete(design.outcome)
+    return first_differences(design.values[design.outcome][periods], design.calendar[periods])
+
+
+def volatility(own: Floats, drift: Floats) -> Floats:
+    """By column, the root mean square of the changes beyond the common drift."""
+    return np.sqrt(np.mean((own - drift[:, None]) ** 2, axis=0))
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ class PlaceboSet:
         """Fit the sample."""
         design = self.design
         values, periods = design.values[design.outcome], design.complete(design.outcome)
-        drift = np.median(first_differences(values[periods], periods), axis=1)
+        drift = np.median(changes(design), axis=1)
         gaps = np.full((len(self.sample), len(values)), np.nan)
         if len(self.sample) >= LEAST_PLACEBOS:
             gaps = gaps_of_each(design, self.options, self.sample)
@@ -64,7 +69,7 @@ class PlaceboSet:
             self.sample[kept],
             after[kept],
             np.sqrt(np.mean(before[kept] ** 2, axis=1)),
-            volatility(values[:, self.sample[kept]], periods, drift),
+            volatility(changes(design)[:, self.sample[kept]], drift),
             drift,
             int(exact.sum()),
             int((~fitted).sum()),

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, block_diagonal
+from scpi_lib.arrays import Floats, block_diagonal, whole
 from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.bounds import Solver, solve_bounds
 from scpi_lib.solvers.problem import BallProblems, Block, Extremes, ball_problems, sparse_problems
@@ -14,7 +14,7 @@ from scpi_lib.uncertainty.scpi.binding import simulation_region
 from scpi_lib.uncertainty.scpi.context import ALONE, Context
 from scpi_lib.uncertainty.scpi.in_sample import InSampleModel, in_sample_model
 from scpi_lib.uncertainty.scpi.noise import design_noise
-from scpi_lib.weights.fit import Fit, weighted
+from scpi_lib.weights.fit import Fit, combine, weighted
 from scpi_lib.weights.weighting import pooling_root
 
 
@@ -36,13 +36,15 @@ class Simulation:
     def directions(self) -> Floats:
         """Each predicted period's row of P, then the mean row over each of the `lengths`.
 
-        A row is NaN where there is nothing to predict or to average.
+        A row is NaN where there is nothing to predict or to average. In any other row, NaN is the
+        gap of a donor without weight.
         """
-        design = self.fit.design
-        blank, cells = np.full(design.P.shape[1], np.nan), map(design.averaged, self.lengths)
-        return np.vstack(
-            [design.P, *(design.P[c].mean(axis=0) if c.any() else blank for c in cells)]
+        fit, blank = self.fit, np.full(len(self.fit.beta), np.nan)
+        rows, cells = (
+            np.where(fit.predicted[:, None], fit.design.P, np.nan),
+            map(fit.averaged, self.lengths),
         )
+        return np.vstack([rows, *(rows[c].mean(axis=0) if c.any() else blank for c in cells)])
 
     @property
     def block(self) -> Block:
@@ -56,23 +58,37 @@ class Simulation:
         return weighted(model.root_v, np.hstack([design.Z[model.rows], noise]))
 
     def problems(self, towards: Floats, draws: range) -> BallProblems:
-        """The problems whose solutions bound -p'delta for each row p of `towards`."""
+        """The problems whose solutions bound -p'delta for each row p of `towards`.
+
+        A donor whose column is NaN keeps its weight of zero, as if it were not in the pool.
+        """
         regressors, noise = np.hsplit(self.weighted_rows(draws), [len(self.fit.beta)])
-        return ball_problems((self.block,), regressors, -towards, noise.T)
+        kept = whole(towards, axis=0)
+        block = self.block.only(kept[: len(self.fit.w)])
+        return ball_problems((block,), regressors[:, kept], -towards[:, kept], noise.T)
 
     def run(self, draws: range, solver: Solver = "auto") -> Extremes:
         """Each draw's inf and sup of the in-sample error in each of the `directions`."""
-        return _solve_known(self.directions, lambda known: self.problems(known, draws), solver)
+        return _solve_known(
+            self.directions, lambda known: self.problems(known, draws), draws, solver
+        )
 
 
 def _solve_known(
-    towards: Floats, problems: Callable[[Floats], BallProblems], solver: Solver
+    towards: Floats, problems: Callable[[Floats], BallProblems], draws: range, solver: Solver
 ) -> Extremes:
-    known = ~np.isnan(towards).any(axis=1)
-    solved = solve_bounds(problems(towards[known]), solver)
-    low, high = np.full((2, len(solved.low), len(towards)), np.nan)
-    low[:, known], high[:, known] = solved.low, solved.high
-    return Extremes(low, high, solved.fallbacks)
+    """Solve the rows that are not blank; those with the same gaps together."""
+    gaps, fallbacks = np.isnan(towards), 0
+    low, high = np.full((2, len(draws), len(towards)), np.nan)
+    for pattern in {row.tobytes(): row for row in gaps if not row.all()}.values():
+        rows = (gaps == pattern).all(axis=1)
+        solved = solve_bounds(problems(towards[rows]), solver)
+        low[:, rows], high[:, rows], fallbacks = (
+            solved.low,
+            solved.high,
+            fallbacks + solved.fallbacks,
+        )
+    return Extremes(low, high, fallbacks)
 
 
 def run_coupled(
@@ -83,22 +99,36 @@ def run_coupled(
     The columns of `towards` are each pooled unit's coefficients, then each separate unit's.
     """
     units = pooled + separate
-    parts = [np.hsplit(unit.weighted_rows(draws), [len(unit.fit.beta)]) for unit in units]
+    # A cohort's constraint counts once for each of its units. The pooling root sees to its own.
+    counts = [1] * len(pooled) + [unit.fit.design.size for unit in separate]
+    parts = [
+        np.hsplit(np.sqrt(count) * unit.weighted_rows(draws), [len(unit.fit.beta)])
+        for unit, count in zip(units, counts, strict=True)
+    ]
     rows = np.hstack([block_diagonal([Z for Z, _ in parts]), np.vstack([e for _, e in parts])])
     if pooled:
         root = pooling_root([u.fit.design for u in pooled], [u.model.rows for u in pooled], nu)
         rows = np.vstack([root @ rows[: root.shape[1]], rows[root.shape[1] :]])
     is_weight = np.concatenate([np.arange(len(u.fit.beta)) < len(u.fit.w) for u in units])
-    order, blocks = np.argsort(~is_weight, kind="stable"), tuple(unit.block for unit in units)
-    regressors, noise = rows[:, order], rows[:, len(order) :].T
-    return _solve_known(
-        towards, lambda known: sparse_problems(blocks, regressors, -known[:, order], noise), "auto"
-    )
+    order, noise = np.argsort(~is_weight, kind="stable"), rows[:, len(is_weight) :].T
+
+    def problems(known: Floats) -> BallProblems:
+        kept = whole(known, axis=0)
+        own = np.split(kept[is_weight], np.cumsum([len(unit.fit.w) for unit in units])[:-1])
+        blocks, columns = (
+            tuple(u.block.only(k) for u, k in zip(units, own, strict=True)),
+            order[kept[order]],
+        )
+        return sparse_problems(blocks, rows[:, columns], -known[:, columns], noise)
+
+    return _solve_known(towards, problems, draws, "auto")
 
 
 def run_pooled(units: list[Simulation], nu: float, draws: range) -> list[Extremes]:
     """What `Simulation.run` gives, for each unit of a pooled fit."""
-    every = run_coupled(units, [], nu, block_diagonal([unit.directions for unit in units]), draws)
+    towards = block_diagonal([unit.directions for unit in units])
+    towards[np.concatenate([np.isnan(unit.directions).all(axis=1) for unit in units])] = np.nan
+    every = run_coupled(units, [], nu, towards, draws)
     ends = np.cumsum([len(unit.directions) for unit in units])[:-1]
     return list(map(Extremes, np.hsplit(every.low, ends), np.hsplit(every.high, ends)))
 
@@ -114,8 +144,8 @@ def group_directions(units: list[Simulation], members: set[str], length: int) ->
     sums, counts = [], np.zeros(len(times) + 1)
     for unit in units:
         design = unit.fit.design
-        at = (times[:, None] == design.event_time[design.post]) & design.has_effect
-        cells = np.vstack([at, design.averaged(length)]) * design.size * (design.unit in members)
-        sums.append(cells @ np.nan_to_num(design.P))
+        at = (times[:, None] == design.event_time[design.post]) & unit.fit.has_effect
+        cells = np.vstack([at, unit.fit.averaged(length)]) * design.size * (design.unit in members)
+        sums.append(combine(design.P.T, cells.T).T)
         counts += cells.sum(axis=1)
     return np.hstack(sums) / np.where(counts > 0, counts, np.nan)[:, None]

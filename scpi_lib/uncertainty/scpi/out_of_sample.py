@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Mask, column_space
+from scpi_lib.arrays import Floats, Mask, column_space, whole
 from scpi_lib.design import BUILT_IN_COVARIATES, Design
 from scpi_lib.errors import Notice
 from scpi_lib.options import InferenceOptions
@@ -136,7 +136,9 @@ def _regressors(
 ) -> tuple[Floats, Floats]:
     """D in the last pre-treatment rows and in the predicted rows (NaN without a prediction)."""
     design = fit.design
-    predicted, pre = ~np.isnan(design.P).any(axis=1), design.complete(design.outcome)
+    predicted, pre = fit.predicted, design.complete(design.outcome)
+    if context.given.e_design is not None:
+        predicted = whole(design.P, axis=1)
     rows = np.vstack([design.columns(design.outcome)[pre], design.P[predicted]])
     kept, width = model_size(design, active, options)
     guarded = overfits(kept, width)

@@ -42,7 +42,7 @@ class Prediction:
     @cached_property
     def solves(self) -> Floats:
         """Every value that was asked of the solver."""
-        asked = ~np.isnan(self.simulation.directions).any(axis=1)
+        asked = ~np.isnan(self.simulation.directions).all(axis=1)
         return np.array([self.draws.low[:, asked], self.draws.high[:, asked]])
 
     def details(self) -> dict[str, float]:
@@ -71,6 +71,11 @@ class Prediction:
                 f"determine {len(fit.beta)} coefficients, and the constraint does not bound them. "
                 "Use fewer donors or covariates, or a bounded constraint."
             )
+        if (fit.predicted & np.isnan(self.out_of_sample.mean)).any():
+            remarks["interval_missing"] = (
+                "inference.e_design has no row for the periods in which a donor is missing, so "
+                "they and their averages have no interval."
+            )
         if failed := self.details()["failed_share"]:
             remarks["failed_solves"] = (
                 f"{failed:.1%} of the in-sample problems could not be solved and are left out. An "
@@ -85,9 +90,7 @@ class Prediction:
             return values
         design = self.fit.design
         given = np.array(side[: design.n_post] if isinstance(side, tuple) else side, dtype=float)
-        return np.broadcast_to(
-            np.where(np.isnan(design.P).any(axis=1), np.nan, given), values.shape
-        )
+        return np.broadcast_to(np.where(self.fit.predicted, given, np.nan), values.shape)
 
     def periods(self, e_alpha: float, quartiles_only: bool = False) -> Cells:
         """One cell per predicted period."""
@@ -100,7 +103,7 @@ class Prediction:
             bounds = model.bounds(e_alpha)
             mean, scale, lower, upper = model.mean, model.scale, bounds.lower, bounds.upper
         return Cells(
-            count=design.has_effect * design.size * ones,
+            count=self.fit.has_effect * design.size * ones,
             observed=design.y[design.post],
             synthetic=self.fit.synthetic[design.post],
             low=self._or_given(self.draws.low[:, : design.n_post], options.w_bounds[0]),
@@ -117,7 +120,7 @@ class Prediction:
     def time_average(self, periods: Cells, length: int, dependence: str) -> Cells:
         """The mean of the first `length` event times, whose draws are a direction of their own."""
         design = self.fit.design
-        counted = replace(periods, count=periods.count * design.averaged(length))
+        counted = replace(periods, count=periods.count * self.fit.averaged(length))
         average = Average(independent=dependence != "any")
         for period in range(design.n_post):
             average.add(counted[period : period + 1])

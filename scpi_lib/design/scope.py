@@ -1,0 +1,82 @@
+"""The part of a panel that a scenario uses. Units outside it leave no trace in any result."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scpi_lib.arrays import Ints, Mask
+from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.errors import Notice
+from scpi_lib.names import find
+from scpi_lib.options import DesignOptions, Scenario
+
+
+def in_scope(panel: Panel, scenario: Scenario) -> Panel:
+    """The panel in the periods of the units that can enter a fit, with each one's anticipation."""
+    treated = _treated(panel, scenario)
+    donors = _donors(panel, scenario, treated)
+    present = panel.rows_present
+    before_adoption = (present & (np.arange(len(panel.timeline)) < panel.adoption[:, None])).any(1)
+    used = (treated | donors) & before_adoption
+    if used.any():
+        panel = panel.in_periods(np.flatnonzero(present[used].any(axis=0)))
+    observed = ~np.isnan(panel.values[panel.outcome][donors & (panel.adoption == NEVER)])
+    return replace(
+        panel,
+        origin=int(observed.any(axis=0).argmax()),
+        anticipation=_anticipation(panel, scenario),
+        notices=tuple(dict.fromkeys([*panel.notices, *_spacing_notices(panel)])),
+    )
+
+
+def _treated(panel: Panel, scenario: Scenario) -> Mask:
+    picked = np.zeros(len(panel.units), dtype=bool)
+    picked[panel.select(scenario.design.treated, "design.treated")] = True
+    return picked & (panel.adoption != NEVER)
+
+
+def _donors(panel: Panel, scenario: Scenario, treated: Mask) -> Mask:
+    """The units that some treated unit's options admit as donors."""
+    plain, admitted = treated.copy(), np.zeros(len(treated), dtype=bool)
+
+    def admit(options: DesignOptions) -> None:
+        rows = panel.select(options.donors, "design.donors")
+        never = (panel.adoption[rows] == NEVER) & (panel.untreated_until[rows] > 0)
+        later = options.donor_pool == "not_yet_treated"
+        admitted[rows[never | (later & (panel.adoption[rows] != NEVER))]] = True
+
+    for key, own in scenario.units.items():
+        rows = _named_rows(panel, key)
+        if treated[rows].any():
+            admit(own.design)
+            plain[rows] &= bool(scenario.design.collapse) and find(key, panel.index) is not None
+    if plain.any():
+        admit(scenario.design)
+    return admitted
+
+
+def _named_rows(panel: Panel, key: str) -> Ints:
+    """The rows of the unit, or of the cohort, that a key under `units` names."""
+    if (name := find(key, panel.index)) is not None:
+        return np.array([panel.index[name]])
+    starts = {panel.cohort_name(at): at for at in set(panel.adoption.tolist()) - {NEVER}}
+    return np.flatnonzero(panel.adoption == starts.get(find(key, starts) or "", -1))
+
+
+def _anticipation(panel: Panel, scenario: Scenario) -> Ints:
+    periods = np.full(len(panel.units), scenario.design.anticipation)
+    for key, own in scenario.units.items():
+        periods[_named_rows(panel, key)] = own.design.anticipation
+    return periods
+
+
+def _spacing_notices(panel: Panel) -> list[Notice]:
+    steps, label = np.diff(panel.timeline.calendar), panel.timeline.value
+    if not len(steps) or steps.max() < 1.2 * steps.min():
+        return []
+    odd = int(np.abs(np.log(steps / np.median(steps))).argmax())
+    message = (
+        f"The periods are unevenly spaced: {label(odd + 1)} follows {label(odd)}, unlike most "
+        "steps. Event time counts the periods in the data, and only `trend` follows the calendar."
+    )
+    return [Notice(None, "uneven_periods", message)]

@@ -1,0 +1,224 @@
+"""The placebo test of a group or a cohort: hand its adoption dates to units drawn at random.
+
+Every assignment, the real one too, is fitted in the same way on the units that it leaves
+untreated. So the test is exact if the real assignment was drawn like the others.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, Ints, rms, whole
+from scpi_lib.data.panel import Panel
+from scpi_lib.design import Design
+from scpi_lib.design.build import MIN_DONORS, MIN_PERIODS, drop_donors
+from scpi_lib.design.predictors import predictor_means
+from scpi_lib.diagnostics.results import TestResult
+from scpi_lib.diagnostics.swaps import at_least, rmspe, rmspe_ratio
+from scpi_lib.errors import Notice, UnitError
+from scpi_lib.options import DesignOptions, WeightOptions
+from scpi_lib.weights.each_donor import shares_matching
+from scpi_lib.weights.estimate import refit
+from scpi_lib.weights.fit import ROUNDING
+from scpi_lib.weights.matching import Matching
+from scpi_lib.weights.weighting import square_root_of_v
+
+SHOWN = 50
+"""The draws whose paths are kept for the figure."""
+_MOST_BARRED = 150
+"""Up to this many units, one batch of fits serves many draws."""
+_DRAWS_AT_ONCE = 250
+
+
+@dataclass(frozen=True)
+class Window:
+    """The periods and options of one adoption date, with a column for every unit of the pool."""
+
+    design: Design
+    weights: WeightOptions
+    missing: str
+    seats: tuple[Ints, ...]
+    """For each unit or cohort that adopts then, its places in an assignment."""
+
+    @cached_property
+    def quick(self) -> bool:
+        """Whether the compiled solver can fit all assignments."""
+        complete = not any(np.isnan(grid).any() for grid in self.design.values.values())
+        plain = self.weights.plain_simplex and not self.design.predictors
+        return complete and plain and shares_matching(self.design, self.weights)
+
+    def gaps(self, assignments: Ints, treated: int) -> Floats:
+        """By assignment, seat and period. The first `treated` places of each are no donors."""
+        if self.quick:
+            return self._quick_gaps(assignments, treated)
+        return np.array(
+            [[self._gaps(own[seat], own[treated:]) for seat in self.seats] for own in assignments]
+        )
+
+    def _gaps(self, members: Ints, donors: Ints) -> Floats:
+        design = self.design.with_mean_of(members, np.sort(donors))
+        usable = whole(design.predictor_values, axis=0)
+        if usable[0]:
+            design = drop_donors(design.with_units(np.flatnonzero(usable)), self.missing)[0]
+            periods = min(len(design.complete(name)) for name in (design.outcome, *design.features))
+            if len(design.donors) >= MIN_DONORS and periods >= MIN_PERIODS:
+                with suppress(UnitError):
+                    return refit(design, self.weights).gaps
+        return np.full(len(design.y), np.nan)
+
+    def _quick_gaps(self, assignments: Ints, treated: int) -> Floats:
+        """Of several best fits this takes any, by a rule that is blind to the real assignment."""
+        from scpi_lib.solvers.batch import simplex_fits
+
+        matching = Matching(self.design, square_root_of_v(self.design, self.weights))
+        features, outcomes, seats = matching.features, matching.outcomes, len(self.seats)
+        targets, observed = (
+            np.stack([grid.T[assignments[:, seat]].mean(axis=1) for seat in self.seats], axis=1)
+            for grid in (features, outcomes)
+        )
+        if features.shape[1] <= _MOST_BARRED:
+            barred = np.zeros(assignments.shape, dtype=bool)
+            np.put_along_axis(barred, assignments[:, :treated], True, axis=1)
+            flat = targets.reshape(-1, len(features))
+            weights = simplex_fits(features, flat, barred.repeat(seats, axis=0))[0]
+            return observed - (weights @ outcomes.T).reshape(observed.shape)
+        for row, donors in enumerate(np.sort(assignments[:, treated:], axis=1)):
+            observed[row] -= simplex_fits(features[:, donors], targets[row])[0] @ outcomes.T[donors]
+        return observed
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Some assignments' statistics, NaN where a fit failed; and the first ones' mean gaps."""
+
+    ratios: Floats
+    paths: Floats
+    event_time: Ints
+    estimate: float
+    """The first assignment's mean effect."""
+
+
+@dataclass(frozen=True)
+class Reassignment:
+    """A pool of treated units and donors, in the order of their tickets."""
+
+    windows: tuple[Window, ...]
+    real: Ints
+    """The real assignment: the treated units' columns by seat, then the donors'."""
+    length: int
+    seed: int
+
+    @property
+    def treated(self) -> int:
+        """The number of units that an assignment treats."""
+        return sum(len(seat) for window in self.windows for seat in window.seats)
+
+    @property
+    def event_time(self) -> Ints:
+        """The event times that all members reach."""
+        return np.arange(-min(window.design.adoption for window in self.windows), self.length)
+
+    def run(self, draws: range) -> Drawn:
+        """Draw 0 is the real assignment."""
+        parts = [
+            self._run(draws[i : i + _DRAWS_AT_ONCE]) for i in range(0, len(draws), _DRAWS_AT_ONCE)
+        ]
+        return replace(parts[0], ratios=np.concatenate([part.ratios for part in parts]))
+
+    def _run(self, draws: range) -> Drawn:
+        count, times = len(self.real), self.event_time
+        assignments = np.array(
+            [
+                np.random.default_rng([self.seed, d]).permutation(count) if d else self.real
+                for d in draws
+            ]
+        )
+        sums, sizes = np.zeros((2, len(draws), len(times)))
+        failed = np.zeros(len(draws), dtype=bool)
+        for window in self.windows:
+            gaps = window.gaps(assignments, self.treated)[..., window.design.adoption + times]
+            outcomes = window.design.values[window.design.outcome]
+            gaps[np.abs(gaps) <= ROUNDING * rms(outcomes[~np.isnan(outcomes)])] = 0.0
+            failed |= ~whole(rmspe(gaps), axis=1)
+            size = np.array([len(seat) for seat in window.seats], dtype=float)
+            sums, sizes = sums + size @ np.nan_to_num(gaps), sizes + size @ ~np.isnan(gaps)
+        paths = sums / np.where(sizes > 0, sizes, np.nan)
+        fit_end = min(own.design.length - own.design.n_post for own in self.windows)
+        ratios = np.where(
+            failed, np.nan, rmspe_ratio(paths[:, times < fit_end], paths[:, times >= 0])
+        )
+        estimate = sums[0, times >= 0].sum() / (sizes[0, times >= 0].sum() or np.nan)
+        return Drawn(ratios, paths[~np.isnan(ratios)][: SHOWN + 1], times, float(estimate))
+
+
+def reassignment(
+    panel: Panel,
+    members: list[tuple[Design, DesignOptions, WeightOptions]],
+    cohorts: dict[str, tuple[str, ...]],
+    length: int,
+    seed: int,
+) -> Reassignment:
+    """The test of these designs, among their units and the donors that all of them have."""
+    donors = set.intersection(*(set(own) for own in {design.donors for design, _, _ in members}))
+    if len(donors) < MIN_DONORS:
+        raise UnitError(f"Its members have under {MIN_DONORS} donors in common.")
+    members = sorted(members, key=lambda own: (own[0].start + own[0].adoption, own[0].size))
+    units = [unit for design, _, _ in members for unit in cohorts.get(design.unit, [design.unit])]
+    rows = np.array([panel.index[name] for name in (*units, *sorted(donors))])
+    pool, real = rows[np.argsort(panel.tickets[rows])], panel.tickets[rows].argsort().argsort()
+
+    windows: dict[object, Window] = {}
+    place = 0
+    for design, options, weights in members:
+        supplied = design.unit if design.given_v is not None else None
+        key = (design.start, design.adoption, len(design.y), repr(options), repr(weights), supplied)
+        if key not in windows:
+            wide = _over_pool(panel, design, pool, weights)
+            windows[key] = Window(wide, weights, options.missing, ())
+        seat, place = np.arange(place, place + design.size), place + design.size
+        windows[key] = replace(windows[key], seats=(*windows[key].seats, seat))
+    return Reassignment(tuple(windows.values()), real, length, seed)
+
+
+def _over_pool(panel: Panel, design: Design, pool: Ints, weights: WeightOptions) -> Design:
+    first, names = panel.origin + design.start, [panel.units[row] for row in pool]
+    values = {
+        name: panel.values[name][pool, first : first + len(design.y)].T for name in design.values
+    }
+    wide = replace(design, unit=names[0], donors=tuple(names[1:]), values=values, tickets=None)
+    if not weights.predictors:
+        return replace(wide, predictor_means=None)
+    return replace(wide, predictor_means=predictor_means(panel, wide, weights.predictors)[1])
+
+
+def reassignment_test(parts: list[Drawn], name: str, unit: str | None, alpha: float) -> TestResult:
+    """The real assignment's rank among those that could be fitted. `name` is for the notices."""
+    ratios = np.concatenate([part.ratios for part in parts])
+    usable = ratios[~np.isnan(ratios)]
+    if np.isnan(ratios[0]) or len(usable) < max(2, len(ratios) / 10):
+        which = "the real assignment" if np.isnan(ratios[0]) else "over nine in ten assignments"
+        message = (
+            f"No placebo test of {name}: {which} cannot be fitted on the units that its members "
+            "share. Look for gaps in their outcomes, covariates and predictors."
+        )
+        return TestResult(notices=(Notice(unit, "test_skipped", message),))
+    notices = []
+    if len(usable) < len(ratios):
+        message = (
+            f"The placebo test of {name} rests on the {len(usable) - 1} of {len(ratios) - 1} "
+            "draws in which every unit can be fitted."
+        )
+        notices.append(Notice(unit, "placebos_failed", message))
+    if 1 / len(usable) > alpha:
+        message = f"The placebo test of {name} has too few draws to reject at {alpha:g}."
+        notices.append(Notice(unit, "placebo_too_coarse", message))
+    overall = {
+        "estimate": parts[0].estimate,
+        "statistic": float(ratios[0]),
+        "p_value": float(at_least(usable, ratios[0]).mean()),
+        "n": len(usable),
+    }
+    curves = {"gaps": parts[0].paths, "event_time": parts[0].event_time.astype(float)}
+    return TestResult(overall, curves=curves, notices=tuple(notices))
