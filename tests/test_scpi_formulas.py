@@ -370,9 +370,12 @@ def test_the_gap_of_a_donor_without_weight_is_bounded_as_without_that_donor(sect
     np.testing.assert_allclose(gappy.effects.effect, whole.effects.effect, atol=1e-5)
     touched = (gappy.effects.time == 2012).fillna(False) | gappy.effects.event_time.isna()
     ends = ["lower", "upper"]
-    np.testing.assert_allclose(
-        gappy.effects[touched][ends], without.effects[touched][ends], atol=1e-4
-    )
+    found, alone = (own.effects[touched][ends].to_numpy() * [-1, 1] for own in (gappy, without))
+    if "weights" in sections:  # The other pooled unit may still move toward that donor.
+        assert (found >= alone - 1e-4).all()
+        assert (found <= whole.effects[touched][ends].to_numpy() * [-1, 1] + 1e-4).all()
+    else:
+        np.testing.assert_allclose(found, alone, atol=1e-4)
     rest = ~touched & gappy.effects.unit.notna()
     np.testing.assert_allclose(gappy.effects[rest][ends], whole.effects[rest][ends], atol=1e-4)
 
