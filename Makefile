@@ -42,7 +42,7 @@ lint: $(READY)
 
 # The config schema and reference, from scpi_lib/options.
 generated: $(READY)
-	$(BIN)/python -m scpi_lib.pipeline.reference
+	$(BIN)/python -m scpi_lib.study.reference
 
 clean:
 	rm -rf .venv .snakemake

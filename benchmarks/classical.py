@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.common import ROOT, header, row, shipped, timed
 from scpi_lib.api import analyze
-from scpi_lib.pipeline.config_file import read_config
+from scpi_lib.study.reading import read_config
 
 
 def main() -> None:

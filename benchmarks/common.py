@@ -13,13 +13,13 @@ from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.design.layout import Designs, Layout, lay_out
 from scpi_lib.options import ComputeOptions, Scenario
-from scpi_lib.pipeline.cache import MemoryCache
-from scpi_lib.pipeline.config import resolve_config
-from scpi_lib.pipeline.config_file import read_config
-from scpi_lib.pipeline.gather import gather
-from scpi_lib.pipeline.jobs.download import fetch
-from scpi_lib.pipeline.layouts import prepare_study
-from scpi_lib.pipeline.planning import Planner
+from scpi_lib.planning.memory import MemoryCache
+from scpi_lib.planning.planner import Planner
+from scpi_lib.planning.scenarios import prepare_study
+from scpi_lib.runner.download import fetch
+from scpi_lib.study.overrides import resolve_config
+from scpi_lib.study.reading import read_config
+from scpi_lib.tables.gather import gather
 from scpi_lib.tables.rows import Columns
 
 ROOT = Path(__file__).parents[1]

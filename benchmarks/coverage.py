@@ -18,7 +18,7 @@ from scpi_lib.options import (
     Scenario,
     WeightOptions,
 )
-from scpi_lib.pipeline.cache import MemoryCache
+from scpi_lib.planning.memory import MemoryCache
 
 DONORS, HORIZON, STAGGER, NOISE, DRAWS = 8, 3, 5, 0.5, 200
 TARGETS = ("TSUS", "TAUS", "TSUA", "TAUA", "TSUS band", "TAUS band", "TSUA band")
@@ -105,7 +105,7 @@ def replicate(cell: Cell, index: int) -> tuple[dict[tuple[str, str], tuple[float
     values, adoption, errors = draw_panel(cell, rng)
     design = DesignOptions(horizon=HORIZON, cointegrated=cell.data == "cointegrated")
     memory, results = MemoryCache(), {}
-    memory.draws = cache(memory.draws)  # type: ignore[method-assign]
+    memory.result = cache(memory.result)  # type: ignore[method-assign]
     for setting in ("default", *cell.settings):
         inference = InferenceOptions(sims=DRAWS, seed=index, **SETTINGS[setting])
         scenario = Scenario(design, WeightOptions(**WEIGHTS.get(setting, {})), inference)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.common import ROOT, shipped
 from scpi_lib.arrays import Floats, Ints
-from scpi_lib.pipeline.jobs.download import fetch
+from scpi_lib.runner.download import fetch
 
 MOST_UNITS = 60
 SELECTIONS = ("random", "level", "volatility")

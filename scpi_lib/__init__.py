@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from scpi_lib.api import FittedStudy, PreparedStudy, analyze, fit, intervals, prepare
     from scpi_lib.errors import ConfigError, DataError, ScpiError, StorageError
-    from scpi_lib.pipeline.launch import snakefile
-    from scpi_lib.pipeline.results import Results, load_results
+    from scpi_lib.results import Results, load_results
+    from scpi_lib.runner.location import snakefile
 
 __version__ = "0.1.0"
 __all__ = [
@@ -30,7 +30,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """Import on first use: every job imports this package, and most need none of these."""
     if name in __all__:
-        for module in ("errors", "pipeline.launch", "pipeline.results", "api"):
+        for module in ("errors", "runner.location", "results", "api"):
             if found := getattr(import_module(f"scpi_lib.{module}"), name, None):
                 return found
     raise AttributeError(f"module 'scpi_lib' has no attribute {name!r}")

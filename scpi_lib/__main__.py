@@ -1,5 +1,5 @@
 """`python -m scpi_lib` is the `scpi-flow` command."""
 
-from scpi_lib.pipeline.cli import main
+from scpi_lib.cli.main import main
 
 raise SystemExit(main())

@@ -15,19 +15,18 @@ from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.errors import ConfigError, DataError
 from scpi_lib.names import resolve
 from scpi_lib.options import MAIN
-from scpi_lib.pipeline.cache import MemoryCache
-from scpi_lib.pipeline.config import resolve_config
-from scpi_lib.pipeline.files import Folder
-from scpi_lib.pipeline.gather import gather
-from scpi_lib.pipeline.layouts import Prepared, prepare_study
-from scpi_lib.pipeline.manifest import manifest
-from scpi_lib.pipeline.plan import Plan
-from scpi_lib.pipeline.reassigning import blocks, tested
-from scpi_lib.pipeline.results import Results
-from scpi_lib.pipeline.study import Study
-from scpi_lib.pipeline.tables import to_arrow, to_frame
-from scpi_lib.pipeline.validation import validate
+from scpi_lib.planning.memory import MemoryCache
+from scpi_lib.planning.plan import Plan
+from scpi_lib.planning.reassigning import blocks, tested
+from scpi_lib.planning.scenarios import Prepared, prepare_study
+from scpi_lib.results import Results
+from scpi_lib.storage.arrow import to_arrow, to_frame
+from scpi_lib.storage.manifest import manifest
+from scpi_lib.study.overrides import resolve_config
+from scpi_lib.study.study import Study
+from scpi_lib.study.validation import validate
 from scpi_lib.tables.assemble import add_verdicts
+from scpi_lib.tables.gather import gather
 from scpi_lib.tasks.diagnosing import CHECKS
 from scpi_lib.weights.fit import Fit
 
@@ -113,18 +112,14 @@ def fit(prepared: PreparedStudy, progress: bool = True) -> FittedStudy:
 def intervals(fitted: FittedStudy, progress: bool = True) -> Results:
     """Simulate, run any checks and tests, and build every table."""
     study, plan, memory = fitted.prepared.study, fitted.prepared.plan, fitted.prepared.memory
-    shards, others = 0, set()
-    for name, own in plan.items():
-        files = own.outputs(Folder(""), study.scenarios[name].inference.sims, study.compute)
-        shards += len(files["simulate_shard"])
-        others |= {
-            *files["diagnose_unit"],
-            *files["fit_placebos"],
-            *files["backtest_laws"],
-            *files["reassign_dates"],
-            *(job.key for part in own.parts[1:] for job in part.fits),
-        }
-    with _progress(memory, "Simulating", shards + len(others), progress):
+    runs = {
+        run
+        for name, own in plan.items()
+        for runs in own.runs(study.scenarios[name].inference.sims, study.compute).values()
+        for run in runs
+        if run[0] not in memory.results
+    }
+    with _progress(memory, "Simulating", len(runs), progress):
         scenarios = {
             n: gather(study.scenarios[n], own, study.compute, memory) for n, own in plan.items()
         }

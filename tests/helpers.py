@@ -18,8 +18,8 @@ from scpi_lib.data.files import frame_table, read_table
 from scpi_lib.design.build import build_design
 from scpi_lib.design.layout import scenario_columns
 from scpi_lib.design.scope import in_scope
-from scpi_lib.pipeline.config import resolve_config
-from scpi_lib.pipeline.config_file import read_config
+from scpi_lib.study.overrides import resolve_config
+from scpi_lib.study.reading import read_config
 
 ROOT = Path(__file__).parents[1]
 DATA = {"unit": "unit", "time": "year", "outcome": "y", "treatment": "on"}

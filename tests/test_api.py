@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 
 import scpi_lib
 from scpi_lib import api
-from scpi_lib.pipeline import store
-from scpi_lib.pipeline.config import resolve_config
-from scpi_lib.pipeline.config_file import read_config
-from scpi_lib.pipeline.manifest import manifest
+from scpi_lib.storage import store
+from scpi_lib.storage.manifest import manifest
+from scpi_lib.study.overrides import resolve_config
+from scpi_lib.study.reading import read_config
 
 FRAME = make_panel(effect=3)
 STORED = ROOT / "tests" / "stored" / "format-1"

@@ -7,7 +7,7 @@ from helpers import BOUNDS, make_panel, study
 from hypothesis import given
 from hypothesis import strategies as st
 
-from scpi_lib.pipeline.config import resolve_config
+from scpi_lib.study.overrides import resolve_config
 
 ESTIMATORS = [
     {},

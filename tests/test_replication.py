@@ -6,7 +6,7 @@ import pytest
 from helpers import KEYS, ROOT, codes, replication, rows
 
 from scpi_lib.api import analyze
-from scpi_lib.pipeline.config_file import read_config
+from scpi_lib.study.reading import read_config
 
 
 def check_against_expected(name, results):

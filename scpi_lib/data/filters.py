@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from scpi_lib.arrays import Mask
-from scpi_lib.data.spelling import DateStyle
 from scpi_lib.data.table import Table, distinct
 from scpi_lib.data.times import cell_period, date_style
 from scpi_lib.data.treatment import read_switch
 from scpi_lib.errors import ConfigError, Notice
 from scpi_lib.names import as_name, find, hint, listing, nearest
 from scpi_lib.options import DataOptions, Values
+from scpi_lib.periods import DateStyle
 
 _LIKELY_TYPO = 0.8
 

@@ -10,7 +10,6 @@ from scpi_lib.arrays import Ints
 from scpi_lib.data.build import place_rows
 from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.panel import NEVER
-from scpi_lib.data.spelling import AmbiguousDateError, DateStyle
 from scpi_lib.data.table import Table, distinct, is_missing
 from scpi_lib.data.times import cell_period
 from scpi_lib.data.treatment import Grid, read_adoption, read_switch
@@ -18,6 +17,7 @@ from scpi_lib.data.wide import DEFAULT_TIME, LEAST_PERIODS, period_columns, to_l
 from scpi_lib.errors import ScpiError
 from scpi_lib.names import as_name
 from scpi_lib.options import DataOptions
+from scpi_lib.periods import AmbiguousDateError, DateStyle
 
 _LEAST_FILL = 0.2
 _MOST_CANDIDATES = 30

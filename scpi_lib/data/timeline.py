@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from scpi_lib.arrays import Floats
-from scpi_lib.data.spelling import AmbiguousDateError, DateStyle, Span, from_axis, parse_period
 from scpi_lib.errors import ConfigError
+from scpi_lib.periods import AmbiguousDateError, DateStyle, Span, from_axis, parse_period
 
 Kind = Literal["integer", "number", "date", "datetime"]
 

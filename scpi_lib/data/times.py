@@ -9,7 +9,10 @@ import pandas as pd
 
 from scpi_lib.arrays import Floats, Ints
 from scpi_lib.data.numbers import plain_number
-from scpi_lib.data.spelling import (
+from scpi_lib.data.table import Table, distinct, is_missing
+from scpi_lib.data.timeline import Kind, Timeline
+from scpi_lib.errors import DataError
+from scpi_lib.periods import (
     AmbiguousDateError,
     DateStyle,
     Span,
@@ -17,9 +20,6 @@ from scpi_lib.data.spelling import (
     from_axis,
     parse_period,
 )
-from scpi_lib.data.table import Table, distinct, is_missing
-from scpi_lib.data.timeline import Kind, Timeline
-from scpi_lib.errors import DataError
 
 
 def date_style(values: list[Any], known: DateStyle) -> DateStyle:

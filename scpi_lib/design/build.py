@@ -5,7 +5,7 @@ import numpy as np
 from scpi_lib import limits
 from scpi_lib.arrays import Mask
 from scpi_lib.data.panel import NEVER, Panel
-from scpi_lib.design import BUILT_IN_COVARIATES, Covariate, Design
+from scpi_lib.design.matrices import BUILT_IN_COVARIATES, Covariate, Design
 from scpi_lib.errors import ConfigError, Notice, UnitError
 from scpi_lib.names import counted, find, hint, listing
 from scpi_lib.options import DesignOptions, Pool

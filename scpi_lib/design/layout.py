@@ -7,8 +7,8 @@ import numpy as np
 from scpi_lib import limits
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.data.timeline import Timeline
-from scpi_lib.design import Design
 from scpi_lib.design.build import build_design, needed_columns
+from scpi_lib.design.matrices import Design
 from scpi_lib.design.predictors import with_predictors
 from scpi_lib.design.scope import in_scope
 from scpi_lib.design.supplied import Files, GivenRegressors, Supplier

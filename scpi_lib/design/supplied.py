@@ -8,7 +8,7 @@ import numpy as np
 from scpi_lib.arrays import Floats, Ints
 from scpi_lib.data.keyed import Keyed
 from scpi_lib.data.panel import Panel
-from scpi_lib.design import Design
+from scpi_lib.design.matrices import Design
 from scpi_lib.errors import ConfigError
 from scpi_lib.names import find, hint, listing
 from scpi_lib.options import InferenceOptions, Matrix, UnitOptions

@@ -6,7 +6,7 @@ second feature or a period's own weight ties the fit to some periods and not to 
 
 from dataclasses import replace
 
-from scpi_lib.design import Design
+from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
 from scpi_lib.options import WeightOptions
 

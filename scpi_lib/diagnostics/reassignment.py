@@ -12,8 +12,8 @@ import numpy as np
 
 from scpi_lib.arrays import Floats, Ints, rms, whole
 from scpi_lib.data.panel import Panel
-from scpi_lib.design import Design
 from scpi_lib.design.build import MIN_DONORS, MIN_PERIODS, drop_donors
+from scpi_lib.design.matrices import Design
 from scpi_lib.design.predictors import predictor_means
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import at_least, rmspe, rmspe_ratio

@@ -1,7 +1,7 @@
 """Every option of the analysis, with its default, range and description, declared once.
 
 These are plain dataclasses, so that the maths can use them without importing a validator.
-`scpi_lib.pipeline.config` validates a config against them and derives the schema from them.
+`scpi_lib.study.overrides` validates a config against them and derives the schema from them.
 """
 
 from dataclasses import dataclass

@@ -13,12 +13,6 @@ from scpi_lib.uncertainty.predictands import Estimates, Group
 from scpi_lib.weights.fit import Fit
 
 
-def no_placebo_dates(cause: Exception) -> Notice:
-    """The notice for a `placebo_shift` that leaves nothing to estimate."""
-    message = f"No placebo dates. {' '.join(str(cause).split())}"
-    return Notice(None, "placebo_shift_skipped", message)
-
-
 def add_sensitivity(
     rows: Rows, estimates: Estimates, adoption: int | None, multiples: bool | tuple[float, ...]
 ) -> None:

@@ -1,8 +1,6 @@
 """The columns of every output table, after `scenario`. A `period` has the data's time type."""
 
-from collections.abc import Iterable
-
-from scpi_lib.options import Scenario
+from scpi_lib.study.study import Study
 
 TEXT, INTEGER, NUMBER, FLAG, PERIOD = "text", "integer", "number", "flag", "period"
 
@@ -97,7 +95,7 @@ TABLES |= {
 }
 
 
-def tables_of(scenarios: Iterable[Scenario]) -> list[str]:
+def tables_of(study: Study) -> list[str]:
     """The tables to publish: all but those of options that no scenario uses."""
     used = [
         {
@@ -112,6 +110,6 @@ def tables_of(scenarios: Iterable[Scenario]) -> list[str]:
             "time_weights": any(u.weights.backend == "sdid" for u in (own, *own.units.values())),
             "backtest": own.robustness.backtest,
         }
-        for own in scenarios
+        for own in study.scenarios.values()
     ]
     return [name for name in TABLES if any(own.get(name, True) for own in used)]

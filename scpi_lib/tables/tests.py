@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from scpi_lib.design import Design
+from scpi_lib.design.matrices import Design
 from scpi_lib.diagnostics.reassignment import reassignment_test
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.errors import Notice

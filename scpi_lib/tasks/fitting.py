@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from scpi_lib.design import Design
+from scpi_lib.design.matrices import Design
 from scpi_lib.options import WeightOptions
 from scpi_lib.weights.estimate import fit_unit
 from scpi_lib.weights.fit import UnitFits

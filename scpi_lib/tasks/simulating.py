@@ -1,6 +1,6 @@
 """The tasks of `simulate_shard` jobs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from scpi_lib.design.supplied import GivenRegressors
@@ -69,8 +69,8 @@ class ShardTask:
                 averaged = simulation.fit.design.pool == "never_treated"
                 yield unit, simulation, averaged and unit in self.pooled
 
-    def run(self, draws: range, load: LoadFits, done: Callable[[str], object]) -> Draws:
-        """Simulate a block of draws, telling `done` of each finished fit's unit."""
+    def run(self, draws: range, load: LoadFits) -> Draws:
+        """Simulate a block of draws."""
         results: Draws = dict.fromkeys(self.units, ())
         pooled = {}
         for unit, simulation, is_pooled in self._simulations(load):
@@ -78,7 +78,6 @@ class ShardTask:
                 pooled[unit] = simulation
             else:
                 results[unit] += (simulation.run(draws, self.solver),)
-                done(unit)
         for unit, extremes in zip(
             pooled, run_pooled(list(pooled.values()), self.nu, draws) if pooled else (), strict=True
         ):
@@ -93,7 +92,7 @@ class JointTask(ShardTask):
     members: tuple[str, ...] = ()
     horizon: int | None = None
 
-    def run(self, draws: range, load: LoadFits, done: Callable[[str], object]) -> Draws:
+    def run(self, draws: range, load: LoadFits) -> Draws:
         """Simulate a block of draws."""
         found = [
             item for item in self._simulations(load) if item[1].fit.design.pool == "never_treated"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from scpi_lib.arrays import Floats, Ints, Projection, thin_svd
-from scpi_lib.design import Design
+from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice, UnitError
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.least_squares import constrained_least_squares

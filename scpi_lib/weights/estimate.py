@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from scpi_lib.arrays import Floats, rms
-from scpi_lib.design import Design
+from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice, UnitError
 from scpi_lib.names import find
 from scpi_lib.options import WeightOptions

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from scpi_lib.arrays import Floats, Mask, rms
-from scpi_lib.design import Design
+from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
 from scpi_lib.names import listing
 from scpi_lib.solvers.region import Region

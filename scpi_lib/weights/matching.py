@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from scpi_lib.arrays import Floats, column_space
-from scpi_lib.design import Design
+from scpi_lib.design.matrices import Design
 from scpi_lib.solvers.least_squares import constrained_least_squares
 from scpi_lib.solvers.region import Region
 from scpi_lib.weights.fit import weighted

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from scpi_lib.arrays import Floats, Ints, Mask
-from scpi_lib.design import Covariate, Design
+from scpi_lib.design.matrices import Covariate, Design
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.least_squares import constrained_least_squares
 from scpi_lib.solvers.ridge_simplex import ridge_simplex_fits

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scpi_lib.arrays import Floats, Ints, rms
-from scpi_lib.design import Design
+from scpi_lib.design.matrices import Design
 from scpi_lib.names import find
 from scpi_lib.options import WeightOptions
 

@@ -28,7 +28,7 @@ rule tables:
         [
             update(path)
             for path in (
-                *OUT.tables(RUN.study.tables),
+                *OUT.tables(tables_of(RUN.study)),
                 *OUT.paper_tables,
                 OUT.manifest,
                 OUT.summary,

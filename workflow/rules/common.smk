@@ -18,11 +18,13 @@ if (ROOT / "scpi_lib").is_dir():
 from scpi_lib.errors import ScpiError
 from scpi_lib.figures.captions import CAPTIONS
 from scpi_lib.names import listing
-from scpi_lib.pipeline import codec, resources as costs
-from scpi_lib.pipeline.config import resolve_config
-from scpi_lib.pipeline.config_file import workflow_config
-from scpi_lib.pipeline.plan import block_draws
-from scpi_lib.pipeline.run import Run
+from scpi_lib.planning import resources as costs
+from scpi_lib.storage import codec
+from scpi_lib.study.overrides import resolve_config
+from scpi_lib.study.reading import workflow_config
+from scpi_lib.planning.plan import block_draws
+from scpi_lib.runner.run import Run
+from scpi_lib.tables.schemas import tables_of
 
 # A workflow that imports this one as a module hands over a config of its own.
 imported = Path(workflow.main_snakefile).resolve().parent != ROOT
@@ -79,7 +81,7 @@ def cached(paths):
 
 
 def fits_of_job(wildcards):
-    return cached(OUT.fits(key) for key in planned().jobs[wildcards.key].needs)
+    return cached(OUT.result("fit_unit", key) for key in planned().jobs[wildcards.key].needs)
 
 
 def results_of_scenario(wildcards):

@@ -6,7 +6,7 @@ rule diagnose_unit:
         spec=ancient(OUT.spec("{key}")),
         fits=fits_of_job,
     output:
-        diagnosis=OUT.diagnosis("{key}"),
+        result=OUT.result("diagnose_unit", "{key}"),
     log:
         OUT.log("diagnose_unit", "{key}"),
     resources:
@@ -18,14 +18,14 @@ rule diagnose_unit:
     message:
         "Running a check on {params.units}"
     script:
-        "../scripts/diagnose_unit.py"
+        "../scripts/run_task.py"
 
 
 rule backtest_laws:
     input:
         spec=ancient(OUT.spec("{key}")),
     output:
-        result=OUT.backtest("{key}"),
+        result=OUT.result("backtest_laws", "{key}"),
     log:
         OUT.log("backtest_laws", "{key}"),
     resources:
@@ -43,7 +43,7 @@ rule reassign_dates:
     input:
         spec=ancient(OUT.spec("{key}")),
     output:
-        result=OUT.reassigned("{key}"),
+        result=OUT.result("reassign_dates", "{key}"),
     log:
         OUT.log("reassign_dates", "{key}"),
     resources:

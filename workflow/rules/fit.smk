@@ -5,7 +5,7 @@ rule fit_unit:
     input:
         spec=ancient(OUT.spec("{key}")),
     output:
-        result=OUT.fits("{key}"),
+        result=OUT.result("fit_unit", "{key}"),
     log:
         OUT.log("fit_unit", "{key}"),
     resources:
@@ -24,7 +24,7 @@ rule fit_placebos:
     input:
         spec=ancient(OUT.spec("{key}")),
     output:
-        result=OUT.placebos("{key}"),
+        result=OUT.result("fit_placebos", "{key}"),
     log:
         OUT.log("fit_placebos", "{key}"),
     resources:

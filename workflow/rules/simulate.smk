@@ -6,7 +6,7 @@ rule simulate_shard:
         spec=ancient(OUT.spec("{key}")),
         fits=fits_of_job,
     output:
-        draws=OUT.draws("{key}", "{block}"),
+        result=OUT.result("simulate_shard", "{key}", "{block}"),
     log:
         OUT.log("simulate_shard", "{key}.{block}"),
     resources:
@@ -18,4 +18,4 @@ rule simulate_shard:
     message:
         "Simulating draws {wildcards.block} for {params.units}"
     script:
-        "../scripts/simulate_shard.py"
+        "../scripts/run_task.py"

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from scpi_lib.pipeline import store
-from scpi_lib.pipeline.cache import FolderCache
-from scpi_lib.pipeline.codec import loads
-from scpi_lib.pipeline.gather import gather
-from scpi_lib.pipeline.jobs import logged
+from scpi_lib.runner.job import logged
+from scpi_lib.storage import store
+from scpi_lib.storage.cache import FolderCache
+from scpi_lib.storage.codec import loads
+from scpi_lib.tables.gather import gather
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from scpi_lib.pipeline.codec import loads
-from scpi_lib.pipeline.jobs import logged
-from scpi_lib.pipeline.jobs.draw import draw
+from scpi_lib.runner.draw import draw
+from scpi_lib.runner.job import logged
+from scpi_lib.storage.codec import loads
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from scpi_lib.pipeline.files import write_stamp
-from scpi_lib.pipeline.jobs import logged
-from scpi_lib.pipeline.jobs.unpack import publish_figures
+from scpi_lib.runner.job import logged
+from scpi_lib.runner.unpack import publish_figures
+from scpi_lib.storage.folder import write_stamp
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

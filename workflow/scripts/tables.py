@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from scpi_lib.pipeline.codec import loads
-from scpi_lib.pipeline.files import write_stamp
-from scpi_lib.pipeline.jobs import logged
-from scpi_lib.pipeline.jobs.publish import publish_tables
+from scpi_lib.runner.job import logged
+from scpi_lib.runner.publish import publish_tables
+from scpi_lib.storage.codec import loads
+from scpi_lib.storage.folder import write_stamp
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scpi_lib.arrays import Floats, Ints, rms
-from scpi_lib.design import BUILT_IN_COVARIATES, Design
+from scpi_lib.design.matrices import BUILT_IN_COVARIATES, Design
 from scpi_lib.lottery import drawn_order
 from scpi_lib.options import WeightOptions
 from scpi_lib.weights.each_donor import gaps_of_each

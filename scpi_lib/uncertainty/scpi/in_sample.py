@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scpi_lib.arrays import Floats, Ints, Mask, column_space, regress
-from scpi_lib.design import Design
+from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
 from scpi_lib.options import InSampleOptions
 from scpi_lib.uncertainty.scpi.binding import active_donors, threshold

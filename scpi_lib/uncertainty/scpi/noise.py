@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from scpi_lib.arrays import Floats
-from scpi_lib.design import Design
+from scpi_lib.design.matrices import Design
 
 
 @lru_cache(maxsize=512)

@@ -1,0 +1,1 @@
+"""The `scpi-flow` command: one module for each of its commands."""

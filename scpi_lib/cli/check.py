@@ -1,0 +1,93 @@
+"""`scpi-flow check`: what a run would do, without doing it."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+from scpi_lib.data.files import read_table
+from scpi_lib.design.layout import Designs, Layout
+from scpi_lib.names import counted, listing
+from scpi_lib.options import MAIN
+from scpi_lib.planning.keys import content_key
+from scpi_lib.planning.scenarios import prepare_study
+from scpi_lib.runner.download import fetch
+from scpi_lib.storage.folder import Folder
+from scpi_lib.storage.inputs import input_checksums
+from scpi_lib.storage.versions import code_version
+from scpi_lib.study.study import Study
+
+_MOST_LINES = 40
+_MOST_PER_CODE = 3
+
+
+def check(study: Study) -> Iterator[str]:
+    """The lines of the report. Raises whatever error would stop a run before its first fit."""
+    data, folder = study.data, Folder(study.output)
+    input_checksums(study)
+    path = data.path or ""
+    if data.url and data.sha256 and not os.path.exists(path):
+        fetch(data.url, data.sha256, path)
+    outputs: dict[str, set[str]] = defaultdict(set)
+    known: set[str] = set()
+    for own in prepare_study(
+        read_table(path, data), study, partial(content_key, code=code_version())
+    ):
+        name, layout = own.name, own.layout
+        lines = [*_panel(path, layout), *_units(layout, own.designs), *_notices(layout)]
+        if name == MAIN:
+            known = set(lines)
+            yield from lines
+        else:
+            changed = [line for line in lines if line not in known]
+            yield f"\nScenario {name}" + (
+                " differs in:" if changed else ": the same units and donors."
+            )
+            yield from changed
+        sims = study.scenarios[name].inference.sims
+        for rule, files in folder.outputs(own.plan, sims, study.compute).items():
+            outputs[rule].update(files)
+    yield "\nPlanned jobs"
+    for rule, paths in filter(lambda item: item[1], outputs.items()):
+        yield f"  {rule}: {len(paths)}, of which {sum(map(os.path.exists, paths))} cached"
+
+
+def _panel(path: str, layout: Layout) -> Iterator[str]:
+    timeline, roster = layout.timeline, layout.roster
+    periods = f"{counted(len(timeline), 'period')}, {timeline.value(0)} to {timeline.value(-1)}"
+    yield f"{path}: {counted(len(roster.unit), 'unit')} and {periods}"
+    for role, label in (("donor", "Donors"), ("skipped", "Skipped"), ("unused", "Unused")):
+        names = [unit for unit, own in zip(roster.unit, roster.role, strict=True) if own == role]
+        if names:
+            yield f"{label} ({len(names)}): {listing(names, 25)}"
+    missing = {u: len(timeline) - n for u, n in zip(roster.unit, roster.n_periods, strict=True)}
+    gaps = [f"{unit} ({count})" for unit, count in Counter(missing).most_common() if count]
+    yield f"Gaps in the outcome: {listing(gaps) or 'none'}"
+
+
+def _units(layout: Layout, designs: Designs) -> Iterator[str]:
+    first = sorted((own[0] for own in designs.values()), key=lambda d: d.start + d.adoption)
+    width = min(max(len(unit) for unit in ("Unit", *designs)), 40)
+    yield f"\nTreated ({len(first)})"
+    yield f"  {'Unit':<{width}}  {'Adoption':>10}  Pre-periods  Post-periods  Donors"
+    for design in first[:_MOST_LINES]:
+        adoption = layout.timeline.value(layout.origin + design.start + design.adoption)
+        before = len(design.complete(design.outcome))
+        sizes = f"{before:>11}  {design.length:>12}  {len(design.donors):>6}"
+        yield f"  {design.unit:<{width}}  {adoption!s:>10}  {sizes}"
+    if len(first) > _MOST_LINES:
+        cohorts = Counter(layout.origin + design.start + design.adoption for design in first)
+        sizes = listing((f"{layout.timeline.value(at)} ({n})" for at, n in cohorts.items()), 40)
+        yield f"  and {len(first) - _MOST_LINES} more. All by adoption: {sizes}"
+    for name, members in layout.groups.items():
+        yield f"Group {name} ({len(members)}): {listing(members, 5)}"
+
+
+def _notices(layout: Layout) -> Iterator[str]:
+    if layout.notices:
+        yield "\nNotices"
+    for code, count in Counter(notice.code for notice in layout.notices).items():
+        for notice in [notice for notice in layout.notices if notice.code == code][:_MOST_PER_CODE]:
+            yield f"  {notice.unit}: {notice.message}" if notice.unit else f"  {notice.message}"
+        if count > _MOST_PER_CODE:
+            yield f"  and {count - _MOST_PER_CODE} more like these ({code})"

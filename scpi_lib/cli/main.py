@@ -1,0 +1,67 @@
+"""The `scpi-flow` command."""
+
+import argparse
+import shlex
+import sys
+from pathlib import Path
+
+import scpi_lib
+from scpi_lib.cli import run as launch
+from scpi_lib.encoding import printable
+from scpi_lib.errors import ScpiError
+from scpi_lib.study.overrides import resolve_config
+from scpi_lib.study.reading import read_config
+
+
+def _init(options: argparse.Namespace) -> None:
+    from scpi_lib.cli.init import initialise
+
+    initialise(options.data, options.output, options.force)
+    name, text = shlex.quote(options.output), Path(options.output).read_text(encoding="utf-8")
+    data = text[text.index("\ndata:") : text.index("\ndesign:")]
+    steps = f"  scpi-flow check {name}\n  scpi-flow run {name}"
+    print(printable(f"Wrote {name}, with:\n{data}\nEdit what is wrong or missing, then:\n{steps}"))
+
+
+def _check(options: argparse.Namespace) -> None:
+    from scpi_lib.cli.check import check
+
+    print(printable("\n".join(check(resolve_config(read_config(options.config))))))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="scpi-flow", description=scpi_lib.__doc__)
+    parser.add_argument("--version", action="version", version=scpi_lib.__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    init = commands.add_parser("init", help="write a commented study.yaml")
+    init.set_defaults(action=_init)
+    init.add_argument("data", nargs="?", help="your data file; without one, the example study")
+    init.add_argument("-o", "--output", default="study.yaml", help="the file to write")
+    init.add_argument("--force", action="store_true", help="replace that file if it exists")
+
+    check = commands.add_parser("check", help="read the data and show what a run would do")
+    check.set_defaults(action=_check)
+    check.add_argument("config", help="the study's YAML file")
+
+    run = commands.add_parser("run", help="run a study")
+    run.set_defaults(action=lambda options: launch.run(options.config, options.arguments))
+    run.add_argument("config", help="the study's YAML file")
+    run.add_argument(
+        "arguments",
+        nargs=argparse.REMAINDER,
+        metavar="[target] [snakemake options]",
+        help="all (default), tables or figures; then options such as --cores 4 or --dry-run",
+    )
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    options = _parser().parse_args(argv)
+    try:
+        options.action(options)
+    except ScpiError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    return 0

@@ -1,0 +1,197 @@
+"""One treated unit's matrices A, B, C and P."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.options import Pool
+
+BUILT_IN_COVARIATES = ("constant", "trend")
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A column of C. The intercept common to all features has no `feature`."""
+
+    feature: str | None
+    name: str
+
+
+@dataclass(frozen=True)
+class Design:
+    """A treated unit and its donors over a window of consecutive periods.
+
+    `values[name]` is periods by units, with the treated unit in column 0. `fitted` marks the
+    periods that the weights may use; the last `n_post` periods are predicted.
+    """
+
+    unit: str
+    pool: Pool
+    donors: tuple[str, ...]
+    outcome: str
+    features: tuple[str, ...]
+    covariates: tuple[Covariate, ...]
+    values: dict[str, Floats]
+    fitted: Mask
+    n_post: int
+    start: int
+    """The window's first period, counted from the panel's origin."""
+    adoption: int
+    """The window's row at event time 0."""
+    cointegrated: bool = False
+    size: int = 1
+    """The units that the treated column is the mean of."""
+    predictors: tuple[str, ...] = ()
+    predictor_means: Floats | None = None
+    given_P: Floats | None = None
+    given_v: Floats | None = None
+    """V over every feature and period of the window: a matrix, or its diagonal."""
+    tickets: Ints | None = None
+    """By column, the number under which seeded samples know the unit."""
+    uneven: Floats | None = None
+    """The periods' places in the calendar, from 1, if they are not consecutive."""
+
+    @property
+    def calendar(self) -> Floats:
+        """The periods' places in the calendar, from 1."""
+        return np.arange(1.0, len(self.fitted) + 1) if self.uneven is None else self.uneven
+
+    @property
+    def unit_tickets(self) -> Ints:
+        """The tickets, or for a design that is built without a panel the columns' positions."""
+        return np.arange(len(self.donors) + 1) if self.tickets is None else self.tickets
+
+    @property
+    def y(self) -> Floats:
+        """The treated unit's outcome in every period of the window."""
+        return self.values[self.outcome][:, 0]
+
+    @property
+    def event_time(self) -> Ints:
+        """The event time of every period of the window."""
+        return np.arange(len(self.fitted)) - self.adoption
+
+    @property
+    def post(self) -> Ints:
+        """The predicted periods: anticipation, then treatment."""
+        return np.arange(len(self.fitted) - self.n_post, len(self.fitted))
+
+    def columns(self, variable: str) -> Floats:
+        """The donors' values of a variable and its covariates, in every period: [B C]."""
+        periods = len(self.fitted)
+        adjustment = np.zeros((periods, len(self.covariates)))
+        for column, covariate in enumerate(self.covariates):
+            # An intercept fitted to other variables says nothing about an unmatched outcome.
+            if covariate.feature not in (None, variable) or variable not in self.features:
+                continue
+            if covariate.name == "constant":
+                adjustment[:, column] = 1.0
+            elif covariate.name == "trend":
+                adjustment[:, column] = self.calendar
+            else:
+                adjustment[:, column] = self.values[covariate.name][:, 0]
+        return np.hstack([self.values[variable][:, 1:], adjustment])
+
+    def complete(self, variable: str) -> Ints:
+        """The fitted periods in which a variable's row has no missing entry."""
+        gaps = np.isnan(self.columns(variable)).any(axis=1) | np.isnan(self.values[variable][:, 0])
+        return np.flatnonzero(self.fitted & ~gaps)
+
+    @cached_property
+    def rows(self) -> dict[str, Ints]:
+        """Each feature's periods in the stacked matrices."""
+        return {feature: self.complete(feature) for feature in self.features}
+
+    @cached_property
+    def blocks(self) -> dict[str, Ints]:
+        """Each feature's rows of the stacked matrices."""
+        ends = np.cumsum([len(rows) for rows in self.rows.values()])
+        pairs = zip(self.rows.items(), ends, strict=True)
+        return {feature: np.arange(end - len(rows), end) for (feature, rows), end in pairs}
+
+    @cached_property
+    def A(self) -> Floats:
+        """The treated unit's pre-treatment features, stacked."""
+        return np.concatenate([self.values[name][rows, 0] for name, rows in self.rows.items()])
+
+    @cached_property
+    def Z(self) -> Floats:
+        """[B C]."""
+        return np.vstack([self.columns(name)[rows] for name, rows in self.rows.items()])
+
+    @property
+    def B(self) -> Floats:
+        """The donors' pre-treatment features, stacked."""
+        return self.Z[:, : len(self.donors)]
+
+    @property
+    def C(self) -> Floats:
+        """The covariates."""
+        return self.Z[:, len(self.donors) :]
+
+    @cached_property
+    def P(self) -> Floats:
+        """The predictors of the outcome in the predicted periods."""
+        return self.columns(self.outcome)[self.post] if self.given_P is None else self.given_P
+
+    @property
+    def predictor_values(self) -> Floats:
+        """Predictors by units, with the treated unit in column 0."""
+        means = self.predictor_means
+        return np.zeros((0, len(self.donors) + 1)) if means is None else means
+
+    @property
+    def cells(self) -> Ints:
+        """The stacked rows' positions among every feature's every period."""
+        periods = len(self.fitted)
+        return np.concatenate([i * periods + rows for i, rows in enumerate(self.rows.values())])
+
+    @cached_property
+    def has_effect(self) -> Mask:
+        """The predicted periods with an outcome and a value of every donor and covariate."""
+        return ~np.isnan(self.P).any(axis=1) & ~np.isnan(self.y[self.post])
+
+    def within(self, length: int | None = None) -> Mask:
+        """The predicted periods among the first `length` event times from 0."""
+        event_time = self.event_time[self.post]
+        return (event_time >= 0) & (event_time < (length or self.n_post))
+
+    @property
+    def tested(self) -> Ints:
+        """The treated periods that any weights give an effect for, which the tests compare."""
+        return self.post[self.has_effect & self.within()]
+
+    @property
+    def length(self) -> int:
+        """The number of event times from 0."""
+        return len(self.fitted) - self.adoption
+
+    def with_mean_of(self, members: Ints, donors: Ints) -> "Design":
+        """The design that treats the mean of some columns, with other columns as its donors."""
+        design = replace(self.with_units(np.append(members[0], donors)), size=len(members))
+        for name, grid in design.values.items():
+            grid[:, 0] = self.values[name][:, members].mean(axis=1)
+        design.predictor_values[:, 0] = self.predictor_values[:, members].mean(axis=1)
+        return design
+
+    def with_units(self, columns: Ints) -> "Design":
+        """The design with column `columns[0]` as its treated unit and the others as its donors."""
+        every = (self.unit, *self.donors)
+        names = [every[column] for column in columns.tolist()]
+        values = {name: grid[:, columns] for name, grid in self.values.items()}
+        given_P = None
+        if self.given_P is not None and columns[0] == 0:
+            given_P = self.given_P[
+                :, np.r_[columns[1:] - 1, len(self.donors) : self.given_P.shape[1]]
+            ]
+        return replace(
+            self,
+            unit=names[0],
+            donors=tuple(names[1:]),
+            values=values,
+            given_P=given_P,
+            predictor_means=self.predictor_values[:, columns],
+            tickets=self.unit_tickets[columns],
+        )

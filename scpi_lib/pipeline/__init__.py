@@ -1,1 +1,0 @@
-"""Config, job plan, cache, stored formats and the command line."""

@@ -1,0 +1,1 @@
+"""A study and its panel in, a plan of jobs out."""

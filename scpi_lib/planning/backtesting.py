@@ -1,0 +1,107 @@
+"""The `backtest_laws` jobs, which plan and run each law as a study of its own."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from scpi_lib.data.panel import Panel
+from scpi_lib.design.layout import lay_out
+from scpi_lib.design.supplied import Files
+from scpi_lib.diagnostics.laws import Law, Lawmaker, Selections, selections, untreated_panel
+from scpi_lib.errors import ScpiError
+from scpi_lib.options import (
+    BacktestOptions,
+    ComputeOptions,
+    DataOptions,
+    RobustnessOptions,
+    Scenario,
+    Tests,
+)
+from scpi_lib.planning.memory import MemoryCache
+from scpi_lib.planning.plan import Job, ScenarioPlan, units_per_backtest
+from scpi_lib.planning.planner import Planner, largest
+from scpi_lib.study.study import for_planning
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A law's finished tasks, to be read like any cache; or the reason why it has none."""
+
+    law: Law
+    selections: Selections
+    compute: ComputeOptions
+    plan: ScenarioPlan | None = None
+    stored: dict[str, Any] = field(default_factory=dict)
+    failure: str = ""
+
+    def spec(self, key: str) -> Any:
+        """The layout."""
+        return self.stored[key]
+
+    def result(self, rule: str, key: str, block: str = "") -> Any:
+        """A job's fits, placebos or draws."""
+        return self.stored[key + block]
+
+
+@dataclass(frozen=True)
+class BacktestTask:
+    """Some laws on a panel without treated values. Levels play no part until they are scored."""
+
+    panel: Panel
+    scenario: Scenario
+    selections: Selections
+    files: Files
+    laws: tuple[Law, ...]
+    compute: ComputeOptions
+
+    def run(self) -> tuple[Trial, ...]:
+        """Every law's fits, and their draws or placebos."""
+        return tuple(self._trial(law) for law in self.laws)
+
+    def _trial(self, law: Law) -> Trial:
+        memory, scenario = MemoryCache(), law.scenario(self.scenario, self.selections)
+        try:
+            layout, designs = lay_out(law.panel(self.panel), scenario, self.files)
+            plan = Planner(scenario, layout, designs, self.compute, memory.keep).plan()
+            stored = {plan.layout: layout}
+            for rule, runs in plan.runs(scenario.inference.sims, self.compute).items():
+                stored |= {key + block: memory.result(rule, key, block) for key, block in runs}
+        except ScpiError as error:
+            return Trial(law, self.selections, self.compute, failure=str(error))
+        return Trial(law, self.selections, self.compute, plan, stored)
+
+
+def with_backtest(
+    plan: ScenarioPlan, planner: Planner, panel: Panel, main: Panel, files: Files
+) -> ScenarioPlan:
+    """The plan with its scenario's laws. Units are drawn by their tickets in the `main` panel."""
+    scenario, layout = planner.scenario, planner.layout
+    options = scenario.robustness.backtest or BacktestOptions()
+    untreated, named = untreated_panel(panel), selections(panel, scenario, layout)
+    known = dict(zip(main.units, main.tickets.tolist(), strict=True))
+    tickets = np.array([known.get(u, t) for u, t in zip(panel.units, panel.tickets, strict=True)])
+    laws, notices = Lawmaker(untreated, scenario, layout, tickets).laws(options)
+
+    batches: list[list[Law]] = []
+    for law in laws:
+        room = units_per_backtest(scenario.weights, planner.compute) - len(law.adoption)
+        if not batches or sum(len(own.adoption) for own in batches[-1]) > room:
+            batches.append([])
+        batches[-1].append(law)
+    procedure = replace(
+        for_planning(scenario),
+        data=DataOptions(),
+        groups={},
+        robustness=RobustnessOptions(backtest=BacktestOptions(sims=options.sims)),
+        tests=Tests(),
+    )
+    compute, jobs = ComputeOptions(solver=planner.compute.solver), []
+    designs = [design for own in planner.designs.values() for design in own]
+    for batch in batches:
+        task = BacktestTask(untreated, procedure, named, files, tuple(batch), compute)
+        units = tuple(unit for law in batch for unit in law.adoption)
+        directions = 2 * len(units) * max(design.n_post for design in designs)
+        draws = procedure.inference.sims * (scenario.inference.method == "scpi")
+        jobs.append(Job(planner.keep(task), units, *largest(designs), directions, repeats=draws))
+    return replace(plan, backtest=tuple(jobs), notices=(*plan.notices, *notices))

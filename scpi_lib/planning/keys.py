@@ -1,0 +1,44 @@
+"""Keys: hashes of exactly what determines a result."""
+
+import dataclasses
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+
+def digest(*parts: str | bytes) -> str:
+    """A short hash of some texts and bytes."""
+    hasher = hashlib.sha256()
+    for part in parts:
+        content = part.encode() if isinstance(part, str) else part
+        hasher.update(len(content).to_bytes(8))
+        hasher.update(content)
+    return hasher.hexdigest()[:24]
+
+
+def content_key(value: Any, code: str = "") -> str:
+    """The hash of a task, or of any other of the library's frozen values, and of the `code`."""
+    return digest(code, *_parts(value))
+
+
+def _parts(value: Any) -> Iterator[str | bytes]:
+    if dataclasses.is_dataclass(value):
+        yield type(value).__name__
+        if type(value).__module__.startswith("scpi_lib.options"):  # Their repr is complete.
+            yield repr(value)
+        else:
+            for field in dataclasses.fields(value):
+                yield from _parts(getattr(value, field.name))
+    elif isinstance(value, dict):
+        yield f"map of {len(value)}"
+        for key, item in value.items():
+            yield repr(key)
+            yield from _parts(item)
+    elif isinstance(value, tuple) and not all(type(item) is str for item in value):
+        yield f"tuple of {len(value)}"
+        for item in value:
+            yield from _parts(item)
+    elif getattr(value, "ndim", 0):
+        yield from (f"{value.dtype.str} {value.shape}", value.tobytes())
+    else:
+        yield repr(value.item() if hasattr(value, "ndim") else value)

@@ -1,0 +1,129 @@
+"""The job plan: what the checkpoint tells the Snakefile."""
+
+from dataclasses import dataclass, field
+
+from scpi_lib.errors import Notice
+from scpi_lib.options import ComputeOptions, WeightOptions
+
+LARGE_STUDY = 40
+"""Above this many treated units, a process per fit would cost more than the fits."""
+
+DRAWS_PER_SHARD = {"auto": 2000, "ecos": 100, "coupled": 25}
+"""By solver: enough work to outweigh starting a process."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """A fan-out job: its spec's key, its units, and the size of its largest design."""
+
+    key: str
+    units: tuple[str, ...]
+    rows: int
+    donors: int
+    directions: int
+    needs: tuple[str, ...] = ()
+    """The keys of the fits that it reads."""
+    solver: str = "auto"
+    """`coupled` is ECOS on several units at once."""
+    repeats: int = 1
+    """The placebos in a set, or the draws in a law."""
+
+
+@dataclass(frozen=True)
+class ScenarioPlan:
+    """One scenario's jobs. Each of `shards` and `joint` runs once per block of draws."""
+
+    layout: str
+    fits: tuple[Job, ...]
+    shards: tuple[Job, ...]
+    joint: dict[str, Job]
+    diagnoses: dict[str, tuple[Job, ...]]
+    placebo_sets: dict[str, tuple[str, ...]]
+    """By unit and design, the name of the placebos that calibrate it."""
+    placebo_jobs: tuple[Job, ...]
+    """Their `units` are such names."""
+    placebo: "ScenarioPlan | None" = None
+    backtest: tuple[Job, ...] = ()
+    reassignments: dict[str, dict[str, tuple[Job, ...]]] = field(default_factory=dict)
+    """Under `unit` each cohort's placebo test, and under `group` each group's."""
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def parts(self) -> tuple["ScenarioPlan", ...]:
+        """The plan and that of its placebo."""
+        return (self, self.placebo) if self.placebo else (self,)
+
+    def jobs(self) -> dict[str, list[Job]]:
+        """Every job, by rule."""
+        return {
+            "fit_unit": [job for part in self.parts for job in part.fits],
+            "simulate_shard": [
+                j for part in self.parts for j in (*part.shards, *part.joint.values())
+            ],
+            "diagnose_unit": [job for jobs in self.diagnoses.values() for job in jobs],
+            "fit_placebos": [job for part in self.parts for job in part.placebo_jobs],
+            "backtest_laws": list(self.backtest),
+            "reassign_dates": [
+                job for own in self.reassignments.values() for jobs in own.values() for job in jobs
+            ],
+        }
+
+    @property
+    def table_jobs(self) -> tuple[Job, ...]:
+        """The jobs whose size decides that of the tables."""
+        return (*(self.shards or self.fits), *self.backtest)
+
+    def runs(self, sims: int, compute: ComputeOptions) -> dict[str, list[tuple[str, str]]]:
+        """By rule, each job's key and its block of draws, which only shards have."""
+        return {
+            rule: [
+                (job.key, block)
+                for job in jobs
+                for block in (draw_blocks(sims, compute, job) if rule == "simulate_shard" else [""])
+            ]
+            for rule, jobs in self.jobs().items()
+        }
+
+
+Plan = dict[str, ScenarioPlan]
+
+
+def batch_sizes(units: int, compute: ComputeOptions) -> tuple[int, int]:
+    """How many units share a `fit_unit` job, and how many a shard."""
+    if compute.units_per_job != "auto":
+        return compute.units_per_job, compute.units_per_job
+    if compute.queue:
+        return 64, 64
+    return (32, 32) if units > LARGE_STUDY else (1, 8)
+
+
+def sets_per_job(weights: WeightOptions, compute: ComputeOptions) -> int:
+    """How many sets of placebos share a job. The batched estimators take milliseconds a set."""
+    if compute.units_per_job != "auto":
+        return compute.units_per_job
+    quick = weights.backend == "sdid" or (weights.plain_simplex and not weights.augment)
+    return (16 if quick else 1 if weights.backend == "mscmt" else 4) * (4 if compute.queue else 1)
+
+
+def units_per_backtest(weights: WeightOptions, compute: ComputeOptions) -> int:
+    """About how many treated units, over all its laws, share a `backtest_laws` job."""
+    return 1 if weights.pooled else 10 * sets_per_job(weights, compute)
+
+
+def draw_blocks(sims: int, compute: ComputeOptions, job: Job) -> list[str]:
+    """Blocks `first-stop` of draws. Their size ignores `sims`, so that more draws keep them."""
+    size = compute.draws_per_shard
+    if size == "auto":
+        size = DRAWS_PER_SHARD[job.solver] * (5 if compute.queue else 1)
+    return [f"{first}-{min(first + size, sims)}" for first in range(0, sims, size)]
+
+
+def block_draws(block: str) -> range:
+    """The draws that a block's name stands for."""
+    return range(*map(int, block.split("-")))
+
+
+def no_placebo_dates(cause: Exception) -> Notice:
+    """The notice for a `placebo_shift` that leaves nothing to estimate."""
+    message = f"No placebo dates. {' '.join(str(cause).split())}"
+    return Notice(None, "placebo_shift_skipped", message)

@@ -1,0 +1,146 @@
+"""Batch a scenario's units into tasks."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from scpi_lib.design.layout import Designs, Layout
+from scpi_lib.design.matrices import Design
+from scpi_lib.options import ComputeOptions, InferenceOptions, Scenario, WeightOptions
+from scpi_lib.planning.keys import content_key
+from scpi_lib.planning.plan import Job, ScenarioPlan, batch_sizes, sets_per_job
+from scpi_lib.study.study import for_draws
+from scpi_lib.tasks.calibrating import PlaceboTask
+from scpi_lib.tasks.diagnosing import DiagnosisTask
+from scpi_lib.tasks.fitting import FitTask
+from scpi_lib.tasks.simulating import JointTask, ShardTask, UnitInputs
+from scpi_lib.uncertainty.calibrated.placebos import PlaceboSet, placebo_set
+
+Units = tuple[str, ...]
+
+
+def largest(designs: list[Design]) -> tuple[int, int]:
+    """The most rows and the most donors of any design."""
+    rows = max(len(design.fitted) * len(design.features) for design in designs)
+    return rows, max(len(design.donors) for design in designs)
+
+
+@dataclass(frozen=True)
+class Planner:
+    """Plans one layout. `keep` stores a value and returns the key of its content."""
+
+    scenario: Scenario
+    layout: Layout
+    designs: Designs
+    compute: ComputeOptions
+    keep: Callable[[Any], str]
+    planned_sets: dict[str, Job] = field(default_factory=dict)
+    """The job of each set of placebos that any scenario has asked for so far."""
+
+    def plan(self) -> ScenarioPlan:
+        """Every job of the layout."""
+        per_fit, per_shard = batch_sizes(len(self.designs), self.compute)
+        fits = tuple(self._job(self._fit_task(batch), batch) for batch in self._batches(per_fit))
+        fit_of = {unit: job.key for job in fits for unit in job.units}
+        plan = ScenarioPlan(
+            self.keep(self.layout), fits, (), {}, self._diagnoses(fit_of, per_fit), {}, ()
+        )
+        if not self.scenario.inference.sims:
+            return plan
+        if self.scenario.inference.method == "calibrated":
+            return self._with_placebos(plan)
+        return self._with_shards(plan, fit_of, per_shard)
+
+    def _with_placebos(self, plan: ScenarioPlan) -> ScenarioPlan:
+        names: dict[str, tuple[str, ...]] = dict.fromkeys(self.designs, ())
+        new: dict[str, PlaceboSet] = {}
+        for unit, designs in self.designs.items():
+            options = self.layout.options(self.scenario, unit).inference
+            for design in designs:
+                own = placebo_set(design, self.weights(unit), options.placebos, options.seed)
+                names[unit] += (content_key(own),)
+                if names[unit][-1] not in self.planned_sets:
+                    new.setdefault(names[unit][-1], own)
+        size, waiting = sets_per_job(self.scenario.weights, self.compute), list(new)
+        for batch in (waiting[first : first + size] for first in range(0, len(waiting), size)):
+            sets = {name: new[name] for name in batch}
+            job = Job(
+                self.keep(PlaceboTask(sets)),
+                tuple(batch),
+                *largest([own.design for own in sets.values()]),
+                directions=0,
+                repeats=max(len(own.sample) for own in sets.values()),
+            )
+            self.planned_sets.update(dict.fromkeys(batch, job))
+        jobs = {self.planned_sets[name]: None for own in names.values() for name in own}
+        return replace(plan, placebo_sets=names, placebo_jobs=tuple(jobs))
+
+    def _with_shards(self, plan: ScenarioPlan, fit_of: dict[str, str], size: int) -> ScenarioPlan:
+        inputs = {unit: self._inputs(unit, fit_of[unit]) for unit in self.designs}
+        imitated = self.scenario.inference.conventions == "scpi_pkg"
+        base = ShardTask({}, self.compute.solver, peers=inputs if imitated else {})
+
+        def shard(task: ShardTask, units: Units) -> Job:
+            pooled = self.layout.pooled if set(units) & set(self.layout.pooled) else ()
+            task = replace(task, units={unit: inputs[unit] for unit in (*units, *pooled)})
+            if pooled:
+                task = replace(task, pooled=pooled, nu=self.scenario.weights.nu)
+            coupled = pooled or isinstance(task, JointTask)
+            return replace(self._job(task, units), solver="coupled" if coupled else task.solver)
+
+        # Pooling ties the members' errors together, which a mean of their own bounds would ignore.
+        every = self.scenario.inference.unit_average_bound == "joint"
+        horizon = self.scenario.design.horizon
+        joint = {
+            name: shard(JointTask(**vars(base), members=members, horizon=horizon), members)
+            for name, members in self.layout.groups.items()
+            if every or set(members) & set(self.layout.pooled)
+        }
+        shards = tuple(shard(base, batch) for batch in self._batches(size))
+        return replace(plan, shards=shards, joint=joint)
+
+    def _batches(self, size: int) -> Iterator[Units]:
+        if self.layout.pooled:
+            yield self.layout.pooled
+        units = [unit for unit in self.designs if unit not in self.layout.pooled]
+        for first in range(0, len(units), size):
+            yield tuple(units[first : first + size])
+
+    def _job(self, task: Any, units: Units) -> Job:
+        own = [design for unit in units for design in self.designs[unit]]
+        averages = sum(len(lengths) for unit in units for lengths in self.layout.lengths[unit])
+        return Job(
+            self.keep(task),
+            units,
+            *largest(own),
+            directions=sum(design.n_post for design in own) + averages,
+            needs=getattr(task, "needs", ()),
+        )
+
+    def weights(self, unit: str) -> WeightOptions:
+        """With the study's seed only where it matters, so that a new seed refits nothing else."""
+        weights = self.layout.options(self.scenario, unit).weights
+        seed = weights.seed + self.scenario.inference.seed
+        return replace(weights, seed=seed) if weights.backend == "mscmt" else weights
+
+    def _fit_task(self, units: Units) -> FitTask:
+        parts = {u: (self.designs[u], self.weights(u)) for u in units}
+        return FitTask(parts, self.scenario.weights.nu if units == self.layout.pooled else None)
+
+    def _inputs(self, unit: str, fits: str) -> UnitInputs:
+        options: InferenceOptions = self.layout.options(self.scenario, unit).inference
+        given = tuple(replace(own, e_design=None) for own in self.layout.regressors[unit])
+        return UnitInputs(fits, for_draws(options), self.layout.lengths[unit], given)
+
+    def _diagnoses(self, fit_of: dict[str, str], size: int) -> dict[str, tuple[Job, ...]]:
+        def task(name: str, units: Units) -> DiagnosisTask:
+            parts = {u: (fit_of[u], self.weights(u)) for u in units}
+            return DiagnosisTask(name, checks[name], parts)
+
+        checks = self.scenario.tests.chosen(self.scenario.inference.seed)
+        if self.scenario.robustness.leave_one_out:
+            checks["leave_one_out"] = None
+        return {
+            name: tuple(self._job(task(name, batch), batch) for batch in self._batches(size))
+            for name in checks
+        }

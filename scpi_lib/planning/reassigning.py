@@ -1,0 +1,67 @@
+"""The `reassign_dates` jobs: the placebo tests of groups and cohorts, in blocks of draws."""
+
+from dataclasses import replace
+
+from scpi_lib.data.panel import Panel
+from scpi_lib.diagnostics.reassignment import Reassignment, reassignment
+from scpi_lib.errors import Notice, UnitError
+from scpi_lib.options import PlaceboOptions
+from scpi_lib.planning.plan import Job, ScenarioPlan
+from scpi_lib.planning.planner import Planner, largest
+from scpi_lib.tasks.diagnosing import ReassignmentTask
+from scpi_lib.uncertainty.predictands import balance
+
+DRAWS = {True: 1999, False: 199}
+"""`draws: auto`, by whether the compiled solver fits them."""
+FITS_PER_JOB = {True: 200_000, False: 2_000}
+
+
+def tested(planner: Planner, panel: Panel, column: str, name: str, seed: int) -> Reassignment:
+    """The test of a cohort (`column` is unit) or of a group. Raises UnitError if it has none."""
+    scenario, layout = planner.scenario, planner.layout
+    if column == "unit":
+        designs = [planner.designs[name][0]]
+        length = designs[0].length
+    else:
+        averaged = {unit: planner.designs[unit][-1] for unit in layout.groups[name]}
+        lengths = {u: own.length for u, own in averaged.items() if own.pool == "never_treated"}
+        if not lengths:
+            raise UnitError("It has no average.")
+        group = balance(lengths, scenario.design.horizon)
+        designs, length = [averaged[u] for u in lengths if u in group.members], group.length
+    members = [
+        (own, layout.options(scenario, own.unit).design, planner.weights(own.unit))
+        for own in designs
+    ]
+    return reassignment(panel, members, layout.cohorts, length, seed)
+
+
+def blocks(problem: Reassignment, options: PlaceboOptions) -> list[ReassignmentTask]:
+    """The draws, of which the first is the real assignment, in blocks that are worth a job."""
+    quick = all(window.quick for window in problem.windows)
+    draws = 1 + (DRAWS[quick] if options.draws == "auto" else options.draws)
+    searches = any(window.weights.backend == "mscmt" for window in problem.windows)
+    fits = sum(len(window.seats) for window in problem.windows) * (20 if searches else 1)
+    size = max(FITS_PER_JOB[quick] // fits, 60)  # The first block holds all paths that are shown.
+    return [ReassignmentTask(problem, at, min(at + size, draws)) for at in range(0, draws, size)]
+
+
+def with_reassignments(plan: ScenarioPlan, planner: Planner, panel: Panel) -> ScenarioPlan:
+    """The plan with the placebo tests of its cohorts and groups."""
+    options = planner.scenario.tests.chosen(planner.scenario.inference.seed)["placebo"]
+    cohorts = [unit for unit, own in planner.designs.items() if own[0].size > 1]
+    jobs: dict[str, dict[str, tuple[Job, ...]]] = {"unit": {}, "group": {}}
+    notices = []
+    for column, names in (("unit", cohorts), ("group", planner.layout.groups)):
+        for name in names:
+            try:
+                problem = tested(planner, panel, column, name, options.seed)
+            except UnitError as error:
+                notices.append(Notice(None, "test_skipped", f"No placebo test of {name}. {error}"))
+                continue
+            sizes = largest([window.design for window in problem.windows])
+            jobs[column][name] = tuple(
+                Job(planner.keep(task), (name,), *sizes, 0, repeats=task.fits)
+                for task in blocks(problem, options)
+            )
+    return replace(plan, reassignments=jobs, notices=(*plan.notices, *notices))

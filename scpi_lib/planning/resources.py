@@ -1,0 +1,85 @@
+"""Memory and time to request for a job, estimated generously from its size."""
+
+import math
+from dataclasses import dataclass, replace
+
+from scpi_lib.planning.plan import Job
+
+_MEGABYTES_PER_NUMBER = 8e-6
+_PROCESS_MB = 700
+"""A cluster job holds Snakemake as well as the script."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The numbers that a job holds in memory at once, and the seconds that it computes."""
+
+    numbers: float = 0.0
+    seconds: float = 0.0
+
+    def mem_mb(self, attempt: int) -> int:
+        """Memory in megabytes, doubled on each retry."""
+        return math.ceil(_PROCESS_MB + self.numbers * _MEGABYTES_PER_NUMBER) << (attempt - 1)
+
+    def runtime(self, attempt: int) -> int:
+        """Time in minutes, doubled on each retry."""
+        return math.ceil(5 + 3 * self.seconds / 60) << (attempt - 1)
+
+
+def _design_numbers(job: Job) -> float:
+    return 16 * len(job.units) * job.rows * job.donors + 30 * job.donors**2
+
+
+def fit_cost(job: Job) -> Cost:
+    """Of a `fit_unit` job."""
+    return Cost(
+        _design_numbers(job),
+        len(job.units) * (0.1 + 1e-7 * job.donors**2 * (job.donors + job.rows)),
+    )
+
+
+def placebo_cost(job: Job) -> Cost:
+    """Of a `fit_placebos` job, whose `units` are sets of placebos."""
+    return Cost(_design_numbers(job) + 2e7, fit_cost(job).seconds * job.repeats)
+
+
+def backtest_cost(job: Job) -> Cost:
+    """Of a `backtest_laws` job, which keeps the fits and draws of all its laws' `units`."""
+    parts = fit_cost(job), shard_cost(job, job.repeats), placebo_cost(replace(job, repeats=10))
+    return Cost(2 * sum(own.numbers for own in parts), sum(own.seconds for own in parts))
+
+
+def shard_cost(job: Job, draws: int) -> Cost:
+    """Of a `simulate_shard` job."""
+    solves = 2 * draws * job.directions
+    if job.solver == "coupled":
+        job = replace(job, rows=job.rows * len(job.units), donors=job.donors * len(job.units))
+    each = (1 + 0.01 * job.donors * min(job.rows, job.donors)) * (
+        1e-6 if job.solver == "auto" else 5e-4
+    )
+    return Cost(
+        _design_numbers(job) + 4 * solves + 6 * draws * (job.rows + job.donors), solves * each
+    )
+
+
+def diagnosis_cost(job: Job) -> Cost:
+    """Of a `diagnose_unit` job, which may refit for every pair of donors."""
+    return Cost(
+        _design_numbers(job) + 4 * job.rows * job.donors**2,
+        fit_cost(job).seconds * job.donors**2 / 4,
+    )
+
+
+def table_cost(jobs: tuple[Job, ...], draws: int) -> Cost:
+    """Of aggregating, publishing or drawing the results of these jobs."""
+    cells = sum(len(job.units) * (job.rows + job.donors) + 4 * job.directions for job in jobs)
+    largest = max(_design_numbers(job) + 6 * draws * job.directions for job in jobs)
+    return Cost(
+        largest + 200 * cells + 4e7,
+        30 + 1e-4 * cells + 1e-6 * draws * sum(j.directions for j in jobs),
+    )
+
+
+def reading_cost(file_bytes: int) -> Cost:
+    """Of `prepare`."""
+    return Cost(4 * file_bytes, 2e-7 * file_bytes)

@@ -1,0 +1,63 @@
+"""From a table to every scenario's layout and plan."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from scpi_lib.data.build import build_panel
+from scpi_lib.data.matrices import read_matrix
+from scpi_lib.data.panel import Panel
+from scpi_lib.data.table import Table
+from scpi_lib.design.layout import Designs, Layout, lay_out, scenario_columns
+from scpi_lib.design.scope import in_scope
+from scpi_lib.errors import ScpiError
+from scpi_lib.options import MAIN
+from scpi_lib.planning.backtesting import with_backtest
+from scpi_lib.planning.plan import ScenarioPlan, no_placebo_dates
+from scpi_lib.planning.planner import Planner
+from scpi_lib.planning.reassigning import with_reassignments
+from scpi_lib.study.study import Study, as_placebo
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A scenario that is ready to run."""
+
+    name: str
+    layout: Layout
+    designs: Designs
+    plan: ScenarioPlan
+    planner: Planner
+    panel: Panel
+
+
+def prepare_study(table: Table, study: Study, keep: Callable[[Any], str]) -> Iterator[Prepared]:
+    """Lay out and plan each scenario. `keep` stores a value and returns the key of its content."""
+    panels: dict[str, Panel] = {}
+    files = {path: read_matrix(path, key, study.data) for path, key in study.side_files().items()}
+    planner = partial(Planner, compute=study.compute, keep=keep, planned_sets={})
+    for name, scenario in study.scenarios.items():
+        columns = tuple(scenario_columns(scenario))
+        key = repr((scenario.data, columns))
+        where = "" if name == MAIN else f"In scenario {name}: "
+        try:
+            if key not in panels:
+                panels[key] = build_panel(table, scenario.data, columns)
+            panel = in_scope(panels[key], scenario)
+            layout, designs = lay_out(panel, scenario, files)
+            own = planner(scenario, layout, designs)
+            plan = own.plan()
+            if scenario.robustness.backtest:
+                plan = with_backtest(plan, own, panel, next(iter(panels.values())), files)
+            if scenario.tests.placebo:
+                plan = with_reassignments(plan, own, panel)
+        except ScpiError as error:
+            raise type(error)(f"{where}{error}") from None
+        if shift := scenario.robustness.placebo_shift:
+            try:
+                shifted = lay_out(panel, as_placebo(scenario), files, shift)
+                plan = replace(plan, placebo=planner(as_placebo(scenario), *shifted).plan())
+            except ScpiError as error:
+                plan = replace(plan, notices=(*plan.notices, no_placebo_dates(error)))
+        yield Prepared(name, layout, designs, plan, own, panel)

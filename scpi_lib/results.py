@@ -1,0 +1,175 @@
+"""A finished study, from `analyze` or from a results folder."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from scpi_lib.errors import ConfigError, StorageError
+from scpi_lib.figures.view import View
+from scpi_lib.names import hint
+from scpi_lib.options import MAIN
+from scpi_lib.report import page, paper
+from scpi_lib.report.summary import records, summary_text
+from scpi_lib.storage.arrow import table_schema, to_frame
+from scpi_lib.storage.atomic import write_text
+from scpi_lib.storage.folder import Folder
+from scpi_lib.storage.versions import FORMAT_VERSION
+from scpi_lib.study.overrides import resolve_config
+from scpi_lib.study.study import Study
+from scpi_lib.tables.schemas import TABLES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Text(str):
+    """Text that a prompt or a notebook shows as it would be printed."""
+
+    __repr__ = str.__str__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """A study's tables, each also an attribute: `effects`, `weights`, `series` and so on."""
+
+    tables: dict[str, pd.DataFrame]
+    manifest: dict[str, Any]
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        if name not in vars(self).get("tables", ()):
+            raise AttributeError(f"There is no table named {name!r}. {hint(name, TABLES)}")
+        return self.tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return page.render_card(self.view())
+
+    @cached_property
+    def study(self) -> Study:
+        """The resolved config."""
+        return resolve_config(self.manifest["config"])
+
+    def view(self, scenario: str = MAIN) -> View:
+        """One scenario's tables and options."""
+        if scenario not in self.study.scenarios:
+            raise ConfigError(
+                f'There is no scenario "{scenario}". {hint(scenario, self.study.scenarios)}'
+            )
+        tables = {name: frame[frame["scenario"] == scenario] for name, frame in self.tables.items()}
+        return View(tables, self.study.scenarios[scenario])
+
+    def summary(self) -> str:
+        """Each scenario's time-averaged effects, and its notices."""
+        return Text(summary_text(lambda name: records(self.tables[name])))
+
+    def to_latex(self) -> str:
+        """The main effects as booktabs tables."""
+        return Text(paper.latex(records(self.effects)))
+
+    def to_markdown(self) -> str:
+        """The main effects as Markdown tables."""
+        return Text(paper.markdown(records(self.effects)))
+
+    def plot(self, name: str | None = None, scenario: str = MAIN) -> "Figure":
+        """A figure by its file's name; by default the event study, or the only unit's effects."""
+        from scpi_lib.figures.catalog import available
+
+        view = self.view(scenario)
+        figures = available(view)
+        name = name or page.report_figures(figures)[0]
+        if name not in figures:
+            raise ConfigError(f'These results have no figure "{name}". {hint(name, figures)}')
+        return figures[name](view)
+
+    def plot_series(self, scenario: str = MAIN) -> "Figure":
+        """Each unit's observed and synthetic outcome."""
+        return self.plot("series", scenario)
+
+    def plot_effects(self, scenario: str = MAIN) -> "Figure":
+        """Each unit's effect in each period."""
+        return self.plot("tsus", scenario)
+
+    def plot_event_study(self, scenario: str = MAIN) -> "Figure":
+        """Each group's mean effect in each period, or the only unit's."""
+        return self.plot(None, scenario)
+
+    def plot_weights(self, scenario: str = MAIN) -> "Figure":
+        """The donors' weights."""
+        return self.plot("weights", scenario)
+
+    def write_report(self, path: str | Path) -> None:
+        """Write the HTML report."""
+        from scpi_lib.figures.catalog import available
+        from scpi_lib.figures.style import render
+
+        def images(scenario: str) -> dict[str, bytes]:
+            names = page.report_figures(available(self.view(scenario)))
+            return {name: render(self.plot(name, scenario), "png", page.DPI) for name in names}
+
+        write_text(path, self.report(images))
+
+    def report(self, images: page.Images) -> str:
+        """The HTML report around figures that are already drawn."""
+        views = {name: self.view(name) for name in self.study.scenarios}
+        return page.render_report(views, self.manifest, images)
+
+
+def _with_later_columns(stored: pa.Table, today: pa.Table | None) -> pa.Table:
+    """A stored table with the columns that later releases have added."""
+    for field in today.schema if today is not None else ():
+        if field.name not in stored.column_names:
+            values: list[Any] = ["scpi" if field.name == "method" else None] * len(stored)
+            if field.name == "n_units":
+                values = _unit_counts(stored.to_pylist())
+            stored = stored.append_column(field, pa.array(values, field.type))
+    return stored
+
+
+def _unit_counts(effects: list[dict[str, Any]]) -> list[int]:
+    """`n_units`, from the most cells that a unit or group has in one period."""
+    most: Counter[tuple[Any, ...]] = Counter()
+    keys = [(row["scenario"], row["unit"], row["group"]) for row in effects]
+    for key, row in zip(keys, effects, strict=True):
+        if row["event_time"] is not None:
+            most[key] = max(most[key], row["n_cells"], row["unit"] is not None)
+    return [
+        row["n_cells"] if row["predictand"] == "TSUA" else int(most[key])
+        for key, row in zip(keys, effects, strict=True)
+    ]
+
+
+def load_results(folder: str | Path) -> Results:
+    """Read a finished run. Raises StorageError if it is absent, damaged or from a newer release."""
+    paths = Folder(str(folder))
+    try:
+        manifest = json.loads(Path(paths.manifest).read_text(encoding="utf-8"))
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise StorageError(
+                f"{folder} has format version {manifest['format_version']}, and this scpi-flow "
+                f"reads up to {FORMAT_VERSION}. Upgrade scpi-flow."
+            )
+        stored = {
+            name: pa.parquet.read_table(paths.path(f"{name}.parquet"))
+            for name in manifest["tables"]
+        }
+    except FileNotFoundError as error:
+        missing = Path(error.filename or str(error)).name
+        raise StorageError(f"{folder} holds no finished run: {missing} is missing.") from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise StorageError(f"{folder} is damaged ({error!r}). Run the study again.") from None
+    period = stored["effects"].schema.field("time").type
+    tables = {name: table_schema(name, period).empty_table() for name in TABLES}
+    tables |= {name: _with_later_columns(own, tables.get(name)) for name, own in stored.items()}
+    return Results({name: to_frame(table) for name, table in tables.items()}, manifest)

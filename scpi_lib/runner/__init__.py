@@ -1,0 +1,1 @@
+"""What the Snakefile and the jobs' scripts call. A job imports only its own module."""

@@ -1,0 +1,1 @@
+"""The results folder: its paths, its formats and how its files are written."""

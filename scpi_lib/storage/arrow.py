@@ -1,0 +1,102 @@
+"""Scenarios' tables as typed Arrow tables, and those as files."""
+
+import csv
+import re
+from itertools import compress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet
+
+from scpi_lib.storage.atomic import atomic
+from scpi_lib.storage.versions import FORMAT_VERSION
+from scpi_lib.tables.assemble import ScenarioTables
+from scpi_lib.tables.schemas import FLAG, INTEGER, NUMBER, PERIOD, TABLES, TEXT
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TYPES = {TEXT: pa.string(), INTEGER: pa.int64(), NUMBER: pa.float64(), FLAG: pa.bool_()}
+_PERIOD_TYPES = {
+    "integer": pa.int64(),
+    "number": pa.float64(),
+    "date": pa.date32(),
+    "datetime": pa.timestamp("us"),
+}
+_NUMPY_TYPES = {
+    pa.int64(): "int64",
+    pa.float64(): "float64",
+    pa.date32(): "datetime64[D]",
+    pa.timestamp("us"): "datetime64[us]",
+}
+_FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
+
+
+def table_schema(name: str, period: pa.DataType) -> pa.Schema:
+    """A table's Arrow schema, given the type of its periods."""
+    types = _TYPES | {PERIOD: period}
+    columns = [(column, types[kind]) for column, kind in {"scenario": TEXT, **TABLES[name]}.items()]
+    return pa.schema(columns, metadata={"format_version": str(FORMAT_VERSION)})
+
+
+def to_arrow(scenarios: dict[str, ScenarioTables]) -> dict[str, pa.Table]:
+    """Every table, with all scenarios' rows. NaN becomes null."""
+    kinds = {own.timeline.kind for own in scenarios.values()}
+    kind = max(kinds, key=list(_PERIOD_TYPES).index)
+    periods = {name: own.periods(kind) for name, own in scenarios.items()}
+    tables = {}
+    for table, columns in TABLES.items():
+        cells: dict[str, list[Any]] = {column: [] for column in ("scenario", *columns)}
+        for name, own in scenarios.items():
+            for column, values in own.tables[table].items():
+                cells[column] += (
+                    map(periods[name].get, values) if columns[column] == PERIOD else values
+                )
+            cells["scenario"] += [name] * (len(cells[column]) - len(cells["scenario"]))
+        schema = table_schema(table, _PERIOD_TYPES[kind])
+        arrays = [_array(cells[field.name], field.type) for field in schema]
+        tables[table] = pa.Table.from_arrays(arrays, schema=schema)
+    return tables
+
+
+def _array(values: list[Any], kind: pa.DataType) -> pa.Array:
+    """As `pyarrow.array`, which imports pandas and so would double the `tables` job."""
+    if not values:
+        return pa.nulls(0, kind)
+    known = np.array([value is not None and value == value for value in values], dtype=bool)
+    if kind == pa.string():
+        texts = [(value or "").encode() for value in values]
+        buffers = [np.cumsum([0, *map(len, texts)], dtype=np.int32), b"".join(texts)]
+    elif kind == pa.bool_():
+        buffers = [np.packbits(np.array(values, dtype=bool), bitorder="little")]
+    else:
+        numbers = np.zeros(len(values), _NUMPY_TYPES[kind])
+        numbers[known] = list(compress(values, known))
+        buffers = [numbers.astype(np.int32) if kind == pa.date32() else numbers.view(np.uint8)]
+    validity = np.packbits(known, bitorder="little")
+    return pa.Array.from_buffers(kind, len(values), list(map(pa.py_buffer, [validity, *buffers])))
+
+
+def to_frame(table: pa.Table) -> "pd.DataFrame":
+    """A table as a DataFrame in which whole numbers stay whole beside nulls."""
+    import pandas as pd
+
+    return table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+
+
+def write_table(table: pa.Table, path: str | Path) -> None:
+    """Write a Parquet file and its CSV twin, each atomically."""
+    with atomic(path) as partial:
+        pa.parquet.write_table(table, partial)
+    twin = Path(path).with_suffix(".csv")
+    with atomic(twin) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(table.column_names)
+        writer.writerows(zip(*(map(_inert, c.to_pylist()) for c in table.columns), strict=True))
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

@@ -1,0 +1,94 @@
+"""Where things live in a results folder."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from scpi_lib.options import ComputeOptions
+from scpi_lib.planning.plan import ScenarioPlan
+from scpi_lib.storage.atomic import write_text
+
+RESULTS = {
+    "fit_unit": "fits",
+    "simulate_shard": "draws",
+    "diagnose_unit": "diagnoses",
+    "fit_placebos": "placebos",
+    "backtest_laws": "backtests",
+    "reassign_dates": "reassignments",
+}
+"""Each fan-out rule's folder in the cache."""
+
+
+def write_stamp(path: str, key: str, files: Iterable[str] = ()) -> None:
+    """Record that the config with this key is published, and which undeclared files it made."""
+    write_text(path, "\n".join([key, *files]))
+
+
+@dataclass(frozen=True)
+class Folder:
+    """The paths of a results folder. A key may be a Snakemake wildcard."""
+
+    root: str
+
+    def path(self, *parts: str) -> str:
+        """A path inside the folder."""
+        return os.path.normpath(os.path.join(self.root, *parts))
+
+    def plan(self, key: str) -> str:
+        """The list of jobs that a config and its data call for."""
+        return self.path("cache", "plans", f"{key}.json")
+
+    def spec(self, key: str) -> str:
+        """What one job has to do."""
+        return self.path("cache", "specs", f"{key}.npz")
+
+    def result(self, rule: str, key: str, block: str = "") -> str:
+        """What a fan-out job writes. A shard's `block` is its draws, as `first-stop`."""
+        return self.path("cache", RESULTS[rule], f"{key}.{block}.npz" if block else f"{key}.npz")
+
+    def outputs(
+        self, plan: ScenarioPlan, sims: int, compute: ComputeOptions
+    ) -> dict[str, list[str]]:
+        """Every fan-out job's file, by rule."""
+        runs = plan.runs(sims, compute).items()
+        return {rule: [self.result(rule, *run) for run in own] for rule, own in runs}
+
+    def scenario(self, key: str) -> str:
+        """One scenario's tables."""
+        return self.path("cache", "scenarios", f"{key}.npz")
+
+    def drawings(self, key: str) -> str:
+        """One scenario's figures, zipped."""
+        return self.path("cache", "figures", f"{key}.zip")
+
+    def stamp(self, name: str) -> str:
+        """The key of the config that published files were made from."""
+        return self.path("cache", "published", name)
+
+    def log(self, rule: str, name: str = "") -> str:
+        """A job's log."""
+        return self.path("logs", rule, f"{name}.log") if name else self.path("logs", f"{rule}.log")
+
+    @property
+    def errors(self) -> str:
+        """The folder in which failed jobs leave their messages."""
+        return self.path("logs", "errors")
+
+    @property
+    def summary(self) -> str:
+        """The text shown when a run ends."""
+        return self.path("summary.txt")
+
+    @property
+    def manifest(self) -> str:
+        """Versions, checksum and resolved config."""
+        return self.path("manifest.json")
+
+    def tables(self, names: Iterable[str]) -> list[str]:
+        """Each table's Parquet file, then its CSV twin."""
+        return [self.path(f"{name}.{kind}") for name in names for kind in ("parquet", "csv")]
+
+    @property
+    def paper_tables(self) -> tuple[str, str]:
+        """The main effects as LaTeX and as Markdown."""
+        return self.path("effects.tex"), self.path("effects.md")

@@ -1,0 +1,244 @@
+"""Rules between options, which their types and ranges cannot express."""
+
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from scpi_lib import limits
+from scpi_lib.names import find
+from scpi_lib.options import (
+    ALL,
+    Colors,
+    Constraint,
+    DataOptions,
+    FigureOptions,
+    InferenceOptions,
+    Scenario,
+    UnitOptions,
+    WeightOptions,
+)
+from scpi_lib.periods import DateStyle, parse_period
+
+
+def _has_radius(constraint: Any) -> bool:
+    norm = constraint.get("p") if isinstance(constraint, dict) else getattr(constraint, "p", None)
+    return str(norm or constraint).endswith(("L2", "ridge"))
+
+
+STUDY_WIDE = {
+    "design": ("treated", "collapse"),
+    "weights": ("nu", "group"),
+    "inference": ("method", "sims", "seed", "conventions", "unit_average_bound"),
+}
+"""Keys that tie units together, which one unit cannot change."""
+Applies = Callable[[Mapping[str, Any]], object]
+DEPENDENT_WEIGHT_KEYS: dict[str, tuple[Applies, str]] = {
+    "nu": (lambda own: own.get("V") == "pooled", "weights.V: pooled"),
+    "group": (lambda own: own.get("V") == "pooled", "weights.V: pooled"),
+    "radius_rule": (lambda own: _has_radius(own.get("constraint")), "an L2 constraint"),
+    "time_weights": (lambda own: own.get("backend") == "sdid", "weights.backend: sdid"),
+    "penalty": (lambda own: own.get("backend") == "penalized", "weights.backend: penalized"),
+    "seed": (lambda own: own.get("backend") == "mscmt", "weights.backend: mscmt"),
+    "canonical_v": (lambda own: own.get("backend") in ("mscmt", "malo"), "mscmt or malo"),
+    "augment_penalty": (lambda own: own.get("augment"), "weights.augment"),
+    "augment_folds": (lambda own: own.get("augment"), "weights.augment"),
+    "residualize": (
+        lambda own: own.get("augment") and own.get("predictors"),
+        "augment and predictors",
+    ),
+}
+"""Keys that would be ignored without another, with what they need."""
+NOT_WITH_SDID = (
+    *("constraint", "Q", "Q2", "radius_rule", "given"),
+    *("augment", "augment_penalty", "augment_folds", "residualize"),
+)
+NOT_CALIBRATED = ("u_design", "e_design", "w_bounds", "e_bounds", "conventions")
+"""Keys that would replace or imitate a part of the paper's bounds."""
+
+
+def first_problem(scenario: Scenario) -> str | None:
+    """What is wrong with a resolved scenario, if anything."""
+    problems = [
+        _data_problem(scenario.data),
+        *_option_problems(scenario, scenario),
+        *(
+            f"units.{u}: {p}"
+            for u, own in scenario.units.items()
+            for p in _option_problems(own, scenario)
+        ),
+        *_scenario_problems(scenario),
+        _figures_problem(scenario.figures, scenario.data),
+    ]
+    return next(filter(None, problems), None)
+
+
+def _data_problem(data: DataOptions) -> str | None:
+    for key in ("unit", "outcome", *(("time",) if data.layout == "long" else ())):
+        if not getattr(data, key):
+            return f"data.{key} is required: name the {key} column."
+    if (data.treatment is None) == (data.adoption is None):
+        return "Give either data.treatment (an on/off column) or data.adoption (start periods)."
+    if data.url and not data.sha256:
+        return "data.url needs data.sha256, so that the download can be checked."
+    if data.sha256 and not re.fullmatch(r"[0-9a-fA-F]{64}", data.sha256):
+        return "data.sha256 must be 64 hexadecimal digits."
+    if (
+        data.delimiter is not None
+        and len(data.delimiter) != 1
+        and data.delimiter not in ("\\t", "tab")
+    ):
+        return "data.delimiter must be one character, or `tab`."
+    if data.variable and data.layout != "wide":
+        return "data.variable applies only with data.layout: wide."
+    return None
+
+
+def _constraint_problems(shape: Constraint) -> Iterator[str]:
+    if shape.lb not in (0, None, -math.inf):
+        yield "lb must be 0 or -inf."
+    if shape.p == "no norm":
+        if shape.dir is not None:
+            yield "`no norm` takes no dir."
+    elif shape.dir is None:
+        yield f"{shape.p} needs a dir: == or <=, and for L1-L2 ==/<= or <=."
+    elif shape.p.endswith("L2") and shape.dir in ("==", "="):
+        yield "an L2 equality is a sphere, and the intervals need a convex set. Use <=."
+    elif shape.dir == "==/<=" and shape.p != "L1-L2":
+        yield "==/<= is for L1-L2."
+    elif shape.fixed_sum and shape.lb != 0:
+        yield "an L1 equality with free signs is not the convex set that intervals need. Set lb: 0."
+
+
+def _estimator_problems(weights: WeightOptions, scenario: Scenario) -> Iterator[str]:
+    special = weights.backend != "outcome" or weights.augment or weights.given is not None
+    if special and (not weights.on_simplex or weights.V == "pooled"):
+        yield "weights.backend, augment and given need the simplex, with Q = 1 and no pooling."
+    if weights.backend in ("mscmt", "malo") and not weights.predictors:
+        yield f"weights.backend: {weights.backend} matches on weights.predictors, which lists none."
+    if weights.given is not None and weights.backend != "outcome":
+        yield "weights.given replaces weights.backend. Give only one."
+    if weights.given is not None and not 0 < sum(map(abs, weights.given.values())) < math.inf:
+        yield "weights.given must hold finite weights, not all zero."
+    for key, (applies, needed) in DEPENDENT_WEIGHT_KEYS.items():
+        if getattr(weights, key) != getattr(WeightOptions, key) and not applies(vars(weights)):
+            yield f"weights.{key} applies only with {needed}."
+    for predictor in weights.predictors or ():
+        if len(predictor.window) > 2 or (predictor.window and predictor.event_window):
+            yield f"weights.predictors: give {predictor.column} one window, as [first, last]."
+    swaps = scenario.tests.placebo or scenario.tests.lto or scenario.robustness.leave_one_out
+    if weights.given is not None and swaps:
+        yield "weights.given cannot be refitted, as placebo, lto and leave_one_out need."
+
+
+def _method_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
+    weights, inference, features = options.weights, options.inference, options.design.features
+    if weights.backend == "sdid":
+        if inference.method == "scpi":
+            yield (
+                "inference.method: scpi bounds the error of donor weights alone, so it does not "
+                "cover weights.backend: sdid. Set inference.method: calibrated."
+            )
+        if weights.augment:
+            yield "weights.augment and the time weights of sdid correct the same bias. Give one."
+        if features and find(scenario.data.outcome, features) is None:
+            yield "weights.backend: sdid differences the outcome, so list it in design.features."
+    if inference.method != "calibrated":
+        return
+    for key in NOT_CALIBRATED:
+        if getattr(inference, key) != getattr(InferenceOptions, key):
+            yield f"inference.{key} applies only with inference.method: scpi."
+    refits = "inference.method: calibrated refits the estimator on each donor"
+    if weights.pooled:
+        yield f"{refits} alone, which says nothing of the errors under weights.V: pooled."
+    if weights.given is not None:
+        yield f"{refits}, which weights.given does not allow."
+    if options.design.P is not None:
+        yield f"{refits}, whose errors are those of the data and not of design.P."
+
+
+def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
+    weights, inference = options.weights, options.inference
+    yield from (f"weights.constraint: {problem}" for problem in _constraint_problems(weights.shape))
+    for section, keys in STUDY_WIDE.items():
+        own, common = getattr(options, section), getattr(scenario, section)
+        changed = (key for key in keys if getattr(own, key) != getattr(common, key))
+        yield from (f"{section}.{key} is common to all units." for key in changed)
+    yield from _estimator_problems(weights, scenario)
+    yield from _method_problems(options, scenario)
+    for size in ("Q", "Q2"):
+        value = getattr(weights, size)
+        if value is not None and size not in weights.shape.sizes:
+            yield f"weights.{size} does not apply to this constraint."
+        if value == math.inf:
+            yield f"weights.{size} must be finite."
+    if isinstance(weights.V, dict) and not all(0 < v < math.inf for v in weights.V.values()):
+        yield "weights.V: a feature's weight must be positive."
+    if (weights.V == "pooled") != (scenario.weights.V == "pooled"):
+        yield "pooling is common to all units. Choose the pooled ones with weights.group."
+    if inference.u_alpha + inference.e_alpha >= 1:
+        yield "inference.u_alpha and inference.e_alpha must add up to less than 1."
+    if isinstance(inference.rho, float) and not 0 <= inference.rho < math.inf:
+        yield "inference.rho must be a rule's name or a number of at least 0."
+    if inference.u_design is not None and not inference.u_missp:
+        yield "inference.u_design models the residuals' mean, which u_missp: false takes as zero."
+    for key in ("w_bounds", "e_bounds"):
+        sides = [own for own in getattr(inference, key) if own is not None]
+        listed = [own if isinstance(own, tuple) else itertools.repeat(own, 10_000) for own in sides]
+        if len(sides) == 2 and not all(low <= high for low, high in zip(*listed, strict=False)):
+            yield f"inference.{key}: a lower bound exceeds its upper bound."
+    joint = inference.unit_average_bound == "joint" or weights.pooled
+    if joint and inference.w_bounds != (None, None):
+        yield "inference.w_bounds is for single units' bounds, not for pooled or joint ones."
+    if options.design.features == ():
+        yield "design.features is empty. Leave it out to match on the outcome."
+    tests, robustness = scenario.tests, scenario.robustness
+    if options.design.P is not None and (
+        robustness.placebo_shift
+        or robustness.backtest
+        or tests.placebo
+        or tests.lto
+        or tests.conformal
+    ):
+        yield "design.P fits one unit's own periods, not those of placebos or conformal tests."
+
+
+def _scenario_problems(scenario: Scenario) -> Iterator[str]:
+    robustness = scenario.robustness
+    if robustness.backtest and not robustness.backtest.kinds:
+        yield "robustness.backtest.kinds is empty. List donors, dates or both."
+    if ALL in scenario.groups:
+        yield f"groups: `{ALL}` is built in. Choose another name."
+    if isinstance(robustness.sensitivity, tuple) and not all(
+        0 <= m < math.inf for m in robustness.sensitivity
+    ):
+        yield "robustness.sensitivity lists multiples of at least 0."
+    if robustness.sensitivity and not scenario.inference.sims:
+        yield "robustness.sensitivity varies the intervals, which inference.sims: 0 turns off."
+    if scenario.weights.pooled and (robustness.leave_one_out or scenario.tests.chosen(0)):
+        yield "tests and leave_one_out refit one unit at a time, which weights.V: pooled cannot."
+    placebo, most = scenario.tests.placebo, limits.DRAWS // 10
+    if placebo and placebo.draws != "auto" and not 1 <= placebo.draws <= most:
+        yield f"tests.placebo.draws must be from 1 to {most:,}, or auto."
+    ttest = scenario.tests.ttest
+    if ttest and ttest.K != "auto" and ttest.K < 2:
+        yield "tests.ttest.K must be at least 2, or auto."
+
+
+def _figures_problem(figures: FigureOptions, data: DataOptions) -> str | None:
+    if figures.size and not all(1 <= side <= 50 for side in figures.size):
+        return "figures.size is width and height in inches, each from 1 to 50."
+    for key in ("ticks", "time_range"):
+        for period in getattr(figures, key) or ():
+            try:
+                parse_period(period or 0, DateStyle(data.date_format))
+            except ValueError:
+                return f'figures.{key}: "{period}" is not a period.'
+    if figures.colors != Colors():
+        from matplotlib.colors import is_color_like
+
+        for key, color in vars(figures.colors).items():
+            if not is_color_like(color):
+                return f'figures.colors.{key}: "{color}" is not a colour. Quote codes: "#0072B2".'
+    return None

@@ -1,0 +1,142 @@
+"""Resolve a config into complete scenarios: study, then scenario, then unit."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from scpi_lib.errors import ConfigError
+from scpi_lib.options import MAIN, Scenario, UnitOptions
+from scpi_lib.options.inference import PAPER_ONLY
+from scpi_lib.study.consistency import DEPENDENT_WEIGHT_KEYS, NOT_WITH_SDID, first_problem
+from scpi_lib.study.study import Study
+from scpi_lib.study.validation import plain, validate
+
+_UNIT_SECTIONS = tuple(field.name for field in fields(UnitOptions))
+_SCENARIO_DATA = ("outcome", "treatment", "adoption", "never_treated", "log", "keep", "drop")
+_SCENARIO_NAME = re.compile(r"\w[\w.+\- ]{0,99}(?<![ .])")
+
+Raw = dict[str, Any]
+
+
+def resolve_config(config: Mapping[str, Any]) -> Study:
+    """Validate a config and apply its overrides. Raises ConfigError."""
+    raw = plain(config)
+    typed = validate(raw)
+    if not raw.get("data"):
+        raise ConfigError("The config needs a `data` section. `scpi-flow init FILE` writes one.")
+    if not typed.output.strip() or re.search(r"[{}]", typed.output):
+        raise ConfigError("output: give a folder name without braces.")
+    for name, size in vars(typed.compute).items():
+        if type(size) is int and size < 1:
+            raise ConfigError(f"compute.{name}: got {size}, but expected at least 1, or auto.")
+
+    base = {field.name: raw.get(field.name) or {} for field in fields(Scenario)}
+    scenarios = {MAIN: _scenario(base, "")}
+    for name, override in (raw.get("scenarios") or {}).items():
+        _check_name(name, list(scenarios))
+        inherited = base | {"units": _under_scenario(base, override or {})}
+        scenarios[name] = _scenario(_merged(inherited, override or {}), f"scenarios.{name}: ")
+        for key, value in vars(scenarios[name].data).items():
+            if key not in _SCENARIO_DATA and value != getattr(typed.data, key):
+                raise ConfigError(
+                    f"scenarios.{name}.data.{key}: all scenarios read one file in one way. "
+                    f"A scenario may change {', '.join(_SCENARIO_DATA)}."
+                )
+    return Study(typed.output, scenarios, typed.compute)
+
+
+def _check_name(name: str, taken: list[str]) -> None:
+    if not _SCENARIO_NAME.fullmatch(name):
+        raise ConfigError(
+            f'scenarios: "{name}" names a folder of figures, so it may hold only letters, digits, '
+            "spaces and . _ + -"
+        )
+    if name.casefold() in map(str.casefold, taken):
+        raise ConfigError(f'scenarios: the name "{name}" is taken. The study itself is `{MAIN}`.')
+
+
+def _merged(base: Raw, override: Raw) -> Raw:
+    """Sections merge key by key; a key's value is replaced whole."""
+    merged = dict(base)
+    for section, changes in override.items():
+        inherited, changes = dict(base.get(section) or {}), changes or {}
+        if section == "units":
+            changes = {u: _merged(inherited.get(u) or {}, own or {}) for u, own in changes.items()}
+        if section == "data" and {"treatment", "adoption"} & set(changes):
+            inherited |= {"treatment": None, "adoption": None}
+        if section == "weights" and "constraint" in changes:
+            for key in _unused_sizes(inherited.get("constraint"), changes["constraint"]):
+                inherited.pop(key, None)
+        for key, (applies, _) in DEPENDENT_WEIGHT_KEYS.items() if section == "weights" else ():
+            if not applies(inherited | changes):
+                inherited.pop(key, None)
+        merged[section] = inherited | changes
+    _drop_unusable(merged, override)
+    return merged
+
+
+def _drop_unusable(merged: Raw, override: Raw) -> None:
+    """Forget the inherited keys that an override's own estimator or method has no use for."""
+    given = {section: override.get(section) or {} for section in ("weights", "inference")}
+    unusable: dict[str, list[str]] = {"weights": [], "inference": []}
+    if given["weights"].get("backend") == "sdid":
+        unusable["weights"] += NOT_WITH_SDID
+        unusable["weights"] += ["V", "nu", "group"] * (merged["weights"].get("V") == "pooled")
+        unusable["inference"].append("method")
+    if _method(given) == "calibrated":
+        unusable["inference"] += PAPER_ONLY
+    if given["inference"].get("method") == "scpi":
+        unusable["inference"].append("placebos")
+    for section, keys in unusable.items():
+        if dropped := set(keys) - set(given[section]):
+            own = merged.get(section) or {}
+            merged[section] = {key: value for key, value in own.items() if key not in dropped}
+
+
+def _method(raw: Raw) -> str:
+    by_default = "calibrated" if (raw.get("weights") or {}).get("backend") == "sdid" else "scpi"
+    return str((raw.get("inference") or {}).get("method", by_default))
+
+
+def _unused_sizes(before: Any, after: Any) -> set[str]:
+    """The sizes that a new constraint lacks, or reads in another way: a radius is not a sum."""
+    old, new = (
+        validate({"weights": {"constraint": own or "simplex"}}).weights.shape
+        for own in (before, after)
+    )
+    return {"Q", "Q2"} - set(new.sizes) | ({"Q"} if old.meaning_of_q != new.meaning_of_q else set())
+
+
+def _under_scenario(base: Raw, override: Raw) -> Raw:
+    """The study's unit overrides, without the keys that a scenario takes the meaning from."""
+    shared, units = {section: base[section] for section in _UNIT_SECTIONS}, {}
+    for unit, own in base["units"].items():
+        own = {section: keys or {} for section, keys in (own or {}).items()}
+        reaching = {
+            section: {
+                key: value
+                for key, value in (override.get(section) or {}).items()
+                if key not in own.get(section, {})
+            }
+            for section in _UNIT_SECTIONS
+        }
+        left = _merged(_merged(shared, own), reaching)
+        units[unit] = {
+            section: {key: value for key, value in keys.items() if key in left[section]}
+            for section, keys in own.items()
+        }
+    return units
+
+
+def _scenario(raw: Raw, where: str) -> Scenario:
+    raw = raw | {"inference": raw["inference"] | {"method": _method(raw)}}
+    shared = {section: raw[section] for section in _UNIT_SECTIONS}
+    units = {unit: _merged(shared, override or {}) for unit, override in raw["units"].items()}
+    for own in units.values():
+        own["inference"] = {"method": _method(raw)} | own["inference"]
+    typed = validate(raw | {"units": units})
+    scenario = Scenario(**{field.name: getattr(typed, field.name) for field in fields(Scenario)})
+    if problem := first_problem(scenario):
+        raise ConfigError(where + problem)
+    return scenario

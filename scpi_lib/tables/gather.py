@@ -1,0 +1,122 @@
+"""Collect a scenario's finished tasks into its tables."""
+
+from collections import Counter, defaultdict
+from functools import cache as cache_all
+from functools import lru_cache, partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from scpi_lib.errors import ConfigError, DataError, Notice
+from scpi_lib.options import ComputeOptions, Scenario
+from scpi_lib.planning.plan import Job, ScenarioPlan, draw_blocks, no_placebo_dates
+from scpi_lib.solvers.problem import Extremes
+from scpi_lib.study.study import as_placebo
+from scpi_lib.tables.assemble import ScenarioTables, assemble
+from scpi_lib.tables.backtest import Scores
+from scpi_lib.tables.rows import Rows
+from scpi_lib.tasks.simulating import JOINT
+from scpi_lib.uncertainty.calibrated.placebos import Placebos
+from scpi_lib.weights.fit import UnitFits
+
+
+class Cache(Protocol):
+    """Tasks and their results by key."""
+
+    def spec(self, key: str) -> Any: ...
+    def result(self, rule: str, key: str, block: str = "") -> Any: ...
+
+
+def _by_unit(jobs: tuple[Job, ...]) -> dict[str, Job]:
+    return {unit: job for job in jobs for unit in job.units}
+
+
+class _Finished:
+    """A plan's results by unit, with one batch in memory at a time."""
+
+    def __init__(
+        self, plan: ScenarioPlan, sims: int, compute: ComputeOptions, cache: Cache
+    ) -> None:
+        self.plan, self.cache = plan, cache
+        self.fit_jobs, self.shard_jobs = _by_unit(plan.fits), _by_unit(plan.shards)
+        self.diagnosis_jobs = {name: _by_unit(jobs) for name, jobs in plan.diagnoses.items()}
+        self.placebo_jobs, self.sets = (
+            _by_unit(plan.placebo_jobs),
+            cache_all(partial(cache.result, "fit_placebos")),
+        )
+        self.shards = lru_cache(maxsize=1)(
+            lambda job: [
+                cache.result("simulate_shard", job.key, block)
+                for block in draw_blocks(sims, compute, job)
+            ]
+        )
+
+    def fits(self, unit: str) -> UnitFits:
+        return self.cache.result("fit_unit", self.fit_jobs[unit].key)[unit]
+
+    def draws(self, unit: str, index: int) -> Extremes:
+        return _stacked([shard[unit][index] for shard in self.shards(self.shard_jobs[unit])])
+
+    def joint_draws(self, group: str) -> Extremes | None:
+        shards = self.shards(self.plan.joint[group]) if group in self.plan.joint else []
+        return _stacked([shard[JOINT][0] for shard in shards]) if shards else None
+
+    def placebos(self, unit: str, index: int) -> Placebos:
+        name = self.plan.placebo_sets[unit][index]
+        return self.sets(self.placebo_jobs[name].key)[name]
+
+    def reassigned(self, column: str, name: str) -> list[Any]:
+        return [
+            self.cache.result("reassign_dates", j.key)
+            for j in self.plan.reassignments[column].get(name, ())
+        ]
+
+    def diagnosis(self, name: str, unit: str) -> tuple[Any, ...]:
+        return tuple(self.cache.result("diagnose_unit", self.diagnosis_jobs[name][unit].key)[unit])
+
+
+def _stacked(parts: list[Extremes]) -> Extremes:
+    low, high = np.vstack([part.low for part in parts]), np.vstack([part.high for part in parts])
+    return Extremes(low, high, sum(part.fallbacks for part in parts))
+
+
+def gather(
+    scenario: Scenario, plan: ScenarioPlan, compute: ComputeOptions, cache: Cache
+) -> ScenarioTables:
+    """Every table of a scenario."""
+    finished = _Finished(plan, scenario.inference.sims, compute, cache)
+    result = assemble(scenario, cache.spec(plan.layout), finished)
+    notices = list(plan.notices)
+    if plan.placebo is not None:
+        try:
+            result = result.with_placebo(gather(as_placebo(scenario), plan.placebo, compute, cache))
+        except (ConfigError, DataError) as error:
+            notices.append(no_placebo_dates(error))
+    rows = Rows(result.tables)
+    rows.add_notices([*notices, *_score_backtest(rows, scenario, plan, cache)])
+    return result
+
+
+def _score_backtest(
+    rows: Rows, scenario: Scenario, plan: ScenarioPlan, cache: Cache
+) -> list[Notice]:
+    """Build each law's tables as a study's are built, and score them."""
+    scores, failures, counts = Scores(), defaultdict(list), Counter[str]()
+    for trial in (
+        trial for job in plan.backtest for trial in cache.result("backtest_laws", job.key)
+    ):
+        kind = trial.law.kind
+        counts[kind] += 1
+        try:
+            if trial.plan is None:
+                raise DataError(trial.failure)
+            own = trial.law.scenario(scenario, trial.selections)
+            tables = gather(own, trial.plan, trial.compute, trial).tables
+            scores.add(kind, tables, trial.spec(trial.plan.layout).cohorts)
+        except (ConfigError, DataError) as error:
+            failures[kind].append(" ".join(str(error).split()))
+    notices = scores.write(rows)
+    for kind, causes in failures.items():
+        message = f"The backtest on {kind} lacks {len(causes)} of {counts[kind]} laws. {causes[0]}"
+        notices.append(Notice(None, "backtest_skipped", message))
+    return notices
