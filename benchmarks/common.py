@@ -11,7 +11,8 @@ from scpi_lib.arrays import Floats, Ints
 from scpi_lib.data.files import read_table
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.data.timeline import Timeline
-from scpi_lib.design.layout import Designs, Layout, lay_out
+from scpi_lib.design.layout import Layout, lay_out
+from scpi_lib.design.matrices import Designs
 from scpi_lib.options import ComputeOptions, Scenario
 from scpi_lib.planning.memory import MemoryCache
 from scpi_lib.planning.planner import Planner

@@ -9,7 +9,7 @@ import pandas as pd
 from tqdm.auto import tqdm
 
 from scpi_lib.data.files import frame_table
-from scpi_lib.design.layout import Designs
+from scpi_lib.design.matrices import Designs
 from scpi_lib.diagnostics.reassignment import reassignment_test
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.errors import ConfigError, DataError

@@ -60,12 +60,6 @@ class Projection:
         return target - self.basis @ (self.basis.T @ target)
 
 
-def regress(regressors: Floats, target: Floats) -> tuple[Floats, int]:
-    """Least-squares coefficients, and the regressors' rank."""
-    basis, to_coefficients = column_space(regressors)
-    return to_coefficients @ (basis.T @ target), basis.shape[1]
-
-
 def whole(values: Floats, axis: int) -> Mask:
     """Which rows (`axis` 1) or columns (`axis` 0) have no missing value."""
     return np.asarray(~np.isnan(values).any(axis=axis))

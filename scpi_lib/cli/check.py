@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from scpi_lib.data.files import read_table
-from scpi_lib.design.layout import Designs, Layout
+from scpi_lib.design.layout import Layout
+from scpi_lib.design.matrices import Designs
 from scpi_lib.names import counted, listing
 from scpi_lib.options import MAIN
 from scpi_lib.planning.keys import content_key

@@ -1,5 +1,6 @@
 """One treated unit's matrices A, B, C and P."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -52,6 +53,9 @@ class Design:
     """By column, the number under which seeded samples know the unit."""
     uneven: Floats | None = None
     """The periods' places in the calendar, from 1, if they are not consecutive."""
+
+    in_averages: bool = True
+    """Whether groups average its fit."""
 
     @property
     def calendar(self) -> Floats:
@@ -195,3 +199,12 @@ class Design:
             predictor_means=self.predictor_values[:, columns],
             tickets=self.unit_tickets[columns],
         )
+
+
+Designs = dict[str, tuple[Design, ...]]
+"""By unit, one for each pool. The first gives its TSUS and TAUS."""
+
+
+def averaged_designs(designs: Designs, units: Iterable[str]) -> dict[str, Design]:
+    """The design that groups average, of each of the units that has one."""
+    return {unit: own for unit in units for own in designs[unit] if own.in_averages}

@@ -76,6 +76,11 @@ class View:
         return bool((self.tables["effects"]["method"] == "calibrated").any())
 
     @property
+    def imitates(self) -> bool:
+        """Whether the intervals follow `scpi_pkg`'s conventions."""
+        return bool((self.tables["notices"]["code"] == "scpi_pkg_conventions").any())
+
+    @property
     def in_sample_only(self) -> bool:
         """Whether only the in-sample bounds are drawn. Calibrated intervals have no such part."""
         return self.options.intervals == "in_sample" and not self.calibrated

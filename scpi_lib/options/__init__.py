@@ -23,7 +23,6 @@ from scpi_lib.options.inference import (
     BacktestOptions,
     ConformalOptions,
     InferenceOptions,
-    InSampleOptions,
     LeaveTwoOutOptions,
     PlaceboOptions,
     RobustnessOptions,
@@ -45,7 +44,6 @@ __all__ = [
     "DataOptions",
     "DesignOptions",
     "FigureOptions",
-    "InSampleOptions",
     "InferenceOptions",
     "LeaveTwoOutOptions",
     "Matrix",
@@ -91,6 +89,8 @@ class Scenario(UnitOptions):
 class Config(Scenario):
     """A scpi-flow study."""
 
-    output: str = option("results/default", "The results folder.")
-    scenarios: dict[str, Scenario] = option(dict, "Named overrides of the study, which is `main`.")
+    output: str = option("results/default", "The results folder.", scope="study")
+    scenarios: dict[str, Scenario] = option(
+        dict, "Named overrides of the study, which is `main`.", scope="study"
+    )
     compute: ComputeOptions = option(ComputeOptions, "Sharding and the solver.")

@@ -1,7 +1,9 @@
 """How options are declared, and the types that several share."""
 
-from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
+from typing import Annotated, Any, Literal, TypeVar
 
 MAIN = "main"
 """The scenario that is the study itself."""
@@ -9,12 +11,67 @@ ALL = "all"
 """The group of every studied unit."""
 
 
-def option(default: Any, description: str, **bounds: float) -> Any:
-    """A dataclass field with the description and range that the schema shows."""
-    metadata = {"description": description, **bounds}
+Section = TypeVar("Section")
+Scope = Literal["study", "scenario", "unit"]
+Stage = Literal["plan", "draws", "tables", "figures"]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What another key of the same section must be, for an option to have any effect."""
+
+    text: str
+    holds: Callable[[Mapping[str, Any]], object]
+
+
+@dataclass(frozen=True)
+class Role:
+    """What the workflow must know of an option besides its type. None takes its section's."""
+
+    scope: Scope | None = None
+    """The narrowest place that may override it."""
+    stage: Stage | None = None
+    """The first stage whose result it affects. `draws` also affects the plan."""
+    needs: Needs | None = None
+    paper: Literal["tunes", "replaces"] | None = None
+    """For the paper's method alone. Calibration ignores what tunes it, and refuses the rest."""
+    sdid: bool = True
+    """Whether it means anything under `backend: sdid`."""
+    file: bool = False
+    """Whether a text names a file."""
+
+
+def option(default: Any, description: str, **details: Any) -> Any:
+    """A dataclass field with its description, its range (`ge` and the like) and its `Role`."""
+    role = {own.name: details.pop(own.name) for own in fields(Role) if own.name in details}
+    metadata = {"description": description, "role": Role(**role), **details}
     if callable(default):
         return field(default_factory=default, metadata=metadata)
     return field(default=default, metadata=metadata)
+
+
+@cache
+def roles(section: Any) -> dict[str, Role]:
+    """Each key's role, with the section's `SCOPE` and `STAGE` where it states none."""
+    declared = {own.name: own.metadata.get("role", Role()) for own in fields(section)}
+    scope, stage = getattr(section, "SCOPE", "scenario"), getattr(section, "STAGE", "plan")
+    return {
+        key: replace(own, scope=own.scope or scope, stage=own.stage or stage)
+        for key, own in declared.items()
+    }
+
+
+def keys(section: Any, **wanted: object) -> list[str]:
+    """The keys of a section whose roles have these values."""
+    found = roles(section).items()
+    return [key for key, role in found if all(getattr(role, n) == v for n, v in wanted.items())]
+
+
+def up_to(options: Section, *stages: Stage) -> Section:
+    """The options with the default for every key that affects none of these stages."""
+    section: Any = type(options)
+    kept = (key for key, role in roles(section).items() if role.stage in stages)
+    return section(**{key: getattr(options, key) for key in kept})
 
 
 class OneOrMany:

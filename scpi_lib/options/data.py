@@ -19,23 +19,33 @@ from scpi_lib.options.common import (
 class DataOptions:
     """Where the panel is and what its columns mean."""
 
+    SCOPE = "study"
+
     path: str | None = option(None, "The data file, relative to the working directory.")
     url: str | None = option(None, "Where to fetch `path` from when it is absent. Needs `sha256`.")
     sha256: str | None = option(None, "The checksum that the file must have.")
     unit: str = option("", "The column that names the units. Required.")
     time: str = option("", "The column of periods. Required, except in the wide layout.")
-    outcome: str = option("", "The outcome column. Required.")
-    treatment: str | None = option(None, "An on/off column. Give this or `adoption`.")
-    adoption: str | dict[str, Period | None] | None = option(
-        None, "A column of first treated periods, or a map from unit to period."
+    outcome: str = option("", "The outcome column. Required.", scope="scenario")
+    treatment: str | None = option(
+        None, "An on/off column. Give this or `adoption`.", scope="scenario"
     )
-    log: Columns = option((), "Columns to replace by their natural logarithm.")
-    keep: dict[str, Values] = option(dict, "Keep only the rows with these values, by column.")
-    drop: dict[str, Values] = option(dict, "Drop the rows with these values, by column.")
+    adoption: str | dict[str, Period | None] | None = option(
+        None, "A column of first treated periods, or a map from unit to period.", scope="scenario"
+    )
+    log: Columns = option((), "Columns to replace by their natural logarithm.", scope="scenario")
+    keep: dict[str, Values] = option(
+        dict, "Keep only the rows with these values, by column.", scope="scenario"
+    )
+    drop: dict[str, Values] = option(
+        dict, "Drop the rows with these values, by column.", scope="scenario"
+    )
     layout: Literal["long", "wide"] = option("long", "`wide`: one column per period.")
     variable: str | None = option(None, "Wide layout: the column that names each row's variable.")
     never_treated: Values | None = option(
-        None, "Adoption values that mean never, besides empty and Inf. Default: 0 and 9999."
+        None,
+        "Adoption values that mean never, besides empty and Inf. Default: 0 and 9999.",
+        scope="scenario",
     )
     encoding: str | None = option(None, "A text file's encoding. Default: detected.")
     delimiter: str | None = option(None, "A text file's delimiter. Default: detected.")
@@ -49,7 +59,11 @@ class DataOptions:
 class DesignOptions:
     """Which units, periods and variables enter a fit."""
 
-    treated: Selection | None = option(None, "The treated units to study. Default: all.")
+    SCOPE = "unit"
+
+    treated: Selection | None = option(
+        None, "The treated units to study. Default: all.", scope="scenario"
+    )
     donors: Selection | None = option(None, "A selection that narrows the donors.")
     donor_pool: Pool = option(
         "never_treated", "`not_yet_treated` adds later adopters as donors for TSUS and TAUS."
@@ -66,7 +80,9 @@ class DesignOptions:
     )
     constant: bool = option(False, "One intercept common to all features.")
     cointegrated: bool = option(False, "Model residuals on the donors' first differences.")
-    collapse: Literal["cohort"] | None = option(None, "Fit the mean of each adoption cohort.")
+    collapse: Literal["cohort"] | None = option(
+        None, "Fit the mean of each adoption cohort.", scope="scenario"
+    )
     P: Matrix | None = option(
-        None, "A file or matrix of post-treatment predictors, to replace the data's."
+        None, "A file or matrix of post-treatment predictors, to replace the data's.", file=True
     )

@@ -1,67 +1,116 @@
 """Prediction intervals, robustness checks and tests."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
 from scpi_lib import limits
-from scpi_lib.options.common import Matrix, OneOrMany, Side, option
+from scpi_lib.options.common import Matrix, OneOrMany, Side, keys, option
 
 
 @dataclass(frozen=True)
-class InSampleOptions:
-    """The options that determine the simulated draws."""
-
-    seed: int = option(8894, "Seeds every random draw.", ge=0)
-    u_missp: bool = option(True, "Model the residuals' mean instead of taking it as zero.")
-    u_sigma: Literal["HC0", "HC1", "HC2", "HC3", "HC4"] = option("HC1", "The variance correction.")
-    u_order: int = option(
-        1, "Polynomial order of the residuals' model.", ge=0, le=limits.POLYNOMIAL_ORDER
-    )
-    u_lags: int = option(0, "Lags in the residuals' model.", ge=0, le=limits.LAGS)
-    rho: Literal["type-1", "type-2", "type-3"] | float = option(
-        "type-2", "The rule for the threshold under which a constraint binds, or its value."
-    )
-    rho_max: float = option(0.2, "The cap on a rho chosen by rule.", gt=0)
-    u_design: Matrix | None = option(
-        None, "A file or matrix of regressors for the residuals' mean."
-    )
-    conventions: Literal["paper", "scpi_pkg"] = option(
-        "paper", "`scpi_pkg` imitates that package, only to reproduce published findings."
-    )
-
-
-@dataclass(frozen=True)
-class InferenceOptions(InSampleOptions):
+class InferenceOptions:
     """How the prediction intervals are built. Their level is 1 - u_alpha - e_alpha."""
 
+    SCOPE, STAGE = "unit", "tables"
+
     method: Literal["scpi", "calibrated"] = option(
-        "scpi", "The paper's bounds, or errors measured on the donors: the default under `sdid`."
+        "scpi",
+        "The paper's bounds, or errors measured on the donors: the default under `sdid`.",
+        scope="scenario",
+        stage="plan",
     )
-    placebos: int = option(200, "With `calibrated`: fit at most this many donors.", ge=3)
-    sims: int = option(200, "Simulated draws. 0: point predictions only.", ge=0, le=limits.DRAWS)
+    placebos: int = option(
+        200, "With `calibrated`: fit at most this many donors.", ge=3, stage="plan"
+    )
+    sims: int = option(
+        200, "Simulated draws. 0: point predictions only.", ge=0, le=limits.DRAWS, scope="scenario"
+    )
     u_alpha: float = option(0.05, "The in-sample bounds' error rate.", gt=0, lt=1)
     e_alpha: float = option(0.05, "The out-of-sample bounds' error rate.", gt=0, lt=1)
+    seed: int = option(8894, "Seeds every random draw.", ge=0, scope="scenario", stage="draws")
+    u_missp: bool = option(
+        True,
+        "Model the residuals' mean instead of taking it as zero.",
+        stage="draws",
+        paper="tunes",
+    )
+    u_sigma: Literal["HC0", "HC1", "HC2", "HC3", "HC4"] = option(
+        "HC1", "The variance correction.", stage="draws", paper="tunes"
+    )
+    u_order: int = option(
+        1,
+        "Polynomial order of the residuals' model.",
+        ge=0,
+        le=limits.POLYNOMIAL_ORDER,
+        stage="draws",
+        paper="tunes",
+    )
+    u_lags: int = option(
+        0, "Lags in the residuals' model.", ge=0, le=limits.LAGS, stage="draws", paper="tunes"
+    )
+    rho: Literal["type-1", "type-2", "type-3"] | float = option(
+        "type-2",
+        "The rule for the threshold under which a constraint binds, or its value.",
+        stage="draws",
+        paper="tunes",
+    )
+    rho_max: float = option(
+        0.2, "The cap on a rho chosen by rule.", gt=0, stage="draws", paper="tunes"
+    )
+    u_design: Matrix | None = option(
+        None,
+        "A file or matrix of regressors for the residuals' mean.",
+        stage="draws",
+        paper="replaces",
+        file=True,
+    )
+    conventions: Literal["paper", "scpi_pkg"] = option(
+        "paper",
+        "`scpi_pkg` imitates that package, only to reproduce published findings.",
+        scope="scenario",
+        stage="draws",
+        paper="replaces",
+    )
     e_method: Literal["gaussian", "ls", "qreg"] = option(
-        "gaussian", "Sub-Gaussian, location-scale or quantile-regression bounds."
+        "gaussian", "Sub-Gaussian, location-scale or quantile-regression bounds.", paper="tunes"
     )
     e_order: int = option(
-        1, "Polynomial order of the out-of-sample model.", ge=0, le=limits.POLYNOMIAL_ORDER
+        1,
+        "Polynomial order of the out-of-sample model.",
+        ge=0,
+        le=limits.POLYNOMIAL_ORDER,
+        paper="tunes",
     )
-    e_lags: int = option(0, "Lags in the out-of-sample model.", ge=0, le=limits.LAGS)
+    e_lags: int = option(0, "Lags in the out-of-sample model.", ge=0, le=limits.LAGS, paper="tunes")
     e_scale: Literal["log_variance", "residual_sd"] = option(
-        "log_variance", "How the out-of-sample scale is estimated."
+        "log_variance", "How the out-of-sample scale is estimated.", paper="tunes"
     )
     e_dependence: Literal["any", "independent_over_time", "independent"] = option(
-        "any", "What averages may assume about their cells' errors."
+        "any", "What averages may assume about their cells' errors.", paper="tunes"
     )
-    e_design: Matrix | None = option(None, "A file or matrix of out-of-sample regressors.")
+    e_design: Matrix | None = option(
+        None,
+        "A file or matrix of out-of-sample regressors.",
+        stage="plan",
+        paper="replaces",
+        file=True,
+    )
     w_bounds: tuple[Side, Side] = option(
-        (None, None), "Your own in-sample bounds. A side is null, a number or one per period."
+        (None, None),
+        "Your own in-sample bounds. A side is null, a number or one per period.",
+        stage="plan",
+        paper="replaces",
     )
-    e_bounds: tuple[Side, Side] = option((None, None), "Your own out-of-sample bounds, likewise.")
+    e_bounds: tuple[Side, Side] = option(
+        (None, None), "Your own out-of-sample bounds, likewise.", stage="plan", paper="replaces"
+    )
     unit_average_bound: Literal["separate", "joint"] = option(
-        "separate", "`joint` bounds a group's in-sample error under one summed constraint."
+        "separate",
+        "`joint` bounds a group's in-sample error under one summed constraint.",
+        scope="scenario",
+        stage="plan",
+        paper="tunes",
     )
 
     @property
@@ -71,15 +120,8 @@ class InferenceOptions(InSampleOptions):
 
     def unused_keys(self) -> list[str]:
         """The keys that are set although the method makes no use of them."""
-        keys = PAPER_ONLY if self.method == "calibrated" else ()
-        return [key for key in keys if getattr(self, key) != getattr(InferenceOptions, key)]
-
-
-PAPER_ONLY = tuple(
-    field.name
-    for field in fields(InferenceOptions)
-    if field.name not in ("method", "placebos", "sims", "seed", "u_alpha", "e_alpha")
-)
+        unused = keys(InferenceOptions, paper="tunes") if self.method == "calibrated" else []
+        return [key for key in unused if getattr(self, key) != getattr(InferenceOptions, key)]
 
 
 @dataclass(frozen=True)
@@ -103,7 +145,9 @@ class RobustnessOptions:
     )
     leave_one_out: bool = option(False, "Repeat the point predictions without each donor.")
     sensitivity: bool | tuple[float, ...] | None = option(
-        None, "Multiples of the out-of-sample scale; `true` is 0.25, 0.5, 1, 1.5 and 2."
+        None,
+        "Multiples of the out-of-sample scale; `true` is 0.25, 0.5, 1, 1.5 and 2.",
+        stage="tables",
     )
     backtest: BacktestOptions | None = option(
         None, "Measure coverage and length on this panel. `true` takes the defaults."

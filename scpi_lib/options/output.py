@@ -24,6 +24,8 @@ class Colors:
 class FigureOptions:
     """How the figures look."""
 
+    STAGE = "figures"
+
     formats: Annotated[tuple[Literal["png", "pdf", "svg"], ...], OneOrMany()] = option(
         ("png",), "The file formats to write."
     )
@@ -52,6 +54,8 @@ class FigureOptions:
 @dataclass(frozen=True)
 class ComputeOptions:
     """How the work is split and solved. No result depends on the split."""
+
+    SCOPE = "study"
 
     draws_per_shard: Literal["auto"] | int = option("auto", "Draws in one `simulate_shard` job.")
     units_per_job: Literal["auto"] | int = option("auto", "Treated units in one job.")

@@ -1,11 +1,13 @@
 """The estimator of the weights."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from scpi_lib.options.common import (
     ALL,
     Matrix,
+    Needs,
     OneOrMany,
     Period,
     option,
@@ -58,45 +60,103 @@ class Predictor:
     event_window: tuple[int, int] | None = option(None, "The first and last event time instead.")
 
 
+def _backend(*names: str) -> Needs:
+    return Needs(f"weights.backend: {' or '.join(names)}", lambda own: own.get("backend") in names)
+
+
+def _has_radius(own: Mapping[str, Any]) -> bool:
+    shape = own.get("constraint")
+    norm = shape.get("p") if isinstance(shape, dict) else getattr(shape, "p", shape)
+    return str(norm).endswith(("L2", "ridge"))
+
+
+_RADIUS = Needs("an L2 constraint", _has_radius)
+_POOLED = Needs("weights.V: pooled", lambda own: own.get("V") == "pooled")
+_AUGMENTED = Needs("weights.augment", lambda own: own.get("augment"))
+_RESIDUALIZABLE = Needs(
+    "augment and predictors", lambda own: own.get("augment") and own.get("predictors")
+)
+
+
 @dataclass(frozen=True)
 class WeightOptions:
     """How the donors' weights are chosen."""
 
+    SCOPE = "unit"
+
     constraint: Literal["simplex", "lasso", "ridge", "ols", "L1-L2"] | Constraint = option(
-        "simplex", "The set that the weights lie in."
+        "simplex", "The set that the weights lie in.", sdid=False
     )
-    Q: float | None = option(None, "The L1 size (default 1), or ridge's radius (tuned).", gt=0)
-    Q2: float | None = option(None, "The L2 radius of L1-L2. Default: tuned.", gt=0)
+    Q: float | None = option(
+        None, "The L1 size (default 1), or ridge's radius (tuned).", gt=0, sdid=False
+    )
+    Q2: float | None = option(None, "The L2 radius of L1-L2. Default: tuned.", gt=0, sdid=False)
     radius_rule: Literal["paper", "scale_free"] = option(
-        "paper", "How a radius is tuned. The paper's rule depends on the outcome's unit."
+        "paper",
+        "How a radius is tuned. The paper's rule depends on the outcome's unit.",
+        needs=_RADIUS,
+        sdid=False,
     )
     V: dict[str, float] | Matrix = option(
-        "identity", "`identity`, `inverse_sd`, `pooled`, weights by feature, a file or a matrix."
+        "identity",
+        "`identity`, `inverse_sd`, `pooled`, weights by feature, a file or a matrix.",
+        file=True,
     )
-    nu: float = option(1.0, "With `V: pooled`: 0 is separate fits, 1 fully pooled.", ge=0, le=1)
-    group: str = option(ALL, "With `V: pooled`: the group whose units are fitted jointly.")
+    nu: float = option(
+        1.0,
+        "With `V: pooled`: 0 is separate fits, 1 fully pooled.",
+        ge=0,
+        le=1,
+        scope="scenario",
+        needs=_POOLED,
+    )
+    group: str = option(
+        ALL,
+        "With `V: pooled`: the group whose units are fitted jointly.",
+        scope="scenario",
+        needs=_POOLED,
+    )
     backend: Literal["outcome", "sdid", "mscmt", "malo", "penalized"] = option(
         "outcome", "The [estimator](weights.md). `sdid` is synthetic difference-in-differences."
     )
     time_weights: Literal["each", "mean"] = option(
-        "each", "With `sdid`: time weights for each predicted period, or one set for their mean."
+        "each",
+        "With `sdid`: time weights for each predicted period, or one set for their mean.",
+        needs=_backend("sdid"),
     )
     predictors: tuple[Predictor, ...] | None = option(
         None, "Each a column, `{column, window}` or `{column, event_window}`."
     )
     canonical_v: Literal["min.loss.w", "max.order"] = option(
-        "min.loss.w", "Which of the equivalent predictor weights to report as `v`."
+        "min.loss.w",
+        "Which of the equivalent predictor weights to report as `v`.",
+        needs=_backend("mscmt", "malo"),
     )
-    seed: int = option(0, "Added to `inference.seed` to seed `mscmt`.", ge=0)
-    penalty: float | None = option(None, "Lambda of `penalized`. Default: cross-validated.", ge=0)
-    given: dict[str, float] | None = option(None, "Your own weights, by donor.")
-    augment: Literal["ridge"] | None = option(None, "Correct the weights by a ridge regression.")
-    augment_penalty: float | None = option(None, "Its lambda. Default: cross-validated.", gt=0)
+    seed: int = option(
+        0, "Added to `inference.seed` to seed `mscmt`.", ge=0, needs=_backend("mscmt")
+    )
+    penalty: float | None = option(
+        None, "Lambda of `penalized`. Default: cross-validated.", ge=0, needs=_backend("penalized")
+    )
+    given: dict[str, float] | None = option(None, "Your own weights, by donor.", sdid=False)
+    augment: Literal["ridge"] | None = option(
+        None, "Correct the weights by a ridge regression.", sdid=False
+    )
+    augment_penalty: float | None = option(
+        None, "Its lambda. Default: cross-validated.", gt=0, needs=_AUGMENTED, sdid=False
+    )
     augment_folds: Literal["periods", "augsynth"] = option(
         "periods",
         "What cross-validation leaves out. `augsynth`: each period or predictor but the last.",
+        needs=_AUGMENTED,
+        sdid=False,
     )
-    residualize: bool = option(False, "Augment on the features' residuals from the predictors.")
+    residualize: bool = option(
+        False,
+        "Augment on the features' residuals from the predictors.",
+        needs=_RESIDUALIZABLE,
+        sdid=False,
+    )
 
     @property
     def on_simplex(self) -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from scpi_lib.errors import Notice
-from scpi_lib.options import ComputeOptions, WeightOptions
+from scpi_lib.options import ComputeOptions, Pool, WeightOptions
 
 LARGE_STUDY = 40
 """Above this many treated units, a process per fit would cost more than the fits."""
@@ -38,8 +38,8 @@ class ScenarioPlan:
     shards: tuple[Job, ...]
     joint: dict[str, Job]
     diagnoses: dict[str, tuple[Job, ...]]
-    placebo_sets: dict[str, tuple[str, ...]]
-    """By unit and design, the name of the placebos that calibrate it."""
+    placebo_sets: dict[str, dict[Pool, str]]
+    """By unit and pool, the name of the placebos that calibrate it."""
     placebo_jobs: tuple[Job, ...]
     """Their `units` are such names."""
     placebo: "ScenarioPlan | None" = None

@@ -4,17 +4,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from scpi_lib.design.layout import Designs, Layout
-from scpi_lib.design.matrices import Design
-from scpi_lib.options import ComputeOptions, InferenceOptions, Scenario, WeightOptions
+from scpi_lib.design.layout import Layout
+from scpi_lib.design.matrices import Design, Designs
+from scpi_lib.options import ComputeOptions, InferenceOptions, Pool, Scenario, WeightOptions
 from scpi_lib.planning.keys import content_key
 from scpi_lib.planning.plan import Job, ScenarioPlan, batch_sizes, sets_per_job
 from scpi_lib.study.study import for_draws
 from scpi_lib.tasks.calibrating import PlaceboTask
 from scpi_lib.tasks.diagnosing import DiagnosisTask
 from scpi_lib.tasks.fitting import FitTask
-from scpi_lib.tasks.simulating import JointTask, ShardTask, UnitInputs
+from scpi_lib.tasks.simulating import JointTask, ShardTask, Simulated, UnitInputs
 from scpi_lib.uncertainty.calibrated.placebos import PlaceboSet, placebo_set
+from scpi_lib.uncertainty.scpi.conventions import conventions_of
 
 Units = tuple[str, ...]
 
@@ -52,15 +53,15 @@ class Planner:
         return self._with_shards(plan, fit_of, per_shard)
 
     def _with_placebos(self, plan: ScenarioPlan) -> ScenarioPlan:
-        names: dict[str, tuple[str, ...]] = dict.fromkeys(self.designs, ())
+        names: dict[str, dict[Pool, str]] = {unit: {} for unit in self.designs}
         new: dict[str, PlaceboSet] = {}
         for unit, designs in self.designs.items():
             options = self.layout.options(self.scenario, unit).inference
             for design in designs:
                 own = placebo_set(design, self.weights(unit), options.placebos, options.seed)
-                names[unit] += (content_key(own),)
-                if names[unit][-1] not in self.planned_sets:
-                    new.setdefault(names[unit][-1], own)
+                names[unit][design.pool] = name = content_key(own)
+                if name not in self.planned_sets:
+                    new.setdefault(name, own)
         size, waiting = sets_per_job(self.scenario.weights, self.compute), list(new)
         for batch in (waiting[first : first + size] for first in range(0, len(waiting), size)):
             sets = {name: new[name] for name in batch}
@@ -72,15 +73,15 @@ class Planner:
                 repeats=max(len(own.sample) for own in sets.values()),
             )
             self.planned_sets.update(dict.fromkeys(batch, job))
-        jobs = {self.planned_sets[name]: None for own in names.values() for name in own}
+        jobs = {self.planned_sets[name]: None for own in names.values() for name in own.values()}
         return replace(plan, placebo_sets=names, placebo_jobs=tuple(jobs))
 
     def _with_shards(self, plan: ScenarioPlan, fit_of: dict[str, str], size: int) -> ScenarioPlan:
         inputs = {unit: self._inputs(unit, fit_of[unit]) for unit in self.designs}
-        imitated = self.scenario.inference.conventions == "scpi_pkg"
-        base = ShardTask({}, self.compute.solver, peers=inputs if imitated else {})
+        tied = conventions_of(self.scenario.inference).ties_units
+        base = ShardTask({}, self.compute.solver, peers=inputs if tied else {})
 
-        def shard(task: ShardTask, units: Units) -> Job:
+        def shard(task: Simulated, units: Units) -> Job:
             pooled = self.layout.pooled if set(units) & set(self.layout.pooled) else ()
             task = replace(task, units={unit: inputs[unit] for unit in (*units, *pooled)})
             if pooled:
@@ -108,7 +109,9 @@ class Planner:
 
     def _job(self, task: Any, units: Units) -> Job:
         own = [design for unit in units for design in self.designs[unit]]
-        averages = sum(len(lengths) for unit in units for lengths in self.layout.lengths[unit])
+        averages = sum(
+            len(lengths) for unit in units for lengths in self.layout.lengths[unit].values()
+        )
         return Job(
             self.keep(task),
             units,
@@ -129,7 +132,9 @@ class Planner:
 
     def _inputs(self, unit: str, fits: str) -> UnitInputs:
         options: InferenceOptions = self.layout.options(self.scenario, unit).inference
-        given = tuple(replace(own, e_design=None) for own in self.layout.regressors[unit])
+        given = {
+            pool: replace(own, e_design=None) for pool, own in self.layout.regressors[unit].items()
+        }
         return UnitInputs(fits, for_draws(options), self.layout.lengths[unit], given)
 
     def _diagnoses(self, fit_of: dict[str, str], size: int) -> dict[str, tuple[Job, ...]]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from scpi_lib.data.panel import Panel
+from scpi_lib.design.matrices import averaged_designs
 from scpi_lib.diagnostics.reassignment import Reassignment, reassignment
 from scpi_lib.errors import Notice, UnitError
 from scpi_lib.options import PlaceboOptions
@@ -23,12 +24,12 @@ def tested(planner: Planner, panel: Panel, column: str, name: str, seed: int) ->
         designs = [planner.designs[name][0]]
         length = designs[0].length
     else:
-        averaged = {unit: planner.designs[unit][-1] for unit in layout.groups[name]}
-        lengths = {u: own.length for u, own in averaged.items() if own.pool == "never_treated"}
-        if not lengths:
+        averaged = averaged_designs(planner.designs, layout.groups[name])
+        if not averaged:
             raise UnitError("It has no average.")
-        group = balance(lengths, scenario.design.horizon)
-        designs, length = [averaged[u] for u in lengths if u in group.members], group.length
+        lengths = {unit: own.length for unit, own in averaged.items()}
+        units, length = balance(lengths, scenario.design.horizon)
+        designs = [averaged[unit] for unit in units]
     members = [
         (own, layout.options(scenario, own.unit).design, planner.weights(own.unit))
         for own in designs

@@ -9,7 +9,8 @@ from scpi_lib.data.build import build_panel
 from scpi_lib.data.matrices import read_matrix
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.table import Table
-from scpi_lib.design.layout import Designs, Layout, lay_out, scenario_columns
+from scpi_lib.design.layout import Layout, lay_out, scenario_columns
+from scpi_lib.design.matrices import Designs
 from scpi_lib.design.scope import in_scope
 from scpi_lib.errors import ScpiError
 from scpi_lib.options import MAIN

@@ -74,6 +74,8 @@ def methods(view: View) -> tuple[str, dict[str, str]]:
         and f"{len(pooled)} fits are made jointly, with pooling at ν = {pooled.iloc[0]:g} "
         "(Ben-Michael, Feller and Rothstein 2022).",
         *(_inference(options.inference) if effects["lower"].notna().any() else ()),
+        view.imitates
+        and "They follow scpi_pkg's conventions, under which unit averages under-cover.",
         tests and f"We also report {' and '.join(tests)}.",
         others and f"Settings differ for {listing(others)}.",
     ]
@@ -173,8 +175,4 @@ def _inference(options: InferenceOptions) -> list[str]:
     ]
     if options.w_bounds != (None, None) or options.e_bounds != (None, None):
         sentences.append("Supplied bounds replace some of these.")
-    if options.conventions == "scpi_pkg":
-        sentences.append(
-            "They follow scpi_pkg's conventions, under which unit averages under-cover."
-        )
     return sentences

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Mask, column_space, thin_svd
+from scpi_lib.arrays import Floats, Mask, Projection, thin_svd
 from scpi_lib.solvers.region import Region
 
 
@@ -76,12 +76,12 @@ def ball_problems(
     """
     count = sum(len(block.weights) for block in blocks)
     donors, covariates = regressors[:, :count], regressors[:, count:]
-    basis, to_coefficients = column_space(covariates)
-    loading = directions[:, count:] @ to_coefficients
+    projection = Projection.on(covariates)
+    basis, loading = projection.basis, directions[:, count:] @ projection.to_coefficients
     unexplained = directions[:, count:] - loading @ (basis.T @ covariates)
     tolerance = 1e-8 * (np.abs(covariates).max(axis=0) + np.abs(directions[:, count:]))
 
-    partial = donors - basis @ (basis.T @ donors)
+    partial = projection.residuals(donors)
     slopes = directions[:, :count] - loading @ (basis.T @ donors)
     partial, slopes = _centred(blocks, partial), _centred(blocks, slopes)
     left, values, right = thin_svd(partial, float(np.linalg.norm(donors)))

@@ -3,8 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 from scpi_lib import limits
 from scpi_lib.names import find
@@ -19,43 +18,8 @@ from scpi_lib.options import (
     UnitOptions,
     WeightOptions,
 )
+from scpi_lib.options.common import keys, roles
 from scpi_lib.periods import DateStyle, parse_period
-
-
-def _has_radius(constraint: Any) -> bool:
-    norm = constraint.get("p") if isinstance(constraint, dict) else getattr(constraint, "p", None)
-    return str(norm or constraint).endswith(("L2", "ridge"))
-
-
-STUDY_WIDE = {
-    "design": ("treated", "collapse"),
-    "weights": ("nu", "group"),
-    "inference": ("method", "sims", "seed", "conventions", "unit_average_bound"),
-}
-"""Keys that tie units together, which one unit cannot change."""
-Applies = Callable[[Mapping[str, Any]], object]
-DEPENDENT_WEIGHT_KEYS: dict[str, tuple[Applies, str]] = {
-    "nu": (lambda own: own.get("V") == "pooled", "weights.V: pooled"),
-    "group": (lambda own: own.get("V") == "pooled", "weights.V: pooled"),
-    "radius_rule": (lambda own: _has_radius(own.get("constraint")), "an L2 constraint"),
-    "time_weights": (lambda own: own.get("backend") == "sdid", "weights.backend: sdid"),
-    "penalty": (lambda own: own.get("backend") == "penalized", "weights.backend: penalized"),
-    "seed": (lambda own: own.get("backend") == "mscmt", "weights.backend: mscmt"),
-    "canonical_v": (lambda own: own.get("backend") in ("mscmt", "malo"), "mscmt or malo"),
-    "augment_penalty": (lambda own: own.get("augment"), "weights.augment"),
-    "augment_folds": (lambda own: own.get("augment"), "weights.augment"),
-    "residualize": (
-        lambda own: own.get("augment") and own.get("predictors"),
-        "augment and predictors",
-    ),
-}
-"""Keys that would be ignored without another, with what they need."""
-NOT_WITH_SDID = (
-    *("constraint", "Q", "Q2", "radius_rule", "given"),
-    *("augment", "augment_penalty", "augment_folds", "residualize"),
-)
-NOT_CALIBRATED = ("u_design", "e_design", "w_bounds", "e_bounds", "conventions")
-"""Keys that would replace or imitate a part of the paper's bounds."""
 
 
 def first_problem(scenario: Scenario) -> str | None:
@@ -121,9 +85,10 @@ def _estimator_problems(weights: WeightOptions, scenario: Scenario) -> Iterator[
         yield "weights.given replaces weights.backend. Give only one."
     if weights.given is not None and not 0 < sum(map(abs, weights.given.values())) < math.inf:
         yield "weights.given must hold finite weights, not all zero."
-    for key, (applies, needed) in DEPENDENT_WEIGHT_KEYS.items():
-        if getattr(weights, key) != getattr(WeightOptions, key) and not applies(vars(weights)):
-            yield f"weights.{key} applies only with {needed}."
+    for key, role in roles(WeightOptions).items():
+        given = getattr(weights, key) != getattr(WeightOptions, key)
+        if given and role.needs and not role.needs.holds(vars(weights)):
+            yield f"weights.{key} applies only with {role.needs.text}."
     for predictor in weights.predictors or ():
         if len(predictor.window) > 2 or (predictor.window and predictor.event_window):
             yield f"weights.predictors: give {predictor.column} one window, as [first, last]."
@@ -146,7 +111,7 @@ def _method_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
             yield "weights.backend: sdid differences the outcome, so list it in design.features."
     if inference.method != "calibrated":
         return
-    for key in NOT_CALIBRATED:
+    for key in keys(InferenceOptions, paper="replaces"):
         if getattr(inference, key) != getattr(InferenceOptions, key):
             yield f"inference.{key} applies only with inference.method: scpi."
     refits = "inference.method: calibrated refits the estimator on each donor"
@@ -161,9 +126,13 @@ def _method_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
 def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
     weights, inference = options.weights, options.inference
     yield from (f"weights.constraint: {problem}" for problem in _constraint_problems(weights.shape))
-    for section, keys in STUDY_WIDE.items():
+    for section in roles(UnitOptions):
         own, common = getattr(options, section), getattr(scenario, section)
-        changed = (key for key in keys if getattr(own, key) != getattr(common, key))
+        changed = (
+            key
+            for key in keys(type(own), scope="scenario")
+            if getattr(own, key) != getattr(common, key)
+        )
         yield from (f"{section}.{key} is common to all units." for key in changed)
     yield from _estimator_problems(weights, scenario)
     yield from _method_problems(options, scenario)

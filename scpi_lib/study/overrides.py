@@ -6,14 +6,22 @@ from dataclasses import fields
 from typing import Any
 
 from scpi_lib.errors import ConfigError
-from scpi_lib.options import MAIN, Scenario, UnitOptions
-from scpi_lib.options.inference import PAPER_ONLY
-from scpi_lib.study.consistency import DEPENDENT_WEIGHT_KEYS, NOT_WITH_SDID, first_problem
+from scpi_lib.options import (
+    MAIN,
+    DataOptions,
+    InferenceOptions,
+    Scenario,
+    UnitOptions,
+    WeightOptions,
+)
+from scpi_lib.options.common import keys, roles
+from scpi_lib.study.consistency import first_problem
 from scpi_lib.study.study import Study
 from scpi_lib.study.validation import plain, validate
 
 _UNIT_SECTIONS = tuple(field.name for field in fields(UnitOptions))
-_SCENARIO_DATA = ("outcome", "treatment", "adoption", "never_treated", "log", "keep", "drop")
+_SCENARIO_DATA = keys(DataOptions, scope="scenario")
+_PAPER_ONLY = [key for key, role in roles(InferenceOptions).items() if role.paper]
 _SCENARIO_NAME = re.compile(r"\w[\w.+\- ]{0,99}(?<![ .])")
 
 Raw = dict[str, Any]
@@ -68,8 +76,8 @@ def _merged(base: Raw, override: Raw) -> Raw:
         if section == "weights" and "constraint" in changes:
             for key in _unused_sizes(inherited.get("constraint"), changes["constraint"]):
                 inherited.pop(key, None)
-        for key, (applies, _) in DEPENDENT_WEIGHT_KEYS.items() if section == "weights" else ():
-            if not applies(inherited | changes):
+        for key, role in roles(WeightOptions).items() if section == "weights" else ():
+            if role.needs and not role.needs.holds(inherited | changes):
                 inherited.pop(key, None)
         merged[section] = inherited | changes
     _drop_unusable(merged, override)
@@ -81,15 +89,15 @@ def _drop_unusable(merged: Raw, override: Raw) -> None:
     given = {section: override.get(section) or {} for section in ("weights", "inference")}
     unusable: dict[str, list[str]] = {"weights": [], "inference": []}
     if given["weights"].get("backend") == "sdid":
-        unusable["weights"] += NOT_WITH_SDID
+        unusable["weights"] += keys(WeightOptions, sdid=False)
         unusable["weights"] += ["V", "nu", "group"] * (merged["weights"].get("V") == "pooled")
         unusable["inference"].append("method")
     if _method(given) == "calibrated":
-        unusable["inference"] += PAPER_ONLY
+        unusable["inference"] += _PAPER_ONLY
     if given["inference"].get("method") == "scpi":
         unusable["inference"].append("placebos")
-    for section, keys in unusable.items():
-        if dropped := set(keys) - set(given[section]):
+    for section, names in unusable.items():
+        if dropped := set(names) - set(given[section]):
             own = merged.get(section) or {}
             merged[section] = {key: value for key, value in own.items() if key not in dropped}
 
@@ -112,7 +120,7 @@ def _under_scenario(base: Raw, override: Raw) -> Raw:
     """The study's unit overrides, without the keys that a scenario takes the meaning from."""
     shared, units = {section: base[section] for section in _UNIT_SECTIONS}, {}
     for unit, own in base["units"].items():
-        own = {section: keys or {} for section, keys in (own or {}).items()}
+        own = {section: given or {} for section, given in (own or {}).items()}
         reaching = {
             section: {
                 key: value
@@ -123,8 +131,8 @@ def _under_scenario(base: Raw, override: Raw) -> Raw:
         }
         left = _merged(_merged(shared, own), reaching)
         units[unit] = {
-            section: {key: value for key, value in keys.items() if key in left[section]}
-            for section, keys in own.items()
+            section: {key: value for key, value in given.items() if key in left[section]}
+            for section, given in own.items()
         }
     return units
 

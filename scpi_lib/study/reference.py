@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from scpi_lib.options import Config
+from scpi_lib.options.common import roles
 from scpi_lib.study.validation import json_schema
 
 SCHEMA, PAGE = "workflow/schemas/config.schema.json", "docs/config.md"
@@ -33,8 +34,8 @@ def _tables(kind: Any, title: str, schema: dict[str, Any], definitions: dict[str
     lines = [
         f"### {title or 'Top level'}",
         "",
-        "| Key | Values | Default | Meaning |",
-        "|---" * 4 + "|",
+        "| Key | Values | Default | Set per | Meaning |",
+        "|---" * 5 + "|",
     ]
     sections = ""
     for field in fields(kind):
@@ -55,7 +56,10 @@ def _tables(kind: Any, title: str, schema: dict[str, Any], definitions: dict[str
             else f"`{json.dumps(default)}`"
         )
         shown = shown.replace('"', "")
-        lines.append(f"| `{field.name}` | {values} | {shown} | {field.metadata['description']} |")
+        scope = roles(kind)[field.name].scope
+        lines.append(
+            f"| `{field.name}` | {values} | {shown} | {scope} | {field.metadata['description']} |"
+        )
     return "\n".join(lines) + "\n" + sections
 
 

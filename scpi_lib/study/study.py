@@ -1,6 +1,6 @@
 """A resolved study, and the part of it that each stage depends on."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from scpi_lib.options import (
@@ -9,12 +9,12 @@ from scpi_lib.options import (
     DataOptions,
     FigureOptions,
     InferenceOptions,
-    InSampleOptions,
     RobustnessOptions,
     Scenario,
     Tests,
     UnitOptions,
 )
+from scpi_lib.options.common import keys, roles, up_to
 
 Options = TypeVar("Options", bound=UnitOptions)
 
@@ -37,13 +37,11 @@ class Study:
         files: dict[str, str] = {}
         for scenario in self.scenarios.values():
             for own in (scenario, *scenario.units.values()):
-                sources = {
-                    "design.P": own.design.P,
-                    "weights.V": own.weights.supplied_v,
-                    "inference.u_design": own.inference.u_design,
-                    "inference.e_design": own.inference.e_design,
-                }
-                files |= {path: key for key, path in sources.items() if isinstance(path, str)}
+                for name in roles(UnitOptions):
+                    section = getattr(own, name)
+                    for key in keys(type(section), file=True):
+                        path = section.supplied_v if key == "V" else getattr(section, key)
+                        files |= {path: f"{name}.{key}"} if isinstance(path, str) else {}
         return files
 
     def for_planning(self) -> "Study":
@@ -64,18 +62,21 @@ def as_placebo(scenario: Scenario) -> Scenario:
 
 def for_draws(options: InferenceOptions) -> InferenceOptions:
     """The options with defaults for all that the draws do not depend on."""
-    return InferenceOptions(**{f.name: getattr(options, f.name) for f in fields(InSampleOptions)})
+    return up_to(options, "draws")
 
 
 def for_planning(scenario: Scenario) -> Scenario:
     """The scenario with defaults for all that its jobs do not depend on."""
     backtest = scenario.robustness.backtest
+    # The plan depends on whether there are draws, and a backtest on its own number of them.
     sims = min(scenario.inference.sims, backtest.sims if backtest else 1)
-    checked = ("method", "placebos", "e_design", "w_bounds", "e_bounds", "unit_average_bound")
 
     def reduced(options: Options) -> Options:
-        kept = {name: getattr(options.inference, name) for name in checked}
-        return replace(options, inference=replace(for_draws(options.inference), sims=sims, **kept))
+        inference = replace(up_to(options.inference, "plan", "draws"), sims=sims)
+        return replace(options, inference=inference)
 
-    units = {unit: reduced(own) for unit, own in scenario.units.items()}
-    return replace(reduced(without_figures(scenario)), units=units)
+    return replace(
+        reduced(without_figures(scenario)),
+        units={unit: reduced(own) for unit, own in scenario.units.items()},
+        robustness=up_to(scenario.robustness, "plan"),
+    )

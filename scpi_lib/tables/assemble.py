@@ -12,7 +12,7 @@ from scpi_lib.tables.intervals import METHODS, Finished
 from scpi_lib.tables.robustness import LeaveOneOut, add_sensitivity
 from scpi_lib.tables.rows import Columns, Rows
 from scpi_lib.tables.tests import add_tests
-from scpi_lib.uncertainty.predictands import UnitCounts, balanced_groups
+from scpi_lib.uncertainty.predictands import Member, balanced_groups
 
 
 @dataclass(frozen=True)
@@ -47,34 +47,32 @@ class ScenarioTables:
 
 def assemble(scenario: Scenario, layout: Layout, finished: Finished) -> ScenarioTables:
     """Every table of a scenario."""
-    lengths = {u: fit.design.length for u in layout.lengths if (fit := finished.fits(u).averaged)}
+    fits = ((unit, finished.fits(unit).averaged) for unit in layout.lengths)
+    candidates = {unit: Member.of(fit) for unit, fit in fits if fit}
     groups, left_out = balanced_groups(
         {
-            name: {unit: lengths[unit] for unit in members if unit in lengths}
+            name: {unit: candidates[unit] for unit in members if unit in candidates}
             for name, members in layout.groups.items()
         },
         scenario.design.horizon,
     )
     method = METHODS[scenario.inference.method](scenario, layout, groups, finished)
     rows, adoption, notices = Rows(), {}, list(layout.notices)
-    counts = UnitCounts(groups)
     for unit in layout.lengths:
         fitted, options = finished.fits(unit), layout.options(scenario, unit)
         notices += fitted.notices
-        for index, fit in enumerate(fitted.fits):
-            details, found = method.add(unit, index)
+        for fit in fitted.fits:
+            details, found = method.add(fit, fit is fitted.own)
             rows.add_fit(fit, details | _estimator(options.weights))
             if fit.time_weights is not None:
                 rows.add_time_weights(fit, options.weights.time_weights)
             notices += [*fit.remarks(), *found]
-            counts.add(fit, index == 0, fit is fitted.averaged)
             adoption[unit] = fit.design.start + fit.design.adoption
     if not adoption:
         raise DataError(f"No treated unit can be fitted. {notices[-1].unit}: {notices[-1].message}")
 
     every, found = method.estimates()
     for estimates in every:
-        estimates = replace(estimates, columns=estimates.columns | counts.of(estimates))
         rows.add_estimates(estimates, adoption.get(estimates.unit or ""), scenario.inference.method)
         if multiples := scenario.robustness.sensitivity:
             add_sensitivity(rows, estimates, adoption.get(estimates.unit or ""), multiples)
@@ -107,8 +105,8 @@ def add_verdicts(scenarios: dict[str, Scenario], tables: dict[str, ScenarioTable
 def _add_leave_one_out(table: LeaveOneOut, units: list[str], finished: Finished) -> list[Notice]:
     for unit in units:
         fitted, paths = finished.fits(unit), finished.diagnosis("leave_one_out", unit)
-        table.add_unit(fitted.fits[0], paths[0])
+        table.add_unit(fitted.own, paths[fitted.own.design.pool])
         if fitted.averaged:
-            table.add_member(fitted.averaged, paths[-1])
+            table.add_member(fitted.averaged, paths[fitted.averaged.design.pool])
     table.add_groups()
     return table.notices

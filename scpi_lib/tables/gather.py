@@ -8,14 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from scpi_lib.errors import ConfigError, DataError, Notice
-from scpi_lib.options import ComputeOptions, Scenario
+from scpi_lib.options import ComputeOptions, Pool, Scenario
 from scpi_lib.planning.plan import Job, ScenarioPlan, draw_blocks, no_placebo_dates
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.study.study import as_placebo
 from scpi_lib.tables.assemble import ScenarioTables, assemble
 from scpi_lib.tables.backtest import Scores
 from scpi_lib.tables.rows import Rows
-from scpi_lib.tasks.simulating import JOINT
 from scpi_lib.uncertainty.calibrated.placebos import Placebos
 from scpi_lib.weights.fit import UnitFits
 
@@ -54,15 +53,15 @@ class _Finished:
     def fits(self, unit: str) -> UnitFits:
         return self.cache.result("fit_unit", self.fit_jobs[unit].key)[unit]
 
-    def draws(self, unit: str, index: int) -> Extremes:
-        return _stacked([shard[unit][index] for shard in self.shards(self.shard_jobs[unit])])
+    def draws(self, unit: str, pool: Pool) -> Extremes:
+        return _stacked([shard[unit][pool] for shard in self.shards(self.shard_jobs[unit])])
 
     def joint_draws(self, group: str) -> Extremes | None:
         shards = self.shards(self.plan.joint[group]) if group in self.plan.joint else []
-        return _stacked([shard[JOINT][0] for shard in shards]) if shards else None
+        return _stacked(shards) if shards else None
 
-    def placebos(self, unit: str, index: int) -> Placebos:
-        name = self.plan.placebo_sets[unit][index]
+    def placebos(self, unit: str, pool: Pool) -> Placebos:
+        name = self.plan.placebo_sets[unit][pool]
         return self.sets(self.placebo_jobs[name].key)[name]
 
     def reassigned(self, column: str, name: str) -> list[Any]:
@@ -71,8 +70,8 @@ class _Finished:
             for j in self.plan.reassignments[column].get(name, ())
         ]
 
-    def diagnosis(self, name: str, unit: str) -> tuple[Any, ...]:
-        return tuple(self.cache.result("diagnose_unit", self.diagnosis_jobs[name][unit].key)[unit])
+    def diagnosis(self, name: str, unit: str) -> dict[Pool, Any]:
+        return dict(self.cache.result("diagnose_unit", self.diagnosis_jobs[name][unit].key)[unit])
 
 
 def _stacked(parts: list[Extremes]) -> Extremes:

@@ -8,34 +8,33 @@ import numpy as np
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import Notice
 from scpi_lib.names import listing
-from scpi_lib.options import Scenario
+from scpi_lib.options import Pool, Scenario
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.uncertainty.calibrated.placebos import Placebos
 from scpi_lib.uncertainty.predictands import Estimates, Group
-from scpi_lib.uncertainty.scpi import conventions
 from scpi_lib.uncertainty.scpi.collect import Predictands
 from scpi_lib.uncertainty.scpi.context import context_of
 from scpi_lib.uncertainty.scpi.draws import Simulation
 from scpi_lib.uncertainty.scpi.prediction import Prediction
-from scpi_lib.weights.fit import UnitFits
+from scpi_lib.weights.fit import Fit, UnitFits
 
 
 class Finished(Protocol):
     """The finished work of a layout. It is asked for one unit after another."""
 
     def fits(self, unit: str) -> UnitFits: ...
-    def draws(self, unit: str, index: int) -> Extremes: ...
+    def draws(self, unit: str, pool: Pool) -> Extremes: ...
     def joint_draws(self, group: str) -> Extremes | None: ...
-    def placebos(self, unit: str, index: int) -> Placebos: ...
+    def placebos(self, unit: str, pool: Pool) -> Placebos: ...
     def reassigned(self, column: str, name: str) -> list[Any]: ...
-    def diagnosis(self, name: str, unit: str) -> tuple[Any, ...]: ...
+    def diagnosis(self, name: str, unit: str) -> dict[Pool, Any]: ...
 
 
 class Method(Protocol):
     """Takes one fit after another."""
 
-    def add(self, unit: str, index: int) -> tuple[dict[str, Any], list[Notice]]:
-        """Include a unit's fit; return its columns of the `fits` table, and its notices."""
+    def add(self, fit: Fit, own: bool) -> tuple[dict[str, Any], list[Notice]]:
+        """Include a fit, which may give its unit's `own` effects. Gives columns of `fits`."""
 
     def estimates(self) -> tuple[list[Estimates], list[Notice]]:
         """Every predictand."""
@@ -48,30 +47,30 @@ class PaperMethod:
         self, scenario: Scenario, layout: Layout, groups: dict[str, Group], finished: Finished
     ) -> None:
         self.scenario, self.layout, self.finished = scenario, layout, finished
-        self.predictands, self.shared = Predictands(groups, scenario.inference), {}
-        if scenario.inference.conventions != "paper":
-            options = {unit: layout.options(scenario, unit).inference for unit in layout.lengths}
-            self.shared = conventions.shared_contexts(
-                [(fit, own) for unit, own in options.items() for fit in finished.fits(unit).fits]
-            )
+        self.predictands = Predictands(groups, scenario.inference)
+        self.shared = self.predictands.conventions.shared(
+            (fit, layout.options(scenario, unit).inference)
+            for unit in layout.lengths
+            for fit in finished.fits(unit).fits
+        )
 
-    def add(self, unit: str, index: int) -> tuple[dict[str, Any], list[Notice]]:
-        layout, fitted = self.layout, self.finished.fits(unit)
-        fit, options = fitted.fits[index], layout.options(self.scenario, unit).inference
-        context = context_of(self.shared, fit.design.pool, layout.regressors[unit][index])
-        simulation = Simulation(fit, options, layout.lengths[unit][index], context)
+    def add(self, fit: Fit, own: bool) -> tuple[dict[str, Any], list[Notice]]:
+        layout, unit, pool = self.layout, fit.design.unit, fit.design.pool
+        options = layout.options(self.scenario, unit).inference
+        context = context_of(self.shared, pool, layout.regressors[unit][pool])
+        simulation = Simulation(fit, options, layout.lengths[unit][pool], context)
         nothing = np.empty((0, len(simulation.directions)))
-        draws = self.finished.draws(unit, index) if options.sims else Extremes(nothing, nothing)
+        draws = self.finished.draws(unit, pool) if options.sims else Extremes(nothing, nothing)
         prediction = Prediction(simulation, draws)
-        if index == 0:
+        if own:
             self.predictands.add_unit(prediction)
-        if fit is fitted.averaged:
+        if fit.design.in_averages:
             self.predictands.add_member(prediction)
         return prediction.details(), prediction.notices()
 
     def estimates(self) -> tuple[list[Estimates], list[Notice]]:
-        warning = [conventions.WARNING] * bool(self.shared)
-        return self.predictands.estimates(self.finished.joint_draws), warning
+        estimates = self.predictands.estimates(self.finished.joint_draws)
+        return estimates, list(self.predictands.conventions.notices)
 
 
 class CalibratedMethod:
@@ -83,23 +82,22 @@ class CalibratedMethod:
         from scpi_lib.uncertainty.calibrated.collect import CalibratedPredictands
 
         self.scenario, self.layout, self.finished = scenario, layout, finished
-        anticipation = max(own.design.anticipation for own in (scenario, *scenario.units.values()))
-        self.predictands = CalibratedPredictands(groups, scenario.inference, anticipation)
+        self.predictands = CalibratedPredictands(groups, scenario.inference)
 
-    def add(self, unit: str, index: int) -> tuple[dict[str, Any], list[Notice]]:
+    def add(self, fit: Fit, own: bool) -> tuple[dict[str, Any], list[Notice]]:
         from scpi_lib.uncertainty.calibrated.borrowing import Calibration
 
-        fitted, options = self.finished.fits(unit), self.layout.options(self.scenario, unit)
-        fit, own = fitted.fits[index], None
-        if options.inference.sims:
-            own = Calibration(fit, self.finished.placebos(unit, index), options.inference)
-        if index == 0:
-            self.predictands.add_unit(fit, own)
-        if fit is fitted.averaged:
-            self.predictands.add_member(fit, own)
-        if own is None:
-            return {}, []
-        return {"n_placebos": len(own.placebos.donors), "error_scale": own.scales[0]}, own.notices()
+        design, calibration = fit.design, None
+        options = self.layout.options(self.scenario, design.unit).inference
+        if options.sims:
+            calibration = Calibration(
+                fit, self.finished.placebos(design.unit, design.pool), options
+            )
+        if own:
+            self.predictands.add_unit(fit, calibration)
+        if design.in_averages:
+            self.predictands.add_member(fit, calibration)
+        return (calibration.details(), calibration.notices()) if calibration else ({}, [])
 
     def estimates(self) -> tuple[list[Estimates], list[Notice]]:
         estimates, notices = self.predictands.estimates(), self.predictands.notices

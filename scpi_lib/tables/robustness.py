@@ -10,7 +10,7 @@ from scpi_lib.errors import Notice
 from scpi_lib.names import listing
 from scpi_lib.tables.rows import Rows
 from scpi_lib.uncertainty.predictands import Estimates, Group
-from scpi_lib.weights.fit import Fit
+from scpi_lib.weights.fit import Fit, combine
 
 
 def add_sensitivity(
@@ -62,39 +62,32 @@ class LeaveOneOut:
         """Keep what the unit's groups need."""
         for name, group in self.groups.items():
             if fit.design.unit in group.members:
-                self.members[name].append((fit, paths[:, fit.design.adoption :]))
+                self.members[name].append((fit, paths[:, fit.design.post]))
 
     def add_groups(self) -> None:
         """TSUA and TAUA. A member that never had the donor keeps its own fit."""
         for name, members in self.members.items():
-            length = self.groups[name].length
+            group = self.groups[name]
             donors = sorted({donor for fit, _ in members for donor in fit.design.donors})
             row_of = {donor: row for row, donor in enumerate(donors)}
-            synthetic, (observed, count) = np.zeros((len(donors), length)), np.zeros((2, length))
+            sums = np.zeros((len(donors) + 1, len(group.event_time) + 1))
             for fit, paths in members:
-                design, own = fit.design, fit.synthetic[fit.design.adoption :]
-                times = design.event_time[design.post][fit.averaged(length)]
-                every = np.tile(own, (len(donors), 1))
+                design = fit.design
+                every = np.tile(fit.synthetic[design.post], (len(donors) + 1, 1))
                 every[[row_of[donor] for donor in design.donors]] = paths
-                synthetic[:, times] += design.size * every[:, times]
-                observed[times] += design.size * design.y[design.adoption + times]
-                count[times] += design.size
-            times = np.flatnonzero(count)
-            if (lost := np.isnan(synthetic).any(axis=1)).any():
+                every[-1] = design.y[design.post]
+                sums += combine(every, group.shares(design.unit).T)
+            synthetic, effect = sums[:-1], sums[-1] - sums[:-1]
+            shown = np.flatnonzero((group.counts["n_cells"][:-1] > 0) & (group.event_time >= 0))
+            if (lost := np.isnan(synthetic[:, -1])).any():
                 without = listing(np.array(donors)[lost])
                 message = f"Leave-one-out has no result for group {name} without {without}."
                 self.notices.append(Notice(None, "leave_one_out_missing", message))
-            key = {"table": "leave_one_out", "group": name}
-            for donor, total in zip(donors, synthetic, strict=True) if len(times) else ():
-                self.rows.add(
-                    **key,
-                    predictand="TSUA",
-                    event_time=times,
-                    dropped=donor,
-                    synthetic=total[times] / count[times],
-                    effect=(observed - total)[times] / count[times],
-                )
-                mean, effect = total.sum() / count.sum(), (observed - total).sum() / count.sum()
-                self.rows.add(
-                    **key, predictand="TAUA", dropped=donor, synthetic=mean, effect=effect
-                )
+            for row, donor in enumerate(donors) if len(shown) else ():
+                for predictand, at, times in (
+                    ("TSUA", shown, group.event_time[shown]),
+                    ("TAUA", -1, None),
+                ):
+                    key = {"predictand": predictand, "group": name, "event_time": times}
+                    values = {"synthetic": synthetic[row, at], "effect": effect[row, at]}
+                    self.rows.add("leave_one_out", **key, dropped=donor, **values)

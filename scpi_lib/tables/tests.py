@@ -21,11 +21,11 @@ def add_tests(
     notices: list[Notice] = []
     for name, options in scenario.tests.chosen(scenario.inference.seed).items():
         for unit in units:
-            design = finished.fits(unit).fits[0].design
+            design = finished.fits(unit).own.design
             if name == "placebo" and design.size > 1:
                 notices += _add_reassigned(rows, "unit", unit, options.alpha, finished)
             else:
-                result = finished.diagnosis(name, unit)[0]
+                result = finished.diagnosis(name, unit)[design.pool]
                 _add_unit(rows, name, options.alpha, design, result)
                 notices += result.notices
         for group in groups if name == "placebo" else ():

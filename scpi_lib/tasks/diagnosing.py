@@ -12,7 +12,7 @@ from scpi_lib.diagnostics.reassignment import Drawn, Reassignment
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.ttest import t_test
 from scpi_lib.errors import Notice, UnitError
-from scpi_lib.options import WeightOptions
+from scpi_lib.options import Pool, WeightOptions
 from scpi_lib.tasks.fitting import LoadFits
 from scpi_lib.weights.fit import Fit
 
@@ -24,7 +24,7 @@ CHECKS: dict[str, Callable[[Fit, WeightOptions, Any], Any]] = {
     "ttest": t_test,
 }
 FOR_GROUPS_TOO = ("leave_one_out",)
-"""The checks that also need the fit on never-treated donors."""
+"""The checks that also need the fit that groups average."""
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,14 @@ class DiagnosisTask:
         """The keys of the fits that it reads."""
         return tuple(dict.fromkeys(key for key, _ in self.units.values()))
 
-    def run(self, load: LoadFits) -> dict[str, tuple[Any, ...]]:
-        """The check's result by unit and fit."""
-        wanted = slice(None if self.name in FOR_GROUPS_TOO else 1)
-        return {
-            unit: tuple(self._check(fit, weights) for fit in load(key)[unit].fits[wanted])
-            for unit, (key, weights) in self.units.items()
-        }
+    def run(self, load: LoadFits) -> dict[str, dict[Pool, Any]]:
+        """The check's result by unit and pool."""
+        results = {}
+        for unit, (key, weights) in self.units.items():
+            fitted = load(key)[unit]
+            fits = (f for f in fitted.fits if f is fitted.own or self.name in FOR_GROUPS_TOO)
+            results[unit] = {fit.design.pool: self._check(fit, weights) for fit in fits}
+        return results
 
     def _check(self, fit: Fit, weights: WeightOptions) -> Any:
         try:

@@ -27,5 +27,6 @@ class FitTask:
             from scpi_lib.weights.pooled import pool_fits
 
             for unit, fit in zip(members, pool_fits(list(members.values()), self.nu), strict=True):
-                fits[unit] = replace(fits[unit], fits=(*fits[unit].fits[:-1], fit))
+                others = (own for own in fits[unit].fits if not own.design.in_averages)
+                fits[unit] = replace(fits[unit], fits=(*others, fit))
         return fits

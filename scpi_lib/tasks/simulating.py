@@ -1,21 +1,20 @@
 """The tasks of `simulate_shard` jobs."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from scpi_lib.design.supplied import GivenRegressors
-from scpi_lib.options import InferenceOptions
+from scpi_lib.options import InferenceOptions, Pool
 from scpi_lib.solvers.bounds import Solver
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.tasks.fitting import LoadFits
-from scpi_lib.uncertainty.predictands import balance
+from scpi_lib.uncertainty.predictands import Member, balanced_group
 from scpi_lib.uncertainty.scpi.context import Context, context_of
 from scpi_lib.uncertainty.scpi.conventions import shared_contexts
 from scpi_lib.uncertainty.scpi.draws import Simulation, group_directions, run_coupled, run_pooled
+from scpi_lib.weights.fit import Fit
 
-Draws = dict[str, tuple[Extremes, ...]]
-"""By unit and fit; or a group's, under the key JOINT."""
-JOINT = ""
+Draws = dict[str, dict[Pool, Extremes]]
+"""By unit and pool."""
 
 
 @dataclass(frozen=True)
@@ -24,19 +23,14 @@ class UnitInputs:
 
     fits: str
     options: InferenceOptions
-    lengths: tuple[tuple[int, ...], ...]
-    given: tuple[GivenRegressors, ...]
+    lengths: dict[Pool, tuple[int, ...]]
+    given: dict[Pool, GivenRegressors]
 
-    def simulations(
-        self, unit: str, load: LoadFits, shared: dict[str, Context]
-    ) -> list[Simulation]:
-        """One for each design that could be fitted."""
-        return [
-            Simulation(fit, self.options, lengths, context_of(shared, fit.design.pool, given))
-            for fit, lengths, given in zip(
-                load(self.fits)[unit].fits, self.lengths, self.given, strict=False
-            )
-        ]
+    def simulation(self, fit: Fit, shared: dict[str, Context]) -> Simulation:
+        """Of one of the unit's fits."""
+        pool = fit.design.pool
+        context = context_of(shared, pool, self.given[pool])
+        return Simulation(fit, self.options, self.lengths[pool], context)
 
 
 def contexts(peers: dict[str, UnitInputs], load: LoadFits) -> dict[str, Context]:
@@ -47,8 +41,8 @@ def contexts(peers: dict[str, UnitInputs], load: LoadFits) -> dict[str, Context]
 
 
 @dataclass(frozen=True)
-class ShardTask:
-    """Some units' draws. The `pooled` ones are simulated together."""
+class Simulated:
+    """Some units to simulate. The averaged fits of the `pooled` ones are one problem."""
 
     units: dict[str, UnitInputs]
     solver: Solver
@@ -61,49 +55,55 @@ class ShardTask:
         """The keys of the fits that it reads."""
         return tuple(dict.fromkeys(own.fits for own in (self.units | self.peers).values()))
 
-    def _simulations(self, load: LoadFits) -> Iterator[tuple[str, Simulation, bool]]:
-        """Each unit's simulations, and whether they are pooled."""
+    def simulations(self, load: LoadFits) -> tuple[list[Simulation], list[Simulation]]:
+        """Those that are pooled, and the others."""
         shared = contexts(self.peers, load)
+        pooled, separate = list[Simulation](), list[Simulation]()
         for unit, own in self.units.items():
-            for simulation in own.simulations(unit, load, shared):
-                averaged = simulation.fit.design.pool == "never_treated"
-                yield unit, simulation, averaged and unit in self.pooled
+            for fit in load(own.fits)[unit].fits:
+                together = fit.design.in_averages and unit in self.pooled
+                (pooled if together else separate).append(own.simulation(fit, shared))
+        return pooled, separate
+
+
+@dataclass(frozen=True)
+class ShardTask(Simulated):
+    """Each unit's own draws."""
 
     def run(self, draws: range, load: LoadFits) -> Draws:
         """Simulate a block of draws."""
-        results: Draws = dict.fromkeys(self.units, ())
-        pooled = {}
-        for unit, simulation, is_pooled in self._simulations(load):
-            if is_pooled:
-                pooled[unit] = simulation
-            else:
-                results[unit] += (simulation.run(draws, self.solver),)
-        for unit, extremes in zip(
-            pooled, run_pooled(list(pooled.values()), self.nu, draws) if pooled else (), strict=True
-        ):
-            results[unit] += (extremes,)
+        pooled, separate = self.simulations(load)
+        found = run_pooled(pooled, self.nu, draws) if pooled else []
+        found += [own.run(draws, self.solver) for own in separate]
+        results: Draws = {unit: {} for unit in self.units}
+        for own, extremes in zip(pooled + separate, found, strict=True):
+            results[own.fit.design.unit][own.fit.design.pool] = extremes
         return results
 
 
 @dataclass(frozen=True)
-class JointTask(ShardTask):
+class JointTask(Simulated):
     """One group's draws under a single constraint. `units` also holds any unit pooled with it."""
 
     members: tuple[str, ...] = ()
     horizon: int | None = None
 
-    def run(self, draws: range, load: LoadFits) -> Draws:
-        """Simulate a block of draws."""
-        found = [
-            item for item in self._simulations(load) if item[1].fit.design.pool == "never_treated"
-        ]
-        lengths = {unit: own.fit.design.length for unit, own, _ in found if unit in self.members}
-        if not lengths:
-            return {}
-        group = balance(lengths, self.horizon)
-        pooled = [own for _, own, is_pooled in found if is_pooled]
+    def run(self, draws: range, load: LoadFits) -> Extremes | None:
+        """Simulate a block of draws, unless no member has a fit."""
+        pooled, separate = self.simulations(load)
+        fits = {
+            own.fit.design.unit: own.fit for own in pooled + separate if own.fit.design.in_averages
+        }
+        if not (
+            candidates := {unit: Member.of(fits[unit]) for unit in self.members if unit in fits}
+        ):
+            return None
+        group = balanced_group(candidates, self.horizon)
         separate = [
-            own for unit, own, is_pooled in found if unit in group.members and not is_pooled
+            own
+            for own in separate
+            if own.fit.design.in_averages and own.fit.design.unit in group.members
         ]
-        towards = group_directions(pooled + separate, set(group.members), group.length)
-        return {JOINT: (run_coupled(pooled, separate, self.nu, towards, draws),)}
+        return run_coupled(
+            pooled, separate, self.nu, group_directions(pooled + separate, group), draws
+        )

@@ -1,12 +1,12 @@
-"""What both methods estimate: rows of TSUS, TAUS, TSUA and TAUA, and the groups they average."""
+"""What both methods estimate: TSUS, TAUS, TSUA and TAUA, and the shares that they average."""
 
-from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.arrays import Floats, Ints, Mask
 from scpi_lib.errors import Notice
 from scpi_lib.names import counted, listing
 from scpi_lib.weights.fit import Fit
@@ -35,65 +35,126 @@ class Estimates:
 
 
 @dataclass(frozen=True)
-class Group:
-    """The units that an average is over, and its number of event times from 0."""
+class Member:
+    """What a group needs to know of a fit to work out its shares."""
 
-    members: frozenset[str]
+    length: int
+    has_effect: Mask
+    size: int
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Member":
+        """Its summary."""
+        return cls(fit.design.length, fit.has_effect, fit.design.size)
+
+    @property
+    def first(self) -> int:
+        """The event time of its first predicted period."""
+        return self.length - len(self.has_effect)
+
+    def at(self, event_time: Ints) -> Mask:
+        """Event times by predicted periods: where it has an effect."""
+        return (event_time[:, None] == np.arange(self.first, self.length)) & self.has_effect
+
+
+@dataclass(frozen=True)
+class Group:
+    """Units that are averaged, over `length` event times from 0. Every average's shares are here.
+
+    Its directions are each event time (TSUA), then all from 0 together (TAUA).
+    """
+
+    members: dict[str, Member]
     length: int
 
+    @cached_property
+    def event_time(self) -> Ints:
+        """From the earliest anticipation on."""
+        return np.arange(min(own.first for own in self.members.values()), self.length)
 
-def balance(lengths: dict[str, int], horizon: int | None) -> Group:
-    """The members that are observed long enough, and the event times that they share."""
+    def _cells(self, member: Member) -> Mask:
+        at = member.at(self.event_time)
+        return np.vstack([at, at[self.event_time >= 0].any(axis=0)])
+
+    @cached_property
+    def counts(self) -> dict[str, Floats]:
+        """By direction, the unit-periods and the units that it averages, and their fits."""
+        cells = np.array([self._cells(own).sum(axis=1) for own in self.members.values()])
+        sizes = np.array([float(own.size) for own in self.members.values()])
+        return {
+            "n_cells": sizes @ cells,
+            "n_units": sizes @ (cells > 0),
+            "fits": (cells > 0).sum(0),
+        }
+
+    def shares(self, unit: str) -> Floats:
+        """Directions by the member's predicted periods. Over all members, each row sums to 1."""
+        member, total = self.members[unit], self.counts["n_cells"]
+        return member.size * self._cells(member) / np.where(total > 0, total, 1.0)[:, None]
+
+    def estimates(self, name: str, columns: dict[str, Floats]) -> list[Estimates]:
+        """TSUA and TAUA, from columns over the directions."""
+        columns = columns | {key: self.counts[key] for key in ("n_cells", "n_units")}
+        path = {key: own[:-1] for key, own in columns.items()}
+        overall = {key: own[-1:] for key, own in columns.items() if "simultaneous" not in key}
+        return [
+            Estimates("TSUA", path, None, name, self.event_time),
+            Estimates("TAUA", overall, None, name),
+        ]
+
+
+def time_shares(fit: Fit) -> Floats:
+    """One row: the shares of a unit's predicted periods in its time average."""
+    averaged = fit.averaged()
+    return averaged[None] / max(averaged.sum(), 1)
+
+
+def unit_estimates(
+    fit: Fit, path: dict[str, Floats], average: dict[str, Floats]
+) -> tuple[Estimates, Estimates]:
+    """TSUS and TAUS, from their columns. A cohort counts by its size."""
+    design, size = fit.design, np.array([float(fit.design.size)])
+    path = path | {"n_cells": size * fit.has_effect, "n_units": size.repeat(design.n_post)}
+    average = average | {"n_cells": size * fit.averaged().sum(), "n_units": size}
+    return (
+        Estimates("TSUS", path, design.unit, None, design.event_time[design.post]),
+        Estimates("TAUS", average, design.unit),
+    )
+
+
+def balance(lengths: dict[str, int], horizon: int | None) -> tuple[list[str], int]:
+    """The members that are observed long enough, and the number of event times that they share."""
     length = min(horizon, max(lengths.values())) if horizon else min(lengths.values())
-    return Group(frozenset(unit for unit, own in lengths.items() if own >= length), length)
+    return [unit for unit, own in lengths.items() if own >= length], length
+
+
+def balanced_group(candidates: dict[str, Member], horizon: int | None) -> Group:
+    """The group of those candidates that are observed long enough."""
+    units, length = balance({unit: own.length for unit, own in candidates.items()}, horizon)
+    return Group({unit: candidates[unit] for unit in units}, length)
 
 
 def balanced_groups(
-    groups: dict[str, dict[str, int]], horizon: int | None
+    groups: dict[str, dict[str, Member]], horizon: int | None
 ) -> tuple[dict[str, Group], list[Notice]]:
-    """`groups` gives each member's number of event times."""
+    """Each group that has a candidate, and what balancing costs."""
     balanced, notices = {}, []
-    for name, lengths in groups.items():
-        if not lengths:
+    for name, candidates in groups.items():
+        if not candidates:
             message = f"Group {name} has no member with never-treated donors, so no averages."
             notices.append(Notice(None, "group_empty", message))
             continue
-        balanced[name] = group = balance(lengths, horizon)
-        if len(group.members) < len(lengths):
-            short = listing(unit for unit in lengths if unit not in group.members)
+        balanced[name] = group = balanced_group(candidates, horizon)
+        longest = max(own.length for own in candidates.values())
+        if len(group.members) < len(candidates):
+            short = listing(unit for unit in candidates if unit not in group.members)
             message = f"Group {name} spans {group.length} event times, which leaves out {short}."
             notices.append(Notice(None, "group_unbalanced", message))
-        elif (longest := max(lengths.values())) > group.length and not horizon:
-            late = listing(unit for unit, own in lengths.items() if own == group.length)
+        elif longest > group.length and not horizon:
+            late = listing(unit for unit, own in candidates.items() if own.length == group.length)
             message = (
                 f"Group {name} spans only {counted(group.length, 'event time')}, all that {late} "
                 f"has; others have up to {longest}. Set design.horizon to choose the span."
             )
             notices.append(Notice(None, "group_span_cut", message))
     return balanced, notices
-
-
-class UnitCounts:
-    """The column `n_units`: how many treated units a row is about. A cohort counts by its size."""
-
-    def __init__(self, groups: dict[str, Group]) -> None:
-        self.groups, self.sizes, self.overall = groups, dict[str, int](), Counter[str]()
-
-    def add(self, fit: Fit, own: bool, averaged: bool) -> None:
-        """Include a fit that gives its unit's `own` effects, or is `averaged`, or both."""
-        unit, size = fit.design.unit, fit.design.size
-        if own:
-            self.sizes[unit] = size
-        for name, group in self.groups.items() if averaged else ():
-            if unit in group.members and fit.averaged(group.length).any():
-                self.overall[name] += size
-
-    def of(self, estimates: Estimates) -> dict[str, Floats]:
-        """The column for some rows."""
-        cells = estimates.columns["n_cells"]
-        if estimates.predictand == "TSUA":
-            return {"n_units": cells}
-        count = (
-            self.sizes[estimates.unit] if estimates.unit else self.overall[estimates.group or ""]
-        )
-        return {"n_units": np.full(len(cells), float(count))}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, column_space, thin_svd
+from scpi_lib.arrays import Floats, Projection, thin_svd
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.batch import reweighted_fits
 from scpi_lib.weights.matching import Matching, simplex
@@ -32,10 +32,10 @@ def augment(matching: Matching, base: Floats | None, options: WeightOptions) -> 
     Without `base`, the simplex weights are fitted here, on the same rows as the correction.
     """
     rows, predictors = _centred(matching.features), _centred(matching.predictors)
-    basis, to_coefficients = column_space(predictors[:, 1:].T)
+    across = Projection.on(predictors[:, 1:].T)
     size, penalty = float(np.linalg.norm(matching.features)), options.augment_penalty
     if options.residualize:
-        rows = rows - rows[:, 1:] @ basis @ to_coefficients.T @ predictors
+        rows = rows - across.coefficients(rows[:, 1:].T).T @ predictors
     elif len(predictors):
         spread = predictors[:, 1:].std(axis=1, ddof=1, keepdims=True)
         scale = rows[:, 1:].std(ddof=1) / np.where(spread > 0, spread, np.inf)
@@ -44,11 +44,11 @@ def augment(matching: Matching, base: Floats | None, options: WeightOptions) -> 
     start = matching.solve(simplex(donors.shape[1]), rows) if base is None else base
     left, values, right = thin_svd(donors, size)
     penalty = penalty or _cross_validated(
-        rows, matching.covariates[0], base, size, options.augment_folds
+        rows, matching.covariates.basis, base, size, options.augment_folds
     )
     w = start + right.T @ (values / (values**2 + penalty) * (left.T @ (target - donors @ start)))
     if options.residualize:
-        w = w + basis @ (to_coefficients.T @ (predictors[:, 0] - predictors[:, 1:] @ w))
+        w = w + across.basis @ (across.to_coefficients.T @ (predictors @ np.append(1.0, -w)))
     return Augmented(start, w, penalty, float(np.sum(values**2 / (values**2 + penalty))))
 
 

@@ -144,8 +144,13 @@ class UnitFits:
 
     @property
     def averaged(self) -> Fit | None:
-        """The fit on never-treated donors, which groups average."""
-        return next((fit for fit in self.fits if fit.design.pool == "never_treated"), None)
+        """The fit that groups average."""
+        return next((fit for fit in self.fits if fit.design.in_averages), None)
+
+    @property
+    def own(self) -> Fit:
+        """The fit that gives the unit's TSUS and TAUS."""
+        return self.fits[0]
 
 
 def without_noise(residuals: Floats, *data: Floats) -> Floats:

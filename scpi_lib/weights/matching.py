@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, column_space
+from scpi_lib.arrays import Floats, Projection
 from scpi_lib.design.matrices import Design
 from scpi_lib.solvers.least_squares import constrained_least_squares
 from scpi_lib.solvers.region import Region
@@ -34,23 +34,26 @@ class Matching:
         return float(np.linalg.norm(self._weighted[:, 1:]))
 
     @cached_property
-    def covariates(self) -> tuple[Floats, Floats]:
-        """A basis of the weighted covariates, and each unit's coefficients on them."""
-        basis, to_coefficients = column_space(weighted(self.root_v, self.design.C))
-        return basis, to_coefficients @ (basis.T @ self._weighted)
+    def covariates(self) -> Projection:
+        """On the weighted covariates."""
+        return Projection.on(weighted(self.root_v, self.design.C))
+
+    @cached_property
+    def loadings(self) -> Floats:
+        """Each unit's coefficients on the covariates."""
+        return self.covariates.coefficients(self._weighted)
 
     @cached_property
     def features(self) -> Floats:
         """V^(1/2) [A B], without what the covariates explain."""
-        basis = self.covariates[0]
-        return self._weighted - basis @ (basis.T @ self._weighted)
+        return self.covariates.residuals(self._weighted)
 
     @cached_property
     def outcomes(self) -> Floats:
         """The outcome in every period, less the covariates' part. Gaps are its contrasts."""
         design = self.design
         adjustment = design.columns(design.outcome)[:, len(design.donors) :]
-        return design.values[design.outcome] - adjustment @ self.covariates[1]
+        return design.values[design.outcome] - adjustment @ self.loadings
 
     @cached_property
     def predictors(self) -> Floats:
@@ -69,7 +72,7 @@ class Matching:
 
     def coefficients(self, w: Floats) -> Floats:
         """The best covariate coefficients for these weights."""
-        return self.covariates[1] @ np.append(1.0, -w)
+        return self.loadings @ np.append(1.0, -w)
 
     def loss(self, w: Floats) -> Floats:
         """u'Vu, for weights or for each row of weights."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import block_diagonal, column_space
+from scpi_lib.arrays import Projection, block_diagonal
 from scpi_lib.errors import ScpiError
 from scpi_lib.solvers.conic import least_norm
 from scpi_lib.solvers.problem import Block
@@ -24,11 +24,11 @@ def pool_fits(separate: list[Fit], nu: float) -> list[Fit]:
         for fit in separate
     ]
     donors = root @ block_diagonal(centred)
-    basis, to_coefficients = column_space(root @ block_diagonal([design.C for design in designs]))
+    covariates = Projection.on(root @ block_diagonal([design.C for design in designs]))
     residuals = root @ np.concatenate([fit.residuals for fit in separate])
     step = least_norm(
-        donors - basis @ (basis.T @ donors),
-        residuals - basis @ (basis.T @ residuals),
+        covariates.residuals(donors),
+        covariates.residuals(residuals),
         tuple(Block(fit.w, fit.region) for fit in separate),
     )
     if np.isnan(step).any():
@@ -40,7 +40,7 @@ def pool_fits(separate: list[Fit], nu: float) -> list[Fit]:
         own[np.abs(own) < NONZERO / 10] = 0.0  # An interior-point method never reaches zero.
         own *= fit.region.total / own.sum() if fit.region.total else 1.0
     unexplained = np.concatenate([d.A - d.B @ w for d, w in zip(designs, weights, strict=True)])
-    coefficients = to_coefficients @ (basis.T @ (root @ unexplained))
+    coefficients = covariates.coefficients(root @ unexplained)
     parts = np.split(coefficients, np.cumsum([len(fit.r) for fit in separate])[:-1])
     pooled = [replace(fit, w=w, r=r) for fit, w, r in zip(separate, weights, parts, strict=True)]
     return [replace(fit, details=fit.details | {"nu": nu}) for fit in pooled]

@@ -63,6 +63,10 @@ class Calibration:
         """The error rate of the unit's own intervals."""
         return self.options.u_alpha + self.options.e_alpha
 
+    def details(self) -> dict[str, float]:
+        """Its columns of the `fits` table."""
+        return {"n_placebos": len(self.placebos.donors), "error_scale": self.scales[0]}
+
     def notices(self) -> list[Notice]:
         """Why there is no interval, or what it rests on."""
         placebos, design = self.placebos, self.fit.design

@@ -12,7 +12,7 @@ from scpi_lib.uncertainty.calibrated import ranks
 from scpi_lib.uncertainty.calibrated.averages import ErrorSums
 from scpi_lib.uncertainty.calibrated.borrowing import Calibration
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS
-from scpi_lib.uncertainty.predictands import Estimates, Group
+from scpi_lib.uncertainty.predictands import Estimates, Group, time_shares, unit_estimates
 from scpi_lib.weights.fit import Fit, combine
 
 Columns = dict[str, Floats]
@@ -24,11 +24,10 @@ def _points(fit: Fit) -> Floats:
     return np.array([fit.design.y, fit.synthetic])[:, fit.design.post]
 
 
-def _columns(points: Floats, cells: Floats, half_width: Floats, level: float) -> Columns:
+def _columns(points: Floats, half_width: Floats, level: float) -> Columns:
     observed, synthetic = points
     effect = observed - synthetic
     return {
-        "n_cells": cells,
         "observed": observed,
         "synthetic": synthetic,
         "effect": effect,
@@ -51,61 +50,46 @@ def _lacks_interval(columns: Columns) -> Mask:
 
 
 class GroupSums:
-    """A group's running sums: one direction for each event time, then one for all from 0."""
+    """A group's running sums in each of its directions."""
 
-    def __init__(self, group: Group, anticipation: int) -> None:
-        self.event_time = np.arange(-anticipation, group.length)
-        width = len(self.event_time) + 1
-        self.group, self.errors = group, ErrorSums(width)
-        self.points, self.cells = np.zeros((2, width)), np.zeros(width)
-        self.earliest = 0
+    def __init__(self, group: Group) -> None:
+        self.group, width = group, len(group.counts["n_cells"])
+        self.errors = ErrorSums(width)
+        self.points = np.where(group.counts["n_cells"] > 0, np.zeros((2, width)), np.nan)
 
     def add(self, fit: Fit, calibration: Calibration | None) -> None:
         """Include a member."""
-        design = fit.design
-        at = (self.event_time[:, None] == design.event_time[design.post]) & fit.has_effect
-        directions = np.vstack([at, fit.averaged(self.group.length)]) * float(design.size)
-        self.points += combine(_points(fit), directions.T)
-        self.cells += directions.sum(axis=1)
-        self.earliest = min(self.earliest, design.length - design.n_post)
+        shares = self.group.shares(fit.design.unit)
+        self.points += combine(_points(fit), shares.T)
         if calibration:
-            self.errors.add(calibration, directions)
+            self.errors.add(calibration, shares)
 
     def estimates(self, name: str, options: InferenceOptions) -> list[Estimates]:
         """TSUA and TAUA."""
-        total, alpha = np.where(self.cells > 0, self.cells, np.nan), 1 - options.level
         spread, pointwise, simultaneous = self.errors.spread(), np.nan, np.nan
-        scale = np.sqrt(spread.variance) / total
+        scale, alpha = np.sqrt(spread.variance), 1 - options.level
         if options.sims and not np.isnan(scale).all():
             band = np.flatnonzero(~np.isnan(scale[:-1]) & (np.diag(spread.own)[:-1] > 0))
             pointwise = ranks.t_quantile(alpha, spread.df)
             simultaneous = ranks.sup_t(spread.own[np.ix_(band, band)], alpha, spread.df)
-        columns = _columns(self.points / total, self.cells, pointwise * scale, options.level)
-        shown = np.flatnonzero(self.event_time >= self.earliest)
-        path = {key: own[shown] for key, own in _with_band(columns, simultaneous * scale).items()}
-        return [
-            Estimates("TSUA", path, None, name, self.event_time[shown]),
-            Estimates("TAUA", {key: own[-1:] for key, own in columns.items()}, None, name),
-        ]
+        columns = _columns(self.points, pointwise * scale, options.level)
+        return self.group.estimates(name, _with_band(columns, simultaneous * scale))
 
 
 class CalibratedPredictands:
     """Collects units, then gives every predictand. Without a calibration there are only points."""
 
-    def __init__(
-        self, groups: dict[str, Group], options: InferenceOptions, anticipation: int
-    ) -> None:
-        """`anticipation` is the longest of any unit."""
+    def __init__(self, groups: dict[str, Group], options: InferenceOptions) -> None:
         self.options = options
-        self.groups = {name: GroupSums(group, anticipation) for name, group in groups.items()}
+        self.groups = {name: GroupSums(group) for name, group in groups.items()}
         self.notices: list[Notice] = []
         self._paths: list[Estimates] = []
         self._averages: list[tuple[Estimates, Floats]] = []
 
     def add_unit(self, fit: Fit, calibration: Calibration | None) -> None:
         """Compute a unit's TSUS, and its TAUS but for the band."""
-        design, averaged = fit.design, fit.averaged()
-        mean = averaged / (averaged.sum() or np.nan)
+        design, shares = fit.design, time_shares(fit)
+        mean = shares[0] if shares.any() else np.full(design.n_post, np.nan)
         errors = calibration.borrowed if calibration else np.zeros((0, design.n_post))
         level = (calibration.options if calibration else self.options).level
         alpha = calibration.alpha if calibration else np.nan
@@ -113,15 +97,15 @@ class CalibratedPredictands:
         mean_errors = combine(errors, mean)
 
         widths = np.array([ranks.half_width(own, alpha) for own in errors.T])
-        path = _columns(_points(fit), design.size * fit.has_effect.astype(float), widths, level)
-        path = _with_band(path, ranks.path_half_widths(errors, alpha))
-        event_time = design.event_time[design.post]
-        self._paths.append(Estimates("TSUS", path, design.unit, None, event_time))
-
-        cells = np.array([averaged.sum() * float(design.size)])
+        path = _with_band(
+            _columns(_points(fit), widths, level), ranks.path_half_widths(errors, alpha)
+        )
         width = np.array([ranks.half_width(mean_errors, alpha)])
-        average = _columns(combine(_points(fit), mean[:, None]), cells, width, level)
-        self._averages.append((Estimates("TAUS", average, design.unit), mean_errors))
+        average = _columns(combine(_points(fit), mean[:, None]), width, level)
+        tsus, taus = unit_estimates(fit, path, average)
+        self._paths.append(tsus)
+        self._averages.append((taus, mean_errors))
+        event_time = design.event_time[design.post]
         lacking = [
             *(f"event time {time}" for time in event_time[_lacks_interval(path)]),
             *["the time average"] * int(_lacks_interval(average)[0]),

@@ -93,4 +93,6 @@ def placebo_set(design: Design, options: WeightOptions, most: int, seed: int) ->
     sample = np.arange(len(design.donors))
     if len(sample) > most:
         sample = np.sort(drawn_order(donors.unit_tickets, "placebos", seed)[:most])
-    return PlaceboSet(replace(donors, pool="never_treated", cointegrated=False), options, sample)
+    return PlaceboSet(
+        replace(donors, pool="never_treated", in_averages=True, cointegrated=False), options, sample
+    )

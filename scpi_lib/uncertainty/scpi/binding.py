@@ -4,14 +4,14 @@ import numpy as np
 
 from scpi_lib.arrays import Mask, rms
 from scpi_lib.errors import Notice
-from scpi_lib.options import InSampleOptions
+from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.region import Region
 from scpi_lib.weights.fit import NONZERO, Fit
 
 MIN_RHO = 0.001
 
 
-def threshold(fit: Fit, options: InSampleOptions) -> tuple[float, list[Notice]]:
+def threshold(fit: Fit, options: InferenceOptions) -> tuple[float, list[Notice]]:
     """rho, by the chosen rule (software paper, section 4.3)."""
     if not isinstance(options.rho, str):
         return options.rho, []

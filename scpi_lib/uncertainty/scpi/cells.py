@@ -1,19 +1,22 @@
-"""Predictions with their errors, and how they average over time and over units."""
+"""Predictions with their errors, and how they add up over time and over units."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from scpi_lib.arrays import Floats, Ints, Mask
 
+_ERRORS = ("low", "high", "mean", "scale", "lower", "upper")
+_NUMBERS = ("observed", "synthetic", *_ERRORS)
+
 
 @dataclass(frozen=True)
 class Cells:
     """Several predictands. The last axis of every array runs over them."""
 
-    count: Floats
-    """How many unit-periods with an effect each one averages."""
+    counted: Mask
+    """Whether it has an effect."""
     observed: Floats
     synthetic: Floats
     low: Floats
@@ -25,50 +28,39 @@ class Cells:
     lower: Floats
     upper: Floats
     """Its pointwise bounds."""
-    subgaussian: Floats
-    """1 where those bounds are the sub-Gaussian ones, else less."""
-    given_lower: Floats
-    given_upper: Floats
-    """1 where the user supplied that bound, else less."""
-
-    def arrays(self) -> dict[str, Floats]:
-        """Every array by name."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+    subgaussian: Mask
+    """For the lower and the upper side: whether that bound is the sub-Gaussian one throughout."""
+    given: Mask
+    """Likewise, whether the user supplied it throughout."""
 
     def __getitem__(self, cells: Ints | Mask | slice) -> Self:
-        return type(self)(**{name: array[..., cells] for name, array in self.arrays().items()})
+        return type(self)(**{name: array[..., cells] for name, array in vars(self).items()})
 
     def divided(self, by: Floats) -> Self:
         """With all error bounds divided."""
-        names = ("low", "high", "mean", "scale", "lower", "upper")
-        return replace(self, **{name: getattr(self, name) / by for name in names})
+        return replace(self, **{name: getattr(self, name) / by for name in _ERRORS})
 
-    @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
-        """The parts' predictands, one after another."""
-        names = parts[0].arrays()
-        return cls(**{n: np.concatenate([getattr(p, n) for p in parts], axis=-1) for n in names})
+    def plus(self, other: Self, independent: bool) -> Self:
+        """The sum of two weighted parts. Independent errors' scales add in squares."""
+        sums = {name: getattr(self, name) + getattr(other, name) for name in _NUMBERS}
+        if independent:
+            sums["scale"] = np.hypot(self.scale, other.scale)
+        return replace(
+            self,
+            **sums,
+            counted=self.counted | other.counted,
+            subgaussian=self.subgaussian & other.subgaussian,
+            given=self.given & other.given,
+        )
+
+    def blanked(self) -> Self:
+        """With NaN for the sums of nothing."""
+        blank = np.where(self.counted, 0.0, np.nan)
+        return replace(self, **{name: getattr(self, name) + blank for name in _NUMBERS})
 
 
-class Average:
-    """A running mean of aligned cells, weighted by their counts. It holds one member's worth."""
-
-    def __init__(self, independent: bool) -> None:
-        self.independent = independent
-        self.sums: dict[str, Floats] = {}
-
-    def add(self, cells: Cells) -> None:
-        """Include a member. Its cells without an effect stay out."""
-        for name, array in cells.arrays().items():
-            term = np.where(cells.count > 0, array, 0.0) * (1 if name == "count" else cells.count)
-            if name == "scale" and self.independent:
-                term = term**2
-            self.sums[name] = self.sums.get(name, 0.0) + term
-
-    def result(self) -> Cells:
-        """The mean. Independent errors' scales add in squares."""
-        count = self.sums["count"]
-        divisor = np.where(count > 0, count, np.nan)
-        mean = Cells(**{name: total / divisor for name, total in self.sums.items()})
-        scale = np.sqrt(self.sums["scale"]) / divisor if self.independent else mean.scale
-        return replace(mean, count=count, scale=scale)
+def weighted_sums(values: Floats, shares: Floats) -> Floats:
+    """values @ shares', in which a missing or infinite value counts only where it has a share."""
+    if np.isfinite(values).all():
+        return values @ shares.T
+    return np.stack([values[..., own > 0] @ own[own > 0] for own in shares], axis=-1)

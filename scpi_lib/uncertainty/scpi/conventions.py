@@ -1,7 +1,13 @@
-"""`conventions: scpi_pkg`: corrections and guards computed over all treated units at once."""
+"""Everything in which `inference.conventions: scpi_pkg` departs from the paper."""
+
+from collections.abc import Iterable
+
+import numpy as np
 
 from scpi_lib.errors import Notice
 from scpi_lib.options import InferenceOptions
+from scpi_lib.uncertainty.predictands import Group
+from scpi_lib.uncertainty.scpi.cells import Cells
 from scpi_lib.uncertainty.scpi.context import Context
 from scpi_lib.uncertainty.scpi.in_sample import degrees_of_freedom, in_sample_model
 from scpi_lib.uncertainty.scpi.out_of_sample import model_size
@@ -14,6 +20,42 @@ WARNING = Notice(
     "These intervals imitate scpi_pkg, to reproduce published findings. Those of TSUA and TAUA are "
     "divided by the number of units twice and miss their level. Do not use them in new work.",
 )
+
+
+class Conventions:
+    """The paper's: every unit on its own, and averages as its formulas have them."""
+
+    ties_units = False
+    quartiles_only = False
+    """Whether a group takes its members' scale from the fitted quartiles alone."""
+    notices: tuple[Notice, ...] = ()
+
+    def shared(self, fits: Iterable[tuple[Fit, InferenceOptions]]) -> dict[str, Context]:
+        """By donor pool, what the treated units' fits on that pool share."""
+        return {}
+
+    def of_group(self, cells: Cells, group: Group) -> Cells:
+        """A group's final bounds."""
+        return cells
+
+
+class PackageConventions(Conventions):
+    """Those of `scpi_pkg`."""
+
+    ties_units = quartiles_only = True
+    notices = (WARNING,)
+
+    def shared(self, fits: Iterable[tuple[Fit, InferenceOptions]]) -> dict[str, Context]:
+        return shared_contexts(list(fits))
+
+    def of_group(self, cells: Cells, group: Group) -> Cells:
+        present = np.maximum(group.counts["fits"][:-1], 1.0)
+        return cells.divided(np.append(present, len(group.members)))
+
+
+def conventions_of(options: InferenceOptions) -> Conventions:
+    """The one place that reads `inference.conventions`."""
+    return Conventions() if options.conventions == "paper" else PackageConventions()
 
 
 def shared_contexts(fits: list[tuple[Fit, InferenceOptions]]) -> dict[str, Context]:

@@ -10,6 +10,7 @@ from scpi_lib.arrays import Floats, block_diagonal, whole
 from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.bounds import Solver, solve_bounds
 from scpi_lib.solvers.problem import BallProblems, Block, Extremes, ball_problems, sparse_problems
+from scpi_lib.uncertainty.predictands import Group
 from scpi_lib.uncertainty.scpi.binding import simulation_region
 from scpi_lib.uncertainty.scpi.context import ALONE, Context
 from scpi_lib.uncertainty.scpi.in_sample import InSampleModel, in_sample_model
@@ -133,19 +134,13 @@ def run_pooled(units: list[Simulation], nu: float, draws: range) -> list[Extreme
     return list(map(Extremes, np.hsplit(every.low, ends), np.hsplit(every.high, ends)))
 
 
-def group_event_times(members: list[Simulation], length: int) -> range:
-    """From the earliest anticipation to the last event time of a group."""
-    return range(min(m.fit.design.length - m.fit.design.n_post for m in members), length)
-
-
-def group_directions(units: list[Simulation], members: set[str], length: int) -> Floats:
-    """The members' mean p at each of the group's event times and then overall, over all `units`."""
-    times = np.array(group_event_times([u for u in units if u.fit.design.unit in members], length))
-    sums, counts = [], np.zeros(len(times) + 1)
-    for unit in units:
-        design = unit.fit.design
-        at = (times[:, None] == design.event_time[design.post]) & unit.fit.has_effect
-        cells = np.vstack([at, unit.fit.averaged(length)]) * design.size * (design.unit in members)
-        sums.append(combine(design.P.T, cells.T).T)
-        counts += cells.sum(axis=1)
-    return np.hstack(sums) / np.where(counts > 0, counts, np.nan)[:, None]
+def group_directions(units: list[Simulation], group: Group) -> Floats:
+    """The members' mean p in each of the group's directions, over the columns of all `units`."""
+    empty = np.where(group.counts["n_cells"] > 0, 0.0, np.nan)[:, None]
+    parts = [
+        combine(design.P.T, group.shares(design.unit).T).T
+        if design.unit in group.members
+        else np.zeros((len(empty), design.P.shape[1]))
+        for design in (unit.fit.design for unit in units)
+    ]
+    return np.hstack(parts) + empty

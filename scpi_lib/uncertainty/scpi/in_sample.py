@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Mask, column_space, regress
+from scpi_lib.arrays import Floats, Ints, Mask, Projection, column_space
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
-from scpi_lib.options import InSampleOptions
+from scpi_lib.options import InferenceOptions
 from scpi_lib.uncertainty.scpi.binding import active_donors, threshold
 from scpi_lib.uncertainty.scpi.context import ALONE, Context
 from scpi_lib.uncertainty.scpi.regressors import Terms, overfits
@@ -31,7 +31,7 @@ class InSampleModel:
     notices: tuple[Notice, ...]
 
 
-def in_sample_model(fit: Fit, options: InSampleOptions, context: Context = ALONE) -> InSampleModel:
+def in_sample_model(fit: Fit, options: InferenceOptions, context: Context = ALONE) -> InSampleModel:
     """Steps 1 to 4 of the in-sample bounds in docs/methods.md."""
     design = fit.design
     rho, notices = threshold(fit, options)
@@ -42,8 +42,7 @@ def in_sample_model(fit: Fit, options: InSampleOptions, context: Context = ALONE
         if regressors is None:
             terms = Terms(options.u_order, options.u_lags, design.cointegrated)
             rows, regressors, columns = _mean_regressors(design, active, terms, context.u_overfits)
-        fitted = regressors @ regress(regressors, residuals[rows])[0]
-        residuals = without_noise(residuals[rows] - fitted, residuals)
+        residuals = without_noise(Projection.on(regressors).residuals(residuals[rows]), residuals)
     df = min(degrees_of_freedom(fit), len(rows) - 1)
     root_v = _restricted(fit.root_v, rows)
     correction = _variance_correction(options.u_sigma, weighted(root_v, design.Z[rows]), df)

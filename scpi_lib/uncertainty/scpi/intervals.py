@@ -32,15 +32,10 @@ def pointwise(cells: Cells, options: InferenceOptions) -> dict[str, Floats]:
     """The numeric columns of the effects table, without the band but with what it needs."""
     inside = _in_sample(cells.low, cells.high, options.u_alpha)
     gaussian = subgaussian_bounds(cells.mean, cells.scale, options.e_alpha)
-    lower = np.where(
-        (cells.subgaussian == 1) & (cells.given_lower == 0), gaussian.lower, cells.lower
-    )
-    upper = np.where(
-        (cells.subgaussian == 1) & (cells.given_upper == 0), gaussian.upper, cells.upper
-    )
+    lower = np.where(cells.subgaussian[0], gaussian.lower, cells.lower)
+    upper = np.where(cells.subgaussian[1], gaussian.upper, cells.upper)
     effect = cells.observed - cells.synthetic
     return {
-        "n_cells": cells.count,
         "observed": cells.observed,
         "synthetic": cells.synthetic,
         "effect": effect,
@@ -53,8 +48,8 @@ def pointwise(cells: Cells, options: InferenceOptions) -> dict[str, Floats]:
         "level": np.full(len(effect), options.level),
         "out_mean": cells.mean,
         "out_scale": cells.scale,
-        "given_lower": cells.given_lower,
-        "given_upper": cells.given_upper,
+        "given_lower": cells.given[0].astype(float),
+        "given_upper": cells.given[1].astype(float),
     }
 
 
@@ -69,10 +64,9 @@ class Family:
 
     def add(self, cells: Cells) -> None:
         """Include the cells that have an effect."""
-        cells = cells[cells.count > 0]
-        self.size += len(cells.count)
-        self.low = np.hstack([self.low, cells.low]).min(axis=1, keepdims=True)
-        self.high = np.hstack([self.high, cells.high]).max(axis=1, keepdims=True)
+        self.size += int(cells.counted.sum())
+        self.low = np.hstack([self.low, cells.low[:, cells.counted]]).min(axis=1, keepdims=True)
+        self.high = np.hstack([self.high, cells.high[:, cells.counted]]).max(axis=1, keepdims=True)
 
     def band(self, columns: dict[str, Floats]) -> dict[str, Floats]:
         """Members' `pointwise` columns with the band added (CFPT 2025, section 4.5).

@@ -9,7 +9,7 @@ from scpi_lib.arrays import Floats
 from scpi_lib.errors import Notice
 from scpi_lib.options import InferenceOptions, Side
 from scpi_lib.solvers.problem import Extremes
-from scpi_lib.uncertainty.scpi.cells import Average, Cells
+from scpi_lib.uncertainty.scpi.cells import Cells, weighted_sums
 from scpi_lib.uncertainty.scpi.draws import Simulation
 from scpi_lib.uncertainty.scpi.intervals import MAX_FAILED_SHARE
 from scpi_lib.uncertainty.scpi.out_of_sample import OutOfSampleModel, out_of_sample_model
@@ -102,8 +102,11 @@ class Prediction:
             model = replace(model, scale=model.quartile_scale) if quartiles_only else model
             bounds = model.bounds(e_alpha)
             mean, scale, lower, upper = model.mean, model.scale, bounds.lower, bounds.upper
+        given = np.array([[side is not None] for side in options.e_bounds]).repeat(
+            len(ones), axis=1
+        )
         return Cells(
-            count=self.fit.has_effect * design.size * ones,
+            counted=self.fit.has_effect,
             observed=design.y[design.post],
             synthetic=self.fit.synthetic[design.post],
             low=self._or_given(self.draws.low[:, : design.n_post], options.w_bounds[0]),
@@ -112,22 +115,43 @@ class Prediction:
             scale=scale,
             lower=self._or_given(lower, options.e_bounds[0]),
             upper=self._or_given(upper, options.e_bounds[1]),
-            subgaussian=ones * (options.e_method == "gaussian"),
-            given_lower=ones * (options.e_bounds[0] is not None),
-            given_upper=ones * (options.e_bounds[1] is not None),
+            subgaussian=~given & (options.e_method == "gaussian"),
+            given=given,
         )
 
-    def time_average(self, periods: Cells, length: int, dependence: str) -> Cells:
-        """The mean of the first `length` event times, whose draws are a direction of their own."""
-        design = self.fit.design
-        counted = replace(periods, count=periods.count * self.fit.averaged(length))
-        average = Average(independent=dependence != "any")
-        for period in range(design.n_post):
-            average.add(counted[period : period + 1])
-        mean, column = average.result(), [design.n_post + self.simulation.lengths.index(length)]
-        below, above = self.options.w_bounds
-        return replace(
-            mean,
-            low=self.draws.low[:, column] if below is None else mean.low,
-            high=self.draws.high[:, column] if above is None else mean.high,
+    def along(self, periods: Cells, shares: Floats, dependence: str) -> Cells:
+        """The periods' weighted sum for each row of `shares`."""
+        linear = [periods.observed, periods.synthetic, periods.mean, periods.lower, periods.upper]
+        observed, synthetic, mean, lower, upper = weighted_sums(np.array(linear), shares)
+        power, counted, mix = (
+            1 if dependence == "any" else 2,
+            shares.sum(axis=1) > 0,
+            self._mix(shares),
+        )
+        low, high = (
+            weighted_sums(solved, mix) if side is None else weighted_sums(own, shares)
+            for solved, own, side in zip(
+                (self.draws.low, self.draws.high),
+                (periods.low, periods.high),
+                self.options.w_bounds,
+                strict=True,
+            )
+        )
+        scale = weighted_sums(periods.scale**power, shares**power) ** (1 / power)
+        flags = (own[:, :1] | ~counted for own in (periods.subgaussian, periods.given))
+        return Cells(counted, observed, synthetic, low, high, mean, scale, lower, upper, *flags)
+
+    def _mix(self, shares: Floats) -> Floats:
+        """The shares as weights of the simulated directions.
+
+        What is spread evenly over a time average's periods takes that average's own bounds, which
+        are tighter than the mean of its periods'.
+        """
+        spans = np.array([self.fit.averaged(length) for length in self.simulation.lengths])
+        used = shares > 0
+        matches = (used[:, None] == spans).all(axis=2) & (used.sum(axis=1) > 1)[:, None]
+        matches &= matches.cumsum(axis=1) == 1
+        even = np.where(matches.any(axis=1), np.where(used, shares, np.inf).min(axis=1), 0.0)
+        return np.hstack(
+            [shares - used * even[:, None], matches * (even * used.sum(axis=1))[:, None]]
         )

@@ -1,0 +1,43 @@
+"""The units that are solved as one problem, and the limit on its size."""
+
+from scpi_lib import limits
+from scpi_lib.design.matrices import Designs, averaged_designs
+from scpi_lib.errors import ConfigError, Notice
+from scpi_lib.names import hint
+from scpi_lib.options import ALL, Scenario
+
+
+def pooled_units(
+    scenario: Scenario, groups: dict[str, tuple[str, ...]], designs: Designs, notices: list[Notice]
+) -> tuple[str, ...]:
+    """The pooled units. Also refuses any problem that couples too many weights."""
+    weights, coupled = scenario.weights, {}
+    if weights.pooled:
+        if weights.group not in (ALL, *groups):
+            raise ConfigError(
+                f'weights.group: no group "{weights.group}". {hint(weights.group, groups)}'
+            )
+        coupled["weights.V: pooled"] = groups.get(weights.group, ())
+    if scenario.inference.unit_average_bound == "joint":
+        coupled["inference.unit_average_bound: joint"] = groups.get(ALL, ())
+    for key, units in coupled.items():
+        count = sum(len(own.donors) for own in averaged_designs(designs, units).values())
+        if count > limits.COUPLED_WEIGHTS:
+            raise ConfigError(
+                f"{key} puts {count:,} weights into one problem, over the limit of "
+                f"{limits.COUPLED_WEIGHTS:,}. Set design.collapse: cohort, or use fewer donors."
+            )
+    pooled = tuple(averaged_designs(designs, coupled.get("weights.V: pooled", ())))
+    if len(pooled) > 1 and weights.nu > 0.99 and scenario.inference.sims:
+        message = (
+            "Full pooling determines the group's average, but hardly its units, whose own "
+            "intervals may be enormous. Lower weights.nu to make those useful."
+        )
+        notices.append(Notice(None, "fully_pooled", message))
+    if any(len(designs[unit]) > 1 for unit in pooled):
+        message = (
+            "Only the fits on never-treated donors are pooled. TSUS and TAUS come from separate "
+            "fits, since their donors include other pooled units."
+        )
+        notices.append(Notice(None, "pooling_partial", message))
+    return pooled if len(pooled) > 1 else ()

@@ -1,0 +1,44 @@
+"""Which of the studied units each group holds."""
+
+from scpi_lib.data.panel import Panel
+from scpi_lib.errors import ConfigError, Notice
+from scpi_lib.names import listing
+from scpi_lib.options import ALL, Scenario, Selection
+
+
+def _whole_cohorts(panel: Panel, picked: list[str], selection: Selection, key: str) -> list[str]:
+    """The cohorts that a selection names, or whose members it picks."""
+    cohorts = []
+    for name, members in panel.cohorts.items():
+        share = len(set(members) & set(picked)) / len(members)
+        if 0 < share < 1:
+            raise ConfigError(f"{key} picks only part of {name}, which design.collapse merges.")
+        # A rule can exclude a cohort by its own name or by its members'; a list includes it so.
+        if (any if isinstance(selection, tuple) else all)((name in picked, share)):
+            cohorts.append(name)
+    return cohorts
+
+
+def select_groups(
+    panel: Panel, scenario: Scenario, studied: list[str], notices: list[Notice], strict: bool
+) -> dict[str, tuple[str, ...]]:
+    """Each group's studied units. Unless `strict`, a group without any is left out."""
+    groups = {ALL: tuple(studied)} if len(studied) > 1 else {}
+    known = set(studied)
+    for name, selection in scenario.groups.items():
+        picked = [panel.units[row] for row in panel.select(selection, f"groups.{name}")]
+        if panel.cohorts:
+            picked = _whole_cohorts(panel, picked, selection, f"groups.{name}")
+        members = tuple(unit for unit in picked if unit in known)
+        if not members and not strict:
+            notices.append(Notice(None, "group_empty", f"Group {name} has no member left."))
+            continue
+        if not members:
+            raise ConfigError(f"groups.{name} selects none of the treated units studied.")
+        if isinstance(selection, tuple) and len(members) < len(picked):
+            message = (
+                f"Group {name} lists units not studied: {listing(sorted(set(picked) - known))}."
+            )
+            notices.append(Notice(None, "group_member_absent", message))
+        groups[name] = members
+    return groups

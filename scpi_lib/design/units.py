@@ -1,0 +1,74 @@
+"""Which treated units a scenario studies, and their designs."""
+
+from dataclasses import replace
+
+from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.design.build import build_design
+from scpi_lib.design.matrices import Design
+from scpi_lib.design.predictors import with_predictors
+from scpi_lib.errors import ConfigError, Notice, UnitError
+from scpi_lib.names import counted, listing
+from scpi_lib.options import Pool, Scenario, UnitOptions
+
+
+def override_keys(panel: Panel, scenario: Scenario) -> dict[str, str]:
+    """For each unit with options of its own, its key under `units`."""
+    overrides: dict[str, str] = {}
+    for key in scenario.units:
+        name = panel.units[panel.row(key, "units")]
+        if overrides.setdefault(name, key) != key:
+            raise ConfigError(f'units: "{overrides[name]}" and "{key}" are the same unit.')
+    return overrides
+
+
+def treated_rows(panel: Panel, scenario: Scenario) -> list[int]:
+    """The rows that `design.treated` selects."""
+    selection = scenario.design.treated
+    picked = panel.select(selection, "design.treated")
+    never = [panel.units[row] for row in picked if panel.adoption[row] == NEVER]
+    if never and isinstance(selection, tuple):
+        raise ConfigError(f"design.treated: never treated in the data: {listing(never)}.")
+    if len(never) == len(picked):
+        raise ConfigError("design.treated selects no treated unit.")
+    return [int(row) for row in picked if panel.adoption[row] != NEVER]
+
+
+def unit_designs(
+    panel: Panel, row: int, options: UnitOptions, shift: int
+) -> tuple[list[Design], list[Notice]]:
+    """The design for the unit's own effects, then any other that averages need."""
+    name = panel.units[row]
+    if panel.adoption[row] == 0:
+        return [], [Notice(name, "always_treated", "Skipped. It is treated from the first period.")]
+    pools: tuple[Pool, ...] = (options.design.donor_pool, "never_treated")
+    designs: list[Design] = []
+    notices: list[Notice] = []
+    for pool in dict.fromkeys(pools):
+        try:
+            design, found = build_design(panel, row, options.design, pool, shift)
+            if options.weights.predictors:
+                design, more = with_predictors(panel, design, options.weights.predictors)
+                found += more
+        except UnitError as error:
+            notices.append(error.notice(name, whole=not designs))
+            break
+        designs.append(design if pool == "never_treated" else replace(design, in_averages=False))
+        notices += found
+    return designs, notices
+
+
+def nothing_to_fit(panel: Panel, treated: list[str], notices: list[Notice]) -> str:
+    """Why no unit has a design, and what to try."""
+    reasons = {notice.unit: notice for notice in notices if notice.unit in treated}
+    lines = [f"  {unit}: {n.message.removeprefix('Skipped. ')}" for unit, n in reasons.items()]
+    if any(notice.code == "too_few_donors" for notice in reasons.values()):
+        never = counted(int((panel.clean_until >= len(panel.timeline)).sum()), "never-treated unit")
+        advice = (
+            f"\nThere are too few donors: the data has {never}. Widen design.donors or data.keep, "
+            "or set design.donor_pool: not_yet_treated with a design.horizon."
+        )
+        advice += "".join([f"\n{n.message}" for n in notices if n.code == "treatment_unknown"][:1])
+    else:
+        advice = ""
+    shown = lines[:5] + [f"  and {len(lines) - 5} more"] * (len(lines) > 5)
+    return "No treated unit can be fitted.\n" + "\n".join(shown) + advice
