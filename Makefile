@@ -5,13 +5,17 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run test test-mutation test-slurm test-wheel lint generated clean
+.PHONY: run test test-long test-mutation test-slurm test-wheel lint generated clean
 
 run: $(READY)
-	$(BIN)/snakemake --cores $(CORES)
+	$(BIN)/scpi-flow run config/config.yaml --cores $(CORES)
 
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 8
+
+# Opt-in: long random sequences of edits, targets and kills.
+test-long: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 8 -m long
 
 # Opt-in: about 20 minutes. The tools live apart, after the project's own packages on the path.
 test-mutation: $(READY)

@@ -17,8 +17,7 @@ dependencies:
       - pydantic==2.14.4
       - python-calamine==0.11.0
       - pyyaml==6.0.5
+      - rich==15.0.0
       - scipy==1.17.1
-      - seaborn==0.13.2
       - snakemake==9.27.2
-      - statsmodels==0.15.0
       - tqdm==4.70.2

@@ -1,5 +1,7 @@
 """What the benchmarks share: the shipped studies, and timing."""
 
+import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -24,6 +26,7 @@ from scpi_lib.tables.gather import gather
 from scpi_lib.tables.rows import Columns
 
 ROOT = Path(__file__).parents[1]
+FIRST_RELEASE = "7fa7eff"
 Value = TypeVar("Value")
 
 
@@ -35,6 +38,16 @@ def shipped(name: str) -> dict[str, Any]:
     if not Path(data["path"]).exists():
         fetch(data["url"], data["sha256"], data["path"])
     return {key: raw[key] for key in raw if key not in ("scenarios", "robustness", "tests")}
+
+
+def released() -> Path:
+    """A copy of version 0.1 from the repository's history, to compare speed with."""
+    folder = Path(tempfile.gettempdir(), f"scpi-flow-{FIRST_RELEASE}")
+    if not folder.exists():
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
+        folder.mkdir()
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    return folder
 
 
 def laid_out(raw: dict[str, Any]) -> tuple[Scenario, Layout, Designs]:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import scpi_lib
 from benchmarks.common import header, row
-from scpi_lib.api import analyze
 
+analyze = partial(scpi_lib.analyze, progress=False)
 ALPHA, EFFECT, HORIZON = 0.1, 2.0, 3
 TESTS = ("placebo", "group", "lto", "conformal", "ttest")
 _LAGS = [{"column": "y", "window": period} for period in range(0, 20, 3)]

@@ -7,14 +7,17 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from benchmarks.common import ROOT, header, row, shipped, timed
+from benchmarks.common import ROOT, header, released, row, shipped, timed
+from scpi_lib.study.reading import read_config
 
 CORES = 2
+PARTS = ("africa", "overhead", "default", "walmart")
 
 
 def process(command: list[Any], folder: str) -> tuple[float, float]:
@@ -32,27 +35,26 @@ def process(command: list[Any], folder: str) -> tuple[float, float]:
 
 
 def run(
-    raw: dict[str, Any], folder: str, target: str = "tables", **inference: Any
+    raw: dict[str, Any], folder: str, target: str = "tables", root: Path = ROOT, **inference: Any
 ) -> tuple[float, float]:
     """Run a study in a folder, with some inference options changed."""
     config = raw | {"output": "results", "inference": raw["inference"] | inference}
     Path(folder, "study.json").write_text(json.dumps(config))
-    options = ["-s", ROOT / "Snakefile", "--configfile", "study.json", "--cores", str(CORES)]
+    options = ["-s", root / "Snakefile", "--configfile", "study.json", "--cores", str(CORES)]
     return process([sys.executable, "-m", "snakemake", target, *options], folder)
 
 
 def from_scratch(
-    raw: dict[str, Any], target: str = "tables", **inference: Any
+    raw: dict[str, Any], target: str = "tables", root: Path = ROOT, **inference: Any
 ) -> tuple[float, float]:
     """Run a study in an empty folder."""
     with tempfile.TemporaryDirectory() as folder:
-        return run(raw, folder, target, **inference)
+        return run(raw, folder, target, root, **inference)
 
 
 def africa(peer: str | None) -> None:
     """The median of three runs each. `peer` is the Python of an environment with `scpi_pkg`."""
     raw, first, again = shipped("africa"), [], []
-    from_scratch(raw, sims=1)  # Compile the solver, as any earlier run would have.
     for _ in range(3):
         with tempfile.TemporaryDirectory() as folder:
             first.append(run(raw, folder, sims=200)[0])
@@ -83,6 +85,46 @@ def africa(peer: str | None) -> None:
         row(f"Africa, {draws:,} draws", f"{times[draws]:.1f} s", compared, ratio)
 
 
+def floor(jobs: int) -> float:
+    """The seconds of a workflow of so many `script:` jobs that do nothing."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "touch.py").write_text("open(snakemake.output[0], 'w').close()\n")
+        Path(folder, "Snakefile").write_text(
+            f"rule all:\n    input: expand('{{i}}.txt', i=range({jobs}))\n"
+            "rule one:\n    output: '{i}.txt'\n    script: 'touch.py'\n"
+        )
+        profile = ["--workflow-profile", ROOT / "workflow" / "profiles" / "default"]
+        return process([sys.executable, "-m", "snakemake", "-c", str(CORES), *profile], folder)[0]
+
+
+def overhead() -> None:
+    """Africa at 1,000 draws against that floor. The median of three runs each."""
+    raw, seconds = shipped("africa"), defaultdict(list)
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as folder:
+            seconds["tables"].append(run(raw, folder, sims=1000)[0])
+            jobs = Path(folder, "output.log").read_text().count("Finished jobid")
+        seconds["all"].append(from_scratch(raw, "all", sims=1000)[0])
+        seconds["floor"].append(floor(jobs))
+    least = statistics.median(seconds.pop("floor"))
+    for target, own in seconds.items():
+        middle, compared = statistics.median(own), f"{least:.1f} s for {jobs} empty jobs"
+        row(f"Africa, `{target}`", f"{middle:.1f} s", compared, f"{middle / least:.2f}× the time")
+
+
+def default_study(release: Path) -> None:
+    """The default study against version 0.1, and its two scenarios against each other."""
+    raw = read_config(ROOT / "config" / "config.yaml")
+    raw["data"]["path"] = str(ROOT / raw["data"]["path"])
+    paper = {key: raw[key] for key in raw if key not in ("scenarios", "robustness")}
+    from_scratch(paper, root=release, sims=1)  # Compile its solver.
+    then, now = from_scratch(paper, "all", release)[0], from_scratch(raw, "all")[0]
+    row("The default study", f"{now:.1f} s", f"{then:.1f} s in 0.1", f"{now / then:.2f}× the time")
+    then, now = (from_scratch(own)[0] for own in (paper, paper | raw["scenarios"]["calibrated"]))
+    compared = f"{then:.1f} s for `main`"
+    row("Its scenario `calibrated`", f"{now:.1f} s", compared, f"{now / then:.2f}× the time")
+
+
 def walmart() -> None:
     """Ten times the units, ten times the draws, and the whole study with its figures."""
     raw = shipped("walmart")
@@ -105,10 +147,19 @@ def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scpi-python", help="the Python of an environment with scpi_pkg 4.0.0")
-    peer = parser.parse_args().scpi_python
+    parser.add_argument("--only", nargs="+", default=PARTS, choices=PARTS)
+    options = parser.parse_args()
     header(["Run", "scpi-flow", "Compared with", "Ratio"])
-    africa(peer)
-    walmart()
+    # Compile the solvers, as any earlier run would have.
+    from_scratch(shipped("prop99") | {"tests": {"placebo": {}}}, sims=1)
+    parts = {
+        "africa": lambda: africa(options.scpi_python),
+        "overhead": overhead,
+        "default": lambda: default_study(released()),
+        "walmart": walmart,
+    }
+    for name in options.only:
+        parts[name]()
 
 
 if __name__ == "__main__":

@@ -84,11 +84,11 @@ class Results:
 
     def plot(self, name: str | None = None, scenario: str = MAIN) -> "Figure":
         """A figure by its file's name; by default the event study, or the only unit's effects."""
-        from scpi_lib.figures.catalog import available
+        from scpi_lib.figures.catalog import available, report_figures
 
         view = self.view(scenario)
         figures = available(view)
-        name = name or page.report_figures(figures)[0]
+        name = name or report_figures(figures)[0]
         if name not in figures:
             raise ConfigError(f'These results have no figure "{name}". {hint(name, figures)}')
         return figures[name](view)
@@ -111,12 +111,12 @@ class Results:
 
     def write_report(self, path: str | Path) -> None:
         """Write the HTML report."""
-        from scpi_lib.figures.catalog import available
-        from scpi_lib.figures.style import render
+        from scpi_lib.figures.catalog import available, report_figures
+        from scpi_lib.figures.style import REPORT_DPI, render
 
         def images(scenario: str) -> dict[str, bytes]:
-            names = page.report_figures(available(self.view(scenario)))
-            return {name: render(self.plot(name, scenario), "png", page.DPI) for name in names}
+            names = report_figures(available(self.view(scenario)))
+            return {name: render(self.plot(name, scenario), "png", REPORT_DPI) for name in names}
 
         write_text(path, self.report(images))
 

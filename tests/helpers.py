@@ -3,8 +3,10 @@
 import json
 import os
 import re
+import signal
 import subprocess
 import sys
+import time
 from collections import Counter
 from pathlib import Path
 
@@ -140,3 +142,22 @@ class Project:
     def snapshot(self):
         paths = [*self.results.glob("*.parquet"), *self.results.glob("*.csv")]
         return {path.name: path.read_bytes() for path in paths}
+
+    def everything(self):
+        """Every file of the results folder, with its time of change."""
+        paths = (path for path in self.results.rglob("*") if path.is_file())
+        return {str(path.relative_to(self.results)): path.stat().st_mtime_ns for path in paths}
+
+    def published(self):
+        names = (name for name in self.everything() if not re.match(r"cache/|logs/|\.pub", name))
+        return {name: (self.results / name).read_bytes() for name in names}
+
+    def kill_at(self, text, target="all", delay=0.1):
+        """Start a run in a process group of its own, and SIGKILL it once it prints `text`."""
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        command = self.command(target)
+        with subprocess.Popen(command, cwd=self.folder, start_new_session=True, **streams) as run:
+            if seen := any(text in line for line in run.stdout):
+                time.sleep(delay)
+                os.killpg(run.pid, signal.SIGKILL)
+        return seen

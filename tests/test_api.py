@@ -88,7 +88,7 @@ def test_importing_and_using_change_no_global_state():
     script = """
 import sys, scpi_lib
 assert not {"numpy", "pandas"} & set(sys.modules)
-import logging, os, warnings, matplotlib, numpy as np, numba, pandas, scipy.optimize, seaborn
+import logging, os, warnings, matplotlib, numpy as np, numba, pandas, scipy.optimize
 def state():
     return repr((dict(dict.items(matplotlib.rcParams)), np.geterr(), np.random.get_state()[1][:3],
         dict(os.environ), logging.root.handlers, warnings.filters, numba.config.CACHE_DIR))

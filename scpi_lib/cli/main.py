@@ -4,13 +4,16 @@ import argparse
 import shlex
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import scpi_lib
 from scpi_lib.cli import run as launch
 from scpi_lib.encoding import printable
 from scpi_lib.errors import ScpiError
-from scpi_lib.study.overrides import resolve_config
 from scpi_lib.study.reading import read_config
+
+if TYPE_CHECKING:
+    from scpi_lib.study.study import Study
 
 
 def _init(options: argparse.Namespace) -> None:
@@ -26,7 +29,19 @@ def _init(options: argparse.Namespace) -> None:
 def _check(options: argparse.Namespace) -> None:
     from scpi_lib.cli.check import check
 
-    print(printable("\n".join(check(resolve_config(read_config(options.config))))))
+    print(printable("\n".join(check(_study(options.config)))))
+
+
+def _clean(options: argparse.Namespace) -> None:
+    from scpi_lib.cli.clean import clean
+
+    print(printable(clean(_study(options.config), options.dry_run)))
+
+
+def _study(config: str) -> "Study":
+    from scpi_lib.study.overrides import resolve_config
+
+    return resolve_config(read_config(config))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -44,6 +59,11 @@ def _parser() -> argparse.ArgumentParser:
     check.set_defaults(action=_check)
     check.add_argument("config", help="the study's YAML file")
 
+    clean = commands.add_parser("clean", help="remove the cache files that a study does not use")
+    clean.set_defaults(action=_clean)
+    clean.add_argument("config", help="the study's YAML file")
+    clean.add_argument("-n", "--dry-run", action="store_true", help="only say what would be freed")
+
     run = commands.add_parser("run", help="run a study")
     run.set_defaults(action=lambda options: launch.run(options.config, options.arguments))
     run.add_argument("config", help="the study's YAML file")
@@ -51,7 +71,8 @@ def _parser() -> argparse.ArgumentParser:
         "arguments",
         nargs=argparse.REMAINDER,
         metavar="[target] [snakemake options]",
-        help="all (default), tables or figures; then options such as --cores 4 or --dry-run",
+        help="all (default), tables, figures or a file; then options such as --cores 4 or "
+        "--dry-run. --verbose shows Snakemake's own log in place of the progress display",
     )
     return parser
 

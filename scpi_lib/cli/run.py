@@ -1,5 +1,6 @@
-"""Start Snakemake on the workflow that ships with the package."""
+"""`scpi-flow run`: start Snakemake on the workflow that ships with the package."""
 
+import importlib.util
 import os
 import sys
 from pathlib import Path
@@ -7,27 +8,30 @@ from typing import NoReturn
 
 from scpi_lib.planning.keys import digest
 from scpi_lib.runner.location import snakefile, workflow_root
-from scpi_lib.runner.run import Run
 from scpi_lib.storage.atomic import write_text
-from scpi_lib.study.overrides import resolve_config
 from scpi_lib.study.reading import config_text, read_config
 
+PLUGIN = "snakemake_logger_plugin_scpi_flow"
+_PROFILE_FLAGS = ("--profile", "--workflow-profile")
 
-def snakemake_command(config: str, arguments: list[str]) -> list[str]:
+
+def snakemake_command(config: str, arguments: list[str], terminal: bool = False) -> list[str]:
     """The command line. The user's `arguments` come last, so that they win."""
-    root = workflow_root()
+    profiles, own = workflow_root() / "workflow" / "profiles", list[str]()
+    for argument in arguments:
+        flag, equals, value = argument.partition("=")
+        own += [flag, value] if equals and flag in _PROFILE_FLAGS else [argument]
+        if own[-2:-1] and own[-2] in _PROFILE_FLAGS:
+            bundled = profiles / (Path(own[-1]).name or "default")
+            own[-1] = str(bundled) if bundled.is_dir() and not Path(own[-1]).exists() else own[-1]
+    flags = [argument.split("=")[0] for argument in own]
     command = [sys.executable, "-m", "snakemake", "--configfile", config]
-    profile = root / "workflow" / "profiles" / "default"
-    arguments = list(arguments)
-    for index, argument in enumerate(arguments[:-1]):
-        bundled = profile.with_name(Path(arguments[index + 1]).name or "default")
-        named = argument in ("--profile", "--workflow-profile")
-        if named and bundled.is_dir() and not Path(arguments[index + 1]).exists():
-            arguments[index + 1] = str(bundled)
-    flags = [argument.split("=")[0] for argument in arguments]
     if not any(flag in ("--cores", "--jobs") or flag[:2] in ("-c", "-j") for flag in flags):
         command += ["--cores", "all"]
-    return [*command, "--workflow-profile", str(profile), "-s", snakefile(), *arguments]
+    if terminal and not {"--verbose", "--logger"} & set(flags):
+        command += ["--logger", "scpi-flow"]
+    command += ["--workflow-profile", str(profiles / "default"), "-s", snakefile()]
+    return [*command, *(argument for argument in own if argument != "--verbose")]
 
 
 def _as_utf8(config: str) -> str:
@@ -42,6 +46,7 @@ def _as_utf8(config: str) -> str:
 
 def run(config: str, arguments: list[str]) -> NoReturn:
     """Become Snakemake, so that signals and the exit status are its own."""
-    Run(resolve_config(read_config(config)))  # Report mistakes before Snakemake's start.
-    command = snakemake_command(_as_utf8(config), arguments)
+    read_config(config)  # Snakemake explains broken YAML poorly. The Snakefile checks the rest.
+    terminal = sys.stdout.isatty() and sys.stderr.isatty() and importlib.util.find_spec(PLUGIN)
+    command = snakemake_command(_as_utf8(config), arguments, bool(terminal))
     os.execv(command[0], command)

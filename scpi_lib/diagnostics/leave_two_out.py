@@ -11,8 +11,8 @@ from scpi_lib.errors import Notice, UnitError
 from scpi_lib.options import LeaveTwoOutOptions, WeightOptions
 from scpi_lib.weights.fit import Fit
 
-LEAST_P = 0.5
-"""Over the number of units. Under the null a unit wins every match almost this often."""
+LEAST_P = 2 / 3
+"""Over the number of units. Under the null, smaller p-values come up too often."""
 _CURVE_POINTS = 81
 _PAIRS_AT_ONCE = 2000
 

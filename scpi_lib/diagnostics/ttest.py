@@ -47,6 +47,11 @@ def choose_folds(residuals: Floats, alpha: float) -> int:
 
 def t_test(fit: Fit, weights: WeightOptions, options: TTestOptions) -> TestResult:
     """Cross-fit: each fold's mean effect less its mean gap in a held-out pre-treatment block."""
+    if any(own.name == "trend" for own in fit.design.covariates):
+        raise UnitError(
+            "A trend is extrapolated after adoption but not in the held-out blocks, so the test "
+            "would reject too often. Use the placebo or the conformal test."
+        )
     design, plain = without_predictors(fit.design, weights)
     notices, weights = change_notice("t-test", fit.design, weights, design), plain
     before, after = split(design, fit.gaps)

@@ -1,6 +1,6 @@
 """Every figure by name, and when there is something to draw."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from matplotlib.figure import Figure
 
@@ -29,6 +29,8 @@ FIGURES: dict[str, tuple[Draw, str]] = {
     "ttest": (tests.t_test, "tests: test == 'ttest'"),
 }
 """The function, and the table that must have rows, with any query that they must meet."""
+PANEL_GRIDS = ("series", "tsus", "placebo_shift", "leave_one_out", "placebo", "lto", "conformal")
+"""The slowest to draw."""
 
 
 def available(view: View) -> dict[str, Draw]:
@@ -39,3 +41,23 @@ def available(view: View) -> dict[str, Draw]:
         return not (view.tables[table].query(query) if query else view.tables[table]).empty
 
     return {name: draw for name, (draw, source) in FIGURES.items() if has_rows(source)}
+
+
+CHECK_FIGURES = (
+    "placebo_shift",
+    "leave_one_out",
+    "sensitivity",
+    "group_placebo",
+    "placebo",
+    "lto",
+    "conformal",
+    "ttest",
+)
+
+
+def report_figures(available: Collection[str]) -> list[str]:
+    """The figures that the report shows: the headline one, then those of checks and tests."""
+    return [
+        "tsua" if "tsua" in available else "tsus",
+        *(n for n in CHECK_FIGURES if n in available),
+    ]

@@ -11,7 +11,6 @@ from typing import Any, ParamSpec
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib import dates, font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,6 +18,7 @@ from matplotlib.figure import Figure
 from scpi_lib.figures.view import View
 
 GREY, LIGHT = "#6e6e6e", "#c9c9c9"
+REPORT_DPI = 150
 EVENT_TIME = "Periods since adoption"
 _FONTS = ("DejaVu Sans", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Noto Sans")
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -29,8 +29,15 @@ def theme() -> AbstractContextManager[None]:
     """The style, for the length of a `with` block. Text is never read as mathematics."""
     installed = set(font_manager.get_font_names())
     settings: Any = {
-        **sns.axes_style("ticks"),
-        **sns.plotting_context("paper"),
+        **dict.fromkeys(("text.color", "axes.labelcolor", "axes.edgecolor"), ".15"),
+        **dict.fromkeys(("xtick.color", "ytick.color"), ".15"),
+        **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize"), 9.6),
+        **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 8.8),
+        **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 1.0),
+        **dict.fromkeys(("xtick.major.size", "ytick.major.size", "lines.markersize"), 4.8),
+        "lines.linewidth": 1.2,
+        "lines.solid_capstyle": "round",
+        "axes.axisbelow": True,
         "font.family": [font for font in _FONTS if font in installed],
         "text.parse_math": False,
         "axes.spines.top": False,
@@ -94,19 +101,37 @@ def panels(
     rows = math.ceil(len(names) / columns)
     width, height = (6.5, 3.5) if len(names) == 1 else (3.3, 2.5) if len(names) <= 9 else (2.4, 1.8)
     figure = canvas(view, title, columns * width + 0.4, rows * height + 0.9)
+    if len(names) > 9 and not view.options.size:
+        _fix_margins(figure, columns, rows)
     axes: dict[str, Axes] = {}
     for index, name in enumerate(names):
         shared = axes[names[0]] if share_y and axes else None
         axes[name] = ax = figure.add_subplot(rows, columns, index + 1, sharey=shared)
-        ax.set_title(short(name, int(11 * width)))
+        ax.set_title(short(name, int(11 * width)), y=1)
         ax.xaxis.set_major_locator(
             ticker.MaxNLocator(round(1.5 * width), integer=True, min_n_ticks=1)
         )
         ax.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         if index + columns >= len(names):
             ax.set_xlabel(labels[0])
-    figure.supylabel(labels[1])
+    figure.supylabel(labels[1], x=None if figure.get_constrained_layout() else 0.008)
     return figure, axes
+
+
+def _fix_margins(figure: Figure, columns: int, rows: int) -> None:
+    """Margins in inches. Measuring every label of a large grid takes longer than drawing it."""
+    width, height = figure.get_size_inches()
+    left, right, bottom, top, across, down = 0.95, 0.15, 0.85, 0.6, 0.62, 0.55
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        left=left / width,
+        right=1 - right / width,
+        bottom=bottom / height,
+        top=1 - top / height,
+        wspace=across * columns / (width - left - right - across * (columns - 1)),
+        hspace=down * rows / (height - bottom - top - down * (rows - 1)),
+    )
+    figure.suptitle(figure.get_suptitle(), y=1 - 0.08 / height)
 
 
 def legend(figure: Figure) -> Figure:
@@ -117,9 +142,8 @@ def legend(figure: Figure) -> Figure:
         entries |= dict(zip(labels, handles, strict=True))
     columns = min(len(entries), 4 if figure.get_figwidth() > 8 else 2 + (len(entries) == 3))
     if entries:
-        figure.legend(
-            list(entries.values()), list(entries), loc="outside lower center", ncols=columns
-        )
+        place: Any = "outside lower center" if figure.get_constrained_layout() else "lower center"
+        figure.legend(list(entries.values()), list(entries), loc=place, ncols=columns)
     return figure
 
 

@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any
 
 import jinja2
@@ -15,25 +15,6 @@ from scpi_lib.report.methods import methods
 from scpi_lib.report.summary import BACKTEST_CAVEAT, interval, number
 
 Images = Callable[[str], dict[str, bytes]]
-DPI = 130
-CHECK_FIGURES = (
-    "placebo_shift",
-    "leave_one_out",
-    "sensitivity",
-    "group_placebo",
-    "placebo",
-    "lto",
-    "conformal",
-    "ttest",
-)
-
-
-def report_figures(available: Collection[str]) -> list[str]:
-    """The figures that the report shows: the headline one, then those of checks and tests."""
-    return [
-        "tsua" if "tsua" in available else "tsus",
-        *(n for n in CHECK_FIGURES if n in available),
-    ]
 
 
 def _environment() -> jinja2.Environment:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from scpi_lib.report.summary import Records
 
 MOST_UNITS = 40
-"""With more treated units than fit a page, the table keeps to the groups."""
+"""With more treated units, the table keeps to the groups."""
+MOST_ROWS_ON_A_PAGE = 32
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*"},
@@ -88,24 +89,44 @@ def _cells(row: dict[str, float | None], decimals: int) -> list[str]:
 
 
 def latex(effects: Records) -> str:
-    """Floats that need the booktabs package."""
+    """Tables in the style of booktabs. One that is too long for a page breaks across pages."""
 
     def escaped(text: str) -> str:
         return "".join(_LATEX.get(character, character) for character in text)
 
-    lines = [r"% Needs \usepackage{booktabs}."]
-    for table in paper_tables(effects):
-        width = len(table.header)
-        lines += [r"\begin{table}", r"\centering", rf"\caption{{{escaped(table.caption)}}}"]
-        lines += [rf"\begin{{tabular}}{{{'lrcc'[:width]}}}", r"\toprule"]
-        lines.append(" & ".join(map(escaped, table.header)) + r" \\")
+    tables, lines = list(paper_tables(effects)), []
+    long = [sum(map(len, table.panels.values())) > MOST_ROWS_ON_A_PAGE for table in tables]
+    for table, breaks in zip(tables, long, strict=True):
+        width, caption = len(table.header), rf"\caption{{{escaped(table.caption)}}}"
+        head = [r"\toprule", " & ".join(map(escaped, table.header)) + r" \\"]
+        columns = "lrcc"[:width]
+        if breaks:
+            lines += [
+                rf"\begin{{longtable}}{{{columns}}}",
+                caption + r" \\",
+                *head,
+                r"\endfirsthead",
+            ]
+            lines += [*head, r"\midrule", r"\endhead"]
+        else:
+            lines += [
+                r"\begin{table}",
+                r"\centering",
+                caption,
+                rf"\begin{{tabular}}{{{columns}}}",
+                *head,
+            ]
         for title, rows in table.panels.items():
             lines += [r"\midrule", rf"\multicolumn{{{width}}}{{l}}{{\emph{{{escaped(title)}}}}} \\"]
             for name, *numbers in rows:
                 maths = [f"${cell}$".replace("inf", r"\infty") if cell else "" for cell in numbers]
                 lines.append(" & ".join([escaped(name), *maths]) + r" \\")
-        lines += [r"\bottomrule", r"\end{tabular}", r"\end{table}", ""]
-    return "\n".join(lines)
+        ends = [r"\end{longtable}"] if breaks else [r"\end{tabular}", r"\end{table}"]
+        lines += [r"\bottomrule", *ends, ""]
+    needs = [r"% Needs \usepackage{booktabs}" + r" and \usepackage{longtable}" * any(long) + "."]
+    if any(ord(character) > 255 for line in lines for character in line):
+        needs.append("% Some names need LuaLaTeX or XeLaTeX, with a font that has their letters.")
+    return "\n".join(needs + lines)
 
 
 def markdown(effects: Records) -> str:

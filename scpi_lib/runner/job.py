@@ -1,5 +1,6 @@
 """One module per rule, so that each job imports only what it needs."""
 
+import gc
 import sys
 import traceback
 from collections.abc import Iterator
@@ -20,12 +21,13 @@ def logged(snakemake: Any) -> Iterator[Folder]:
     with open(log, "w", encoding="utf-8") as stream, redirect_stderr(stream):
         try:
             yield folder
+            gc.freeze()  # The process ends now, and need not look at every object first.
             return
         except ScpiError as error:
             message = str(error)
             print(message, file=stream)
         except Exception as error:
             traceback.print_exc()
-            message = f"{snakemake.rule} failed with {error!r}. The traceback is in {log}."
-    write_text(Path(folder.errors, f"{digest(message)}.txt"), message)
+            message = f"{snakemake.rule} failed with {error!r}."
+    write_text(Path(folder.errors, f"{digest(message)}.txt"), f"{message}\n{log}")
     sys.exit(1)

@@ -6,7 +6,7 @@ from pathlib import Path
 from scpi_lib.report.paper import latex, markdown
 from scpi_lib.report.summary import summary_text
 from scpi_lib.storage import store
-from scpi_lib.storage.arrow import to_arrow, write_table
+from scpi_lib.storage.arrow import is_table, to_arrow, write_table
 from scpi_lib.storage.atomic import write_text
 from scpi_lib.storage.folder import Folder
 from scpi_lib.storage.manifest import manifest
@@ -26,8 +26,10 @@ def publish_tables(
     Path(folder.manifest).unlink(missing_ok=True)
     for name in tables_of(study):
         write_table(tables[name], folder.path(f"{name}.parquet"))
-    for outdated in folder.tables(set(tables) - set(tables_of(study))):
-        Path(outdated).unlink(missing_ok=True)
+    for name in set(tables) - set(tables_of(study)):
+        for path in folder.tables([name]):
+            if is_table(path, name):
+                Path(path).unlink()
     effects = tables["effects"].to_pylist()
     write_text(folder.summary, summary_text(lambda name: tables[name].to_pylist()) + "\n")
     for path, text in zip(folder.paper_tables, (latex(effects), markdown(effects)), strict=True):

@@ -1,27 +1,24 @@
 """What the Snakefile knows about a run: its keys, its files and its plan.
 
 Every cluster job parses the Snakefile again, so this module imports no numerical library.
+Nothing here changes a file, since dry runs and runs with other configs parse it too.
 """
 
 import os
-import shutil
-import sys
 import zipfile
-from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
-from scpi_lib.encoding import printable
 from scpi_lib.errors import ConfigError, ScpiError
 from scpi_lib.planning.keys import digest
 from scpi_lib.planning.plan import Job, Plan
+from scpi_lib.runner.published import is_current
 from scpi_lib.storage import codec
 from scpi_lib.storage.folder import Folder
 from scpi_lib.storage.inputs import input_checksums
 from scpi_lib.storage.versions import code_version
 from scpi_lib.study.study import Study, without_figures
+from scpi_lib.tables.schemas import TABLES, tables_of
 
 
 class Run:
@@ -35,8 +32,6 @@ class Run:
         self.plan_key = digest(code_version(), *self.checksums.values(), self.planning)
         self.key = digest(code_version(drawing=True), *self.checksums.values(), codec.dumps(study))
         """Of everything that is published."""
-        self._lock = FileLock(self.folder.path("cache", "lock"), thread_local=False)
-        self._checked = False
 
     @cached_property
     def plan(self) -> Plan:
@@ -81,57 +76,82 @@ class Run:
         by_rule = self.folder.outputs(self.plan[scenario], sims, self.study.compute)
         return [path for paths in by_rule.values() for path in paths]
 
-    def discard_stale(self) -> None:
-        """Remove outdated stamps and damaged cache files, so that Snakemake makes them anew."""
-        for stamp in Path(self.folder.stamp("")).glob("*.stamp"):
-            key, *files = stamp.read_text(encoding="utf-8", errors="replace").split("\n")
-            if key != self.key or not all(os.path.exists(self.folder.path(f)) for f in files):
-                stamp.unlink()
-        plan = Path(self.folder.plan(self.plan_key))
+    @cached_property
+    def table_files(self) -> list[str]:
+        """What the rule `tables` publishes."""
+        folder = self.folder
+        tables = folder.tables(tables_of(self.study))
+        return [*tables, *folder.paper_tables, folder.manifest, folder.summary]
+
+    def tables_are_current(self) -> bool:
+        """Whether the published tables are this study's, and unchanged."""
+        return is_current(self.folder.receipt("tables"), self.key, self.table_files)
+
+    @property
+    def unpublished(self) -> list[str]:
+        """Names in the folder that look like targets, but that this study does not make."""
+        absent = self.folder.tables(name for name in TABLES if name not in tables_of(self.study))
+        folders = (f"figures/{name}" for name in self.study.scenarios)
+        return [*map(os.path.basename, absent), "figures", *folders]
+
+    def target(self, spelt: str) -> str:
+        """A target as the rules spell it. A folder of figures stands for all figures."""
+        inside = os.path.relpath(os.path.realpath(spelt), os.path.realpath(self.folder.root))
+        is_rule = spelt.isidentifier()
+        if is_rule or inside.split(os.sep)[0] == os.pardir:
+            return spelt
+        if inside.startswith("figures") and inside in self.unpublished:
+            return self.folder.receipt("figures")
+        return self.folder.path(inside) if inside != os.curdir else "all"
+
+    def _specs(self) -> list[str]:
+        layouts = (part.layout for own in self.plan.values() for part in own.parts)
+        return [self.folder.spec(key) for key in (*self.jobs, *layouts)]
+
+    def plan_is_whole(self) -> bool:
+        """Whether the plan can be read, and every spec that it names."""
         try:
-            specs = [*self.jobs, *(part.layout for own in self.plan.values() for part in own.parts)]
+            return all(map(zipfile.is_zipfile, self._specs()))
         except (OSError, ValueError, KeyError, TypeError, ScpiError):
-            plan.unlink(missing_ok=True)
-            return
-        if not all(zipfile.is_zipfile(self.folder.spec(key)) for key in specs):
-            plan.unlink()
-        self.discard_truncated()
+            return False
 
-    def discard_truncated(self) -> None:
-        """Remove the plan's results that are cut short. Only the first call looks."""
-        if self._checked:
-            return
-        self._checked = True
-        for name in self.plan:
-            tables, figures = self.table_keys[name], self.figure_keys[name]
-            final = [self.folder.scenario(tables), self.folder.drawings(figures)]
-            for path in self.results_of(name) + final:
-                if os.path.exists(path) and not zipfile.is_zipfile(path):
-                    print(f"The cache file {path} is damaged and is discarded.", file=sys.stderr)
-                    os.unlink(path)
+    def results(self) -> dict[str, set[str]]:
+        """By rule, the cache files that the study's results are made from."""
+        found: dict[str, set[str]] = {}
+        for name, own in self.plan.items():
+            sims = self.study.scenarios[name].inference.sims
+            for rule, paths in self.folder.outputs(own, sims, self.study.compute).items():
+                found.setdefault(rule, set()).update(paths)
+        return found | {
+            "aggregate": set(map(self.folder.scenario, self.table_keys.values())),
+            "draw_figures": set(map(self.folder.drawings, self.figure_keys.values())),
+        }
 
-    def start(self) -> None:
-        """Claim the results folder. Unlike Snakemake's own lock, this one dies with its process."""
-        try:
-            with suppress(NotImplementedError):  # Some network file systems cannot lock.
-                self._lock.acquire(blocking=False)
-        except Timeout:
-            raise ConfigError(
-                f"Another run is writing to {self.folder.root}. Wait for it, or change `output`."
-            ) from None
-        shutil.rmtree(self.folder.errors, ignore_errors=True)
-        for pattern in (".*.partial", "figures/*/.*.partial", "cache/*/.*.partial"):
-            for leftover in Path(self.folder.root).glob(pattern):
-                leftover.unlink(missing_ok=True)
+    def cache_files(self) -> list[str]:
+        """Every file of the cache that the study uses."""
+        results = (path for paths in self.results().values() for path in paths)
+        return [self.folder.plan(self.plan_key), *self._specs(), *results]
 
-    def success_message(self) -> str:
-        """The summary of the results, if the tables are this config's."""
-        if not os.path.exists(self.folder.stamp("tables.stamp")):
-            return ""
-        summary = Path(self.folder.summary).read_text(encoding="utf-8")
-        return printable(f"\n{summary}Results are in {self.folder.root}")
+    @cached_property
+    def damaged(self) -> set[str]:
+        """The results that are cut short, or among the figures altered."""
+        found = self.results()
+        present = {path for paths in found.values() for path in paths if os.path.exists(path)}
+        broken = {path for path in present if not zipfile.is_zipfile(path)}
+        return broken | set(filter(_is_altered, found["draw_figures"] & present - broken))
 
-    def failure_message(self) -> str:
-        """Why jobs failed, each cause once."""
-        paths = sorted(Path(self.folder.errors).glob("*.txt"))
-        return "".join(f"\nError: {path.read_text(encoding='utf-8')}\n" for path in paths)
+    @cached_property
+    def stages(self) -> dict[str, tuple[int, int]]:
+        """By rule, how many results the study needs, and how many were cached when first asked."""
+        return {
+            rule: (len(paths), sum(map(os.path.exists, paths - self.damaged)))
+            for rule, paths in self.results().items()
+        }
+
+
+def _is_altered(archive: str) -> bool:
+    try:
+        with zipfile.ZipFile(archive) as opened:
+            return opened.testzip() is not None
+    except (zipfile.BadZipFile, OSError):
+        return True

@@ -1,51 +1,35 @@
-"""Put the cached figures into the results folder."""
+"""Take figures out of a scenario's archive. A `figure` job runs this, so it imports little."""
 
-import json
+import sys
 import zipfile
-from contextlib import suppress
 from pathlib import Path
 
-from scpi_lib.errors import StorageError
-from scpi_lib.storage.atomic import atomic, write_text
-from scpi_lib.storage.folder import Folder
+from scpi_lib.storage.atomic import atomic
 
 FOR_REPORT = "report/"
 """The prefix of the archive's images for the report."""
 
 
-def publish_figures(archives: dict[str, str], folder: Folder) -> list[str]:
-    """Unpack each scenario's archive, and remove the figures of earlier configs but no other file.
-
-    Returns the figures' paths within the folder.
-    """
-    index = Path(folder.stamp("figures.json"))
-    earlier = []
-    with suppress(OSError, ValueError):
-        earlier = json.loads(index.read_text(encoding="utf-8"))
-    contents = {
-        f"figures/{scenario}/{name}": content
-        for scenario, path in archives.items()
-        for name, content in archive_members(path).items()
-        if not name.startswith(FOR_REPORT)
-    }
-    write_text(index, json.dumps([*earlier, *contents]))
-    for name, content in contents.items():
-        with atomic(folder.path(name)) as partial:
-            partial.write_bytes(content)
-    for name in set(earlier) - set(contents):
-        stale = Path(folder.path(name))
-        stale.unlink(missing_ok=True)
-        with suppress(OSError):
-            stale.parent.rmdir()
-    write_text(index, json.dumps(list(contents)))
-    return list(contents)
+def figure_names(archive: str) -> list[str]:
+    """The files to publish."""
+    with zipfile.ZipFile(archive) as opened:
+        return [name for name in opened.namelist() if not name.startswith(FOR_REPORT)]
 
 
-def archive_members(path: str) -> dict[str, bytes]:
-    """Every file in an archive of figures."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return {name: archive.read(name) for name in archive.namelist()}
-    except zipfile.BadZipFile as error:
-        Path(path).unlink()
-        raise StorageError.damaged(path, error) from None
+def report_images(archive: str) -> dict[str, bytes]:
+    """The images for the report, by figure."""
+    with zipfile.ZipFile(archive) as opened:
+        names = (name for name in opened.namelist() if name.startswith(FOR_REPORT))
+        return {name.removeprefix(FOR_REPORT): opened.read(name) for name in names}
+
+
+def unpack(archive: str, output: str, marker: str) -> None:
+    """Publish one figure. Its marker comes first, so that no figure is ever left unclaimed."""
+    Path(marker).parent.mkdir(parents=True, exist_ok=True)
+    Path(marker).touch()
+    with zipfile.ZipFile(archive) as opened, atomic(output) as partial:
+        partial.write_bytes(opened.read(Path(output).name))
+
+
+if __name__ == "__main__":
+    unpack(*sys.argv[1:])

@@ -9,6 +9,7 @@ from scipy import sparse
 from scpi_lib.arrays import Floats
 from scpi_lib.solvers.problem import BallProblems, Block
 
+_INTERRUPTED = -4
 _SOLVED, _UNBOUNDED = (0, 10), (2, 12)
 _TOLERANCES = (1e-10, 1e-8, 1e-6)
 
@@ -92,6 +93,8 @@ def minimise(
             feastol_inacc=100 * tolerance,
         )
         status = solution["info"]["exitFlag"]
+        if status == _INTERRUPTED:  # ECOS catches Ctrl-C itself.
+            raise KeyboardInterrupt
         if status in _SOLVED:
             return float(cost @ solution["x"]), solution
         if status in _UNBOUNDED:

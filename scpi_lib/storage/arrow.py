@@ -97,6 +97,20 @@ def write_table(table: pa.Table, path: str | Path) -> None:
         writer.writerows(zip(*(map(_inert, c.to_pylist()) for c in table.columns), strict=True))
 
 
+def is_table(path: str, name: str) -> bool:
+    """Whether a file is that table or its CSV twin, of any release, and not a user's own."""
+    try:
+        if path.endswith(".parquet"):
+            schema = pa.parquet.read_schema(path)
+            columns = schema.names if b"format_version" in (schema.metadata or {}) else []
+        else:
+            with open(path, encoding="utf-8") as stream:
+                columns = stream.readline(10_000).strip().split(",")
+    except (OSError, ValueError):
+        return False
+    return len(columns) > 3 and columns == ["scenario", *TABLES[name]][: len(columns)]
+
+
 def _inert(cell: Any) -> Any:
     """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from scpi_lib.options import ComputeOptions
 from scpi_lib.planning.plan import ScenarioPlan
-from scpi_lib.storage.atomic import write_text
 
 RESULTS = {
     "fit_unit": "fits",
@@ -17,11 +16,7 @@ RESULTS = {
     "reassign_dates": "reassignments",
 }
 """Each fan-out rule's folder in the cache."""
-
-
-def write_stamp(path: str, key: str, files: Iterable[str] = ()) -> None:
-    """Record that the config with this key is published, and which undeclared files it made."""
-    write_text(path, "\n".join([key, *files]))
+CACHE_FOLDERS = ("plans", "specs", *RESULTS.values(), "scenarios", "figures")
 
 
 @dataclass(frozen=True)
@@ -61,9 +56,27 @@ class Folder:
         """One scenario's figures, zipped."""
         return self.path("cache", "figures", f"{key}.zip")
 
-    def stamp(self, name: str) -> str:
-        """The key of the config that published files were made from."""
-        return self.path("cache", "published", name)
+    def receipt(self, name: str) -> str:
+        """Which study the `tables`, the `figures` or the `report` were last made from."""
+        return self.path(".published", f"{name}.json")
+
+    def figure(self, name: str) -> str:
+        """A figure, by its `scenario/name.format`."""
+        return self.path("figures", name)
+
+    def marker(self, name: str) -> str:
+        """An empty file that says that the workflow wrote that figure."""
+        return self.path(".published", "figures", name)
+
+    @property
+    def old_figure_list(self) -> str:
+        """Where version 0.1 listed the figures that it wrote."""
+        return self.path("cache", "published", "figures.json")
+
+    @property
+    def report(self) -> str:
+        """The HTML report."""
+        return self.path("report.html")
 
     def log(self, rule: str, name: str = "") -> str:
         """A job's log."""

@@ -13,7 +13,7 @@ FORMAT_VERSION = 1
 """Of the results folder and of every cached file."""
 
 _NUMERIC_PACKAGES = ("numpy", "scipy", "ecos", "numba", "pandas", "pyarrow")
-_DRAWING_PACKAGES = ("matplotlib", "seaborn", "jinja2")
+_DRAWING_PACKAGES = ("matplotlib", "jinja2")
 _DRAWING_CODE = ("figures", "report")
 version = cache(metadata.version)
 

@@ -4,6 +4,7 @@ YAML 1.1, which Snakemake follows, reads the county `01001` as the octal 513 and
 false, and lets a repeated key silently replace the first.
 """
 
+import copy
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -77,13 +78,26 @@ def workflow_config(
     can leak into a user's. An importing workflow's `config` is taken as it is.
     """
     merged: dict[str, Any] = {}
-    if not files and "data" not in config:
-        merged = read_config(root / "config" / "config.yaml")
-        if not Path(merged["data"]["path"]).exists():
-            merged["data"]["path"] = str(root / merged["data"]["path"])
-    for layer in [*map(read_config, files), settings] if files else [config]:
-        _update(merged, layer)
+    example = read_config(root / "config" / "config.yaml") if not files else None
+    if example and "data" not in config:
+        merged = copy.deepcopy(example)
+    for layer in [*map(read_config, files), _typed(settings)] if files or settings else [config]:
+        _update(merged, copy.deepcopy(layer))
+    path = merged["data"].get("path") if isinstance(merged.get("data"), dict) else None
+    if example and path == example["data"]["path"] and not Path(path).exists():
+        merged["data"]["path"] = str(root / path)
     return merged
+
+
+def _typed(setting: Any) -> Any:
+    """Snakemake leaves every nested value of `--config` as text. Read it as in a file."""
+    if isinstance(setting, Mapping):
+        return {key: _typed(value) for key, value in setting.items()}
+    if isinstance(setting, list):
+        return [_typed(value) for value in setting]
+    forms = (form for tag, form in _SCALARS.items() if tag != "merge")
+    plain = isinstance(setting, str) and any(re.fullmatch(form, setting) for form in forms)
+    return yaml.load(setting, _Loader) if plain else setting
 
 
 def _update(config: dict[str, Any], changes: Mapping[str, Any]) -> None:

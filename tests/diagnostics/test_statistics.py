@@ -156,7 +156,11 @@ def test_the_leave_two_out_bound_and_offset(units, alpha):
 def test_leave_two_out_with_sampled_pairs_and_its_least_p_value():
     fit = refit(design_of(make_panel(1, donors=9, adoption=(20,), effect=100)), SIMPLEX)
     every = leave_two_out(fit, SIMPLEX, LeaveTwoOutOptions(max_pairs=36))
-    assert (every.overall["p_value"], every.overall["n"], every.notices) == (1 / 20, 36, ())
+    assert (every.overall["p_value"], every.overall["n"], every.notices) == (
+        pytest.approx(1 / 15),
+        36,
+        (),
+    )
     sampled = leave_two_out(fit, SIMPLEX, LeaveTwoOutOptions(max_pairs=4)).overall
     assert (sampled["p_value"], sampled["n"], sampled["upper"]) == (1 / 5, 4, np.inf)
     assert sampled["p_powered"] == pytest.approx(1 / 5 - powered_offset(10, 0.1))
@@ -280,6 +284,11 @@ def test_a_t_test_without_enough_to_go_on_is_withheld(frame, folds, why):
     results = study(frame, tests={"ttest": {"K": folds}}, sims=0)
     assert results.tests.empty
     assert why in " ".join(results.notices.message)
+
+
+def test_a_t_test_with_a_trend_is_withheld():
+    results = study(ONE, tests={"ttest": True}, design={"cov_adj": ["trend"]}, sims=0)
+    assert (results.tests.empty, "extrapolated" in results.notices.message.item()) == (True, True)
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,6 @@
 """Killed runs, damaged caches and runs that collide."""
 
-import os
 import shutil
-import signal
-import subprocess
-import time
 
 import pytest
 from filelock import FileLock
@@ -29,37 +25,47 @@ def project(finished, tmp_path):
     return Project(shutil.copytree(finished.folder, tmp_path / "copy"))
 
 
-def kill_when(project, happened):
-    """Start a run in a process group of its own, and SIGKILL that group."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    run = subprocess.Popen(
-        project.command("tables"), cwd=project.folder, start_new_session=True, **quiet
-    )
-    while not happened():
-        assert run.poll() is None, "the run ended before it could be killed"
-        time.sleep(0.002)
-    os.killpg(run.pid, signal.SIGKILL)
-    run.wait()
-
-
-def test_a_run_killed_at_every_stage_resumes_to_the_same_tables(finished, tmp_path):
-    project = Project(tmp_path, make_panel())
-    project.configure(**SECTIONS)
-    for sign in ("cache/specs/*", "cache/fits/*.npz", "cache/draws/*.npz", "effects.parquet"):
-        kill_when(project, lambda sign=sign: any(project.results.glob(sign)))
-    project.run()
-    assert project.snapshot() == finished.snapshot()
-    assert not list(project.results.rglob("*.partial"))
-
-
-def test_a_run_killed_while_replacing_tables_leaves_them_readable(project, finished):
-    project.configure(**SECTIONS, inference={"e_alpha": 0.2})
-    before = (project.results / "effects.parquet").stat().st_mtime_ns
-    kill_when(project, lambda: (project.results / "effects.parquet").stat().st_mtime_ns != before)
-    assert len(project.table("notices")) == len(finished.table("notices"))
-    project.configure(**SECTIONS)
-    project.run()
-    assert project.snapshot() == finished.snapshot()
+def test_a_run_killed_in_every_rule_is_completed_by_the_same_command(tmp_path):
+    sections = {"sims": 4, "figures": {"dpi": 30}, "compute": {"units_per_job": 2}}
+    sections |= {"tests": {"placebo": {"draws": 9}}, "design": {"horizon": 2}}
+    sections |= {"robustness": {"backtest": {"laws": 1}}}
+    sections["scenarios"] = {
+        "c": {"inference": {"method": "calibrated"}, "tests": {"placebo": False}}
+    }
+    project, scratch = (Project(tmp_path / name, make_panel()) for name in ("killed", "scratch"))
+    project.configure(**sections)
+    (project.results / "figures").mkdir(parents=True)
+    (project.results / "figures" / "mine.txt").write_text("mine")
+    # Each rule's message, as its jobs start. Those of one stage may start in any order.
+    for text in (
+        "Reading the",
+        "Fitting w",
+        "Simulating",
+        "Aggregating",
+        "Drawing",
+        "Writing results",
+    ):
+        assert project.kill_at(text, delay=0.03), text
+    for text, name in (
+        ("Writing the t", "effects.csv"),
+        ("Removing the f", ".published/figures.json"),
+        ("Writing the r", "report.html"),
+    ):
+        (project.results / name).unlink(missing_ok=True)
+        assert project.kill_at(text), text
+    for text, folder in (
+        ("Fitting each", "placebos"),
+        ("Running a check", "diagnoses"),
+        ("Handing", "reassignments"),
+        ("made-up laws", "backtests"),
+    ):
+        for name in (folder, "scenarios", "../.published"):
+            shutil.rmtree(project.results / "cache" / name, ignore_errors=True)
+        assert project.kill_at(text), text
+    project.run("all")
+    scratch.configure(**sections)
+    scratch.run("all")
+    assert project.published() == scratch.published() | {"figures/mine.txt": b"mine"}
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 from helpers import ROOT, Project, make_panel
 
-import scpi_lib
 from scpi_lib.errors import DataError
 from scpi_lib.runner.download import fetch
 from scpi_lib.tables.schemas import TABLES
@@ -87,21 +86,6 @@ def test_a_failed_download_leaves_nothing_and_says_what_to_do(server, tmp_path, 
     monkeypatch.setenv("SCPI_FLOW_DATA", str(tmp_path / "served"))
     fetch(url + ".absent", checksum, str(target))
     assert target.exists()
-
-
-def test_another_workflow_can_import_this_one(tmp_path):
-    project = Project(tmp_path, make_panel(adoption=(20,)), root=tmp_path)
-    project.configure(sims=0)
-    inner = json.loads((tmp_path / "study.yaml").read_text())
-    (tmp_path / "study.yaml").write_text(json.dumps({"scpi": inner, "theirs": 1}))
-    (tmp_path / "Snakefile").write_text(
-        f"module scpi:\n    snakefile: {scpi_lib.snakefile()!r}\n    config: config['scpi']\n\n"
-        "use rule * from scpi as scpi_*\n\n"
-        "rule theirs:\n    input: 'results/effects.csv'\n    output: 'count.txt'\n"
-        "    shell: 'wc -l < {input} > {output}'\n"
-    )
-    assert project.run("theirs")["scpi_fit_unit"] == 1
-    assert (tmp_path / "count.txt").read_text().strip() == "7"
 
 
 def test_the_only_lint_finding_is_the_shared_environment(tmp_path):

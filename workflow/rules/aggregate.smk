@@ -24,17 +24,8 @@ rule tables:
     input:
         scenarios=all_scenarios,
     output:
-        # `update` keeps the earlier tables in place until each is replaced.
-        [
-            update(path)
-            for path in (
-                *OUT.tables(tables_of(RUN.study)),
-                *OUT.paper_tables,
-                OUT.manifest,
-                OUT.summary,
-            )
-        ],
-        stamp=OUT.stamp("tables.stamp"),
+        RUN.table_files,
+        receipt=OUT.receipt("tables"),
     log:
         OUT.log("tables"),
     localrule: True
@@ -50,3 +41,17 @@ rule tables:
         "Writing the tables"
     script:
         "../scripts/tables.py"
+
+
+# Without a rule, a file left by another config would pass for a finished target.
+rule unpublished:
+    input:
+        not_published,
+    output:
+        OUT.path("{name}"),
+    log:
+        OUT.log("unpublished", "{name}"),
+    wildcard_constraints:
+        name="|".join(map(re.escape, RUN.unpublished)),
+    shell:
+        "false"

@@ -1,12 +1,9 @@
 # The study of this run, and the functions that connect the rules.
 
-import gc
 import os
+import re
 import sys
-import threading
 from pathlib import Path
-
-from snakemake.exceptions import WorkflowError
 
 # A checkout runs its own library, installed or not, and so do its jobs.
 ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parents[1]
@@ -19,23 +16,27 @@ from scpi_lib.errors import ScpiError
 from scpi_lib.figures.captions import CAPTIONS
 from scpi_lib.names import listing
 from scpi_lib.planning import resources as costs
+from scpi_lib.planning.plan import block_draws
+from scpi_lib.runner import published
+from scpi_lib.runner.attendant import Attendant
+from scpi_lib.runner.engine import Engine, refuse
+from scpi_lib.runner.location import workflow_root
+from scpi_lib.runner.run import Run
+from scpi_lib.runner.unpack import figure_names
 from scpi_lib.storage import codec
 from scpi_lib.study.overrides import resolve_config
 from scpi_lib.study.reading import workflow_config
-from scpi_lib.planning.plan import block_draws
-from scpi_lib.runner.run import Run
-from scpi_lib.tables.schemas import tables_of
 
+ENGINE = Engine(workflow)
 # A workflow that imports this one as a module hands over a config of its own.
-imported = Path(workflow.main_snakefile).resolve().parent != ROOT
-files = [] if imported else workflow.config_settings.configfiles
+files, settings = ([], {}) if ENGINE.is_imported(ROOT) else ENGINE.command_line_config()
 try:
-    RUN = Run(resolve_config(workflow_config(config, files, workflow.config_settings.config, ROOT)))
+    RUN = Run(resolve_config(workflow_config(config, files, settings, workflow_root())))
 except ScpiError as error:
-    sys.exit(f"Error: {error}")
-OUT = RUN.folder
-if workflow.is_main_process:
-    RUN.discard_stale()
+    refuse(error)
+OUT, ATTENDANT = RUN.folder, Attendant(RUN, ENGINE)
+ENGINE.observe(ATTENDANT)
+ENGINE.respell_targets(RUN.target)
 
 
 wildcard_constraints:
@@ -43,35 +44,17 @@ wildcard_constraints:
     block=r"\d+-\d+",
 
 
-onstart:
-    try:
-        RUN.start()
-    except ScpiError as error:
-        raise WorkflowError(str(error)) from None
-
-
-onsuccess:
-    exit_promptly()
-    print(RUN.success_message())
-
-
-onerror:
-    print(RUN.failure_message(), file=sys.stderr)
-
-
-def exit_promptly():
-    """Spare a short run the scheduler's last one-second tick and a collection of all objects."""
-    for thread in threading.enumerate():
-        if isinstance(thread, threading.Timer):
-            thread.cancel()
-    gc.freeze()
+def remake(outdated):
+    """Have the files that `outdated` lists made again. Only the main process looks."""
+    if ENGINE.is_main_process:
+        ENGINE.force(outdated())
 
 
 def planned():
     """The run, once the checkpoint has written its plan."""
     checkpoints.prepare.get(key=RUN.plan_key)
-    if workflow.is_main_process:
-        RUN.discard_truncated()
+    remake(lambda: RUN.damaged)
+    ATTENDANT.planned()
     return RUN
 
 
@@ -80,8 +63,15 @@ def cached(paths):
     return [ancient(path) for path in paths]
 
 
+def data_to_fetch(wildcards):
+    """The plan's key holds the data's checksum, so a file that is already here is no input."""
+    remake(lambda: [] if RUN.plan_is_whole() else [OUT.plan(RUN.plan_key)])
+    return [] if DATA_IS_HERE else cached([DATA.path])
+
+
 def fits_of_job(wildcards):
-    return cached(OUT.result("fit_unit", key) for key in planned().jobs[wildcards.key].needs)
+    needs = planned().jobs[wildcards.key].needs
+    return cached(OUT.result("fit_unit", key) for key in needs)
 
 
 def results_of_scenario(wildcards):
@@ -93,11 +83,55 @@ def tables_of_drawing(wildcards):
 
 
 def all_scenarios(wildcards):
+    remake(lambda: [] if RUN.tables_are_current() else [OUT.manifest])
     return cached(OUT.scenario(key) for key in planned().table_keys.values())
 
 
 def all_drawings(wildcards):
     return cached(OUT.drawings(key) for key in planned().figure_keys.values())
+
+
+def tables_of_report(wildcards):
+    current = published.is_current(OUT.receipt("report"), RUN.key, [OUT.report])
+    remake(lambda: [] if current else [OUT.report])
+    return OUT.receipt("tables")
+
+
+def drawn(scenario):
+    """A scenario's archive, once the checkpoint has written it."""
+    key = planned().figure_keys[scenario]
+    checkpoints.draw_figures.get(key=key)
+    return OUT.drawings(key)
+
+
+def figure_name(wildcards):
+    return f"{wildcards.scenario}/{wildcards.figure}.{wildcards.format}"
+
+
+def archive_of_figure(wildcards):
+    path = OUT.figure(figure_name(wildcards))
+    if wildcards.scenario not in RUN.study.scenarios:
+        refuse(f'{path} is not made: the study has no scenario "{wildcards.scenario}".')
+    archive, member = drawn(wildcards.scenario), os.path.basename(path)
+    if member not in figure_names(archive):
+        refuse(f"{path} is not made. The scenario has: {listing(figure_names(archive), 30)}.")
+    remake(lambda: [] if published.is_member(path, archive, member) else [path])
+    return cached([archive])
+
+
+def all_figures(wildcards):
+    names = [f"{own}/{name}" for own in RUN.study.scenarios for name in figure_names(drawn(own))]
+    receipt = OUT.receipt("figures")
+    current = published.is_current(receipt, RUN.key)
+    remake(lambda: [] if current and published.written_figures(OUT) == set(names) else [receipt])
+    return [OUT.figure(name) for name in names]
+
+
+def not_published(wildcards):
+    path = OUT.path(wildcards.name)
+    if wildcards.name.startswith("figures"):
+        refuse(f"{path} is a folder. Depend on single figures, or on the rule `figures`.")
+    refuse(f"{path} is not made: no scenario has the option that writes this table.")
 
 
 def job_units(wildcards):

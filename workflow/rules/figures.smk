@@ -1,13 +1,14 @@
-# From a scenario's tables to its figures.
+# From a scenario's tables to its figures. Which ones there are is known once they are drawn.
 
 
-rule draw_figures:
+checkpoint draw_figures:
     input:
         tables=tables_of_drawing,
     output:
         archive=OUT.drawings("{key}"),
     log:
         OUT.log("draw_figures", "{key}"),
+    threads: min(max(ENGINE.cores // len(RUN.study.scenarios), 1), 4)
     resources:
         mem_mb=memory(scenario_cost),
         runtime=minutes(scenario_cost),
@@ -22,19 +23,43 @@ rule draw_figures:
         "../scripts/draw_figures.py"
 
 
-rule figures:
+rule figure:
     input:
-        archives=all_drawings,
+        archive=archive_of_figure,
     output:
-        folder=report(
-            update(directory(OUT.path("figures"))),
-            patterns=["{scenario}/{figure}.{format,png|pdf|svg}"],
+        report(
+            OUT.figure("{scenario}/{figure}.{format}"),
             caption="../report/figure.rst",
             category="Figures",
             subcategory="{scenario}",
             labels={"figure": "{figure}", "format": "{format}"},
         ),
-        stamp=OUT.stamp("figures.stamp"),
+    log:
+        OUT.log("figure", "{scenario}.{figure}.{format}"),
+    wildcard_constraints:
+        scenario="[^/]+",
+        figure="|".join(CAPTIONS),
+        format="png|pdf|svg",
+    localrule: True
+    resources:
+        mem_mb=memory(small_cost),
+        runtime=minutes(small_cost),
+    params:
+        python=literal(sys.executable),
+        marker=lambda wildcards: OUT.marker(figure_name(wildcards)),
+        caption=lambda wildcards: CAPTIONS[wildcards.figure],
+    message:
+        "Writing {output}"
+    shell:
+        "{params.python:q} -m scpi_lib.runner.unpack {input:q} {output:q} {params.marker:q} 2>{log:q}"
+
+
+rule figures:
+    input:
+        archives=all_drawings,
+        figures=all_figures,
+    output:
+        receipt=OUT.receipt("figures"),
     log:
         OUT.log("figures"),
     localrule: True
@@ -43,10 +68,8 @@ rule figures:
         runtime=minutes(small_cost),
     params:
         folder=literal(OUT.root),
-        scenarios=list(RUN.study.scenarios),
-        captions=CAPTIONS,
         key=RUN.key,
     message:
-        "Writing the figures"
+        "Removing the figures of earlier configs"
     script:
         "../scripts/figures.py"

@@ -1,9 +1,10 @@
 # From the data file to the job plan.
 
 DATA = RUN.study.data
+DATA_IS_HERE = os.path.exists(DATA.path)
 
 # Defined only while the file is absent, so that no rerun can delete a user's copy.
-if DATA.url and not os.path.exists(DATA.path):
+if DATA.url and not DATA_IS_HERE:
 
     rule download_data:
         output:
@@ -26,8 +27,7 @@ if DATA.url and not os.path.exists(DATA.path):
 
 checkpoint prepare:
     input:
-        # The key holds the data's checksum, so a file that is already here is no input.
-        data=[] if os.path.exists(DATA.path) else ancient(DATA.path),
+        data=data_to_fetch,
     output:
         plan=OUT.plan("{key}"),
     log:

@@ -3,15 +3,15 @@
 
 rule html_report:
     input:
-        tables=OUT.stamp("tables.stamp"),
+        tables=tables_of_report,
         archives=all_drawings,
     output:
         page=report(
-            update(OUT.path("report.html")),
+            OUT.report,
             caption="../report/page.rst",
             category="Report",
         ),
-        stamp=OUT.stamp("report.stamp"),
+        receipt=OUT.receipt("report"),
     log:
         OUT.log("html_report"),
     localrule: True

@@ -10,4 +10,5 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with logged(snakemake):
-    draw(loads(snakemake.params.scenario), snakemake.input.tables[0], snakemake.output.archive)
+    scenario = loads(snakemake.params.scenario)
+    draw(scenario, snakemake.input.tables[0], snakemake.output.archive, snakemake.threads)

@@ -1,14 +1,15 @@
-"""Publish the figures."""
+"""Remove the figures of earlier configs."""
 
+import os
 from typing import TYPE_CHECKING
 
 from scpi_lib.runner.job import logged
-from scpi_lib.runner.unpack import publish_figures
-from scpi_lib.storage.folder import write_stamp
+from scpi_lib.runner.published import remove_other_figures, write_receipt
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with logged(snakemake) as folder:
-    archives = dict(zip(snakemake.params.scenarios, snakemake.input.archives, strict=True))
-    write_stamp(snakemake.output.stamp, snakemake.params.key, publish_figures(archives, folder))
+    names = [os.path.relpath(path, folder.figure("")) for path in snakemake.input.figures]
+    remove_other_figures(folder, names)
+    write_receipt(snakemake.output.receipt, snakemake.params.key)

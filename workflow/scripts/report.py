@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from scpi_lib.runner.job import logged
+from scpi_lib.runner.published import write_receipt
 from scpi_lib.runner.report import write_report
-from scpi_lib.storage.folder import write_stamp
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
@@ -12,4 +12,4 @@ if TYPE_CHECKING:
 with logged(snakemake) as folder:
     archives = dict(zip(snakemake.params.scenarios, snakemake.input.archives, strict=True))
     write_report(archives, folder, snakemake.output.page)
-    write_stamp(snakemake.output.stamp, snakemake.params.key)
+    write_receipt(snakemake.output.receipt, snakemake.params.key, [snakemake.output.page])

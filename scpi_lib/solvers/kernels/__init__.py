@@ -3,15 +3,18 @@
 import hashlib
 import os
 import tempfile
+import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import contextmanager, suppress
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
 
+from scpi_lib.locks import Lock
+
+_LONGEST_WAIT_SECONDS = 180
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -45,6 +48,19 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
+@contextmanager
+def _one_compiler() -> Iterator[None]:
+    """Wait while another process compiles. Where no lock is to be had, each compiles for itself."""
+    lock, deadline = Lock(cache_folder() / "lock"), time.monotonic() + _LONGEST_WAIT_SECONDS
+    while (outcome := lock.attempt()) == "busy" and time.monotonic() < deadline:
+        time.sleep(0.02)
+    try:
+        yield
+    finally:
+        if outcome == "held":
+            lock.release()
+
+
 def kernel(function: Function) -> Function:
     """A compiled function that Python calls. Of jobs that start together, one compiles it."""
     config: Any = numba.config
@@ -57,9 +73,7 @@ def kernel(function: Function) -> Function:
     @wraps(function)
     def call(*arguments: Any) -> Any:
         if not compiled.overloads:
-            with ExitStack() as stack:
-                with suppress(NotImplementedError):  # Some network file systems cannot lock.
-                    stack.enter_context(FileLock(cache_folder() / "lock"))
+            with _one_compiler():
                 signature = tuple(map(numba.typeof, arguments))
                 try:
                     compiled.compile(signature)

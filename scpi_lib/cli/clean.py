@@ -1,0 +1,40 @@
+"""`scpi-flow clean`: remove the cache files that a study does not use."""
+
+import os
+from dataclasses import replace
+from functools import partial
+
+from scpi_lib.data.files import read_table
+from scpi_lib.names import counted
+from scpi_lib.planning.keys import content_key
+from scpi_lib.planning.scenarios import prepare_study
+from scpi_lib.runner.attendant import claim
+from scpi_lib.runner.run import Run
+from scpi_lib.runner.unused import in_words, unused_files
+from scpi_lib.storage.versions import code_version
+from scpi_lib.study.study import Study
+
+
+def clean(study: Study, dry_run: bool) -> str:
+    """The line to print. The files of the same study under the SLURM profile stay too."""
+    run = Run(study)
+    if not os.path.isdir(run.folder.path("cache")):
+        return f"{run.folder.root} has no cache."
+    lock = None if dry_run else claim(run.folder)
+    if not run.plan_is_whole():  # The study has changed, and may still use much of the cache.
+        table, key = (
+            read_table(study.data.path or "", study.data),
+            partial(content_key, code=code_version()),
+        )
+        run.plan = {own.name: own.plan for own in prepare_study(table, study.for_planning(), key)}
+    queued = Run(replace(study, compute=replace(study.compute, queue=True)))
+    files = unused_files([run, *[queued] * queued.plan_is_whole()])
+    for path in files if lock else ():
+        path.unlink(missing_ok=True)
+    what = f"{counted(len(files), 'unused cache file')} in {run.folder.root}"
+    size = in_words(sum(files.values()))
+    return (
+        f"Would remove {what} and free {size}."
+        if dry_run
+        else f"Removed {what}, which freed {size}."
+    )

@@ -1,0 +1,105 @@
+"""All that the workflow asks of Snakemake beyond its documented interface. Checked on 9.27."""
+
+import gc
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, Protocol
+
+
+class Observer(Protocol):
+    """What happens around the jobs of a run."""
+
+    def started(self) -> None: ...
+    def ended(self, success: bool) -> None: ...
+    def found_nothing_to_do(self) -> None: ...
+
+
+class Engine:
+    """The `workflow` object of a Snakefile."""
+
+    def __init__(self, workflow: Any) -> None:
+        self._workflow = workflow
+
+    @property
+    def is_main_process(self) -> bool:
+        """False where a cluster job parses the Snakefile again."""
+        return bool(self._workflow.is_main_process)
+
+    @property
+    def cores(self) -> int:
+        """1 for a command that runs no job, and so needs no `--cores`."""
+        return int(self._workflow._cores or 1)
+
+    def is_imported(self, root: Path) -> bool:
+        """Whether another workflow uses the one under `root` as a module."""
+        return Path(self._workflow.main_snakefile).resolve().parent not in (root, root / "workflow")
+
+    def command_line_config(self) -> tuple[list[Path], Mapping[str, Any]]:
+        """The files of `--configfile`, and the settings of `--config`."""
+        settings = self._workflow.config_settings
+        return list(settings.configfiles), settings.config
+
+    def force(self, paths: Iterable[str]) -> None:
+        """From an input function: rerun the jobs of these files, if anything asks for them.
+
+        Snakemake's own triggers rest on `.snakemake/`, which may be absent or another folder's.
+        """
+        self._workflow.dag.forcefiles.update(paths)
+
+    def respell_targets(self, spelling: Callable[[str], str]) -> None:
+        """A target matches a rule only as the rule spells it; else an old file passes as final."""
+        settings = self._workflow.dag_settings
+        if settings is not None and settings.targets:
+            settings.targets = frozenset(map(spelling, settings.targets))
+
+    def log_handlers(self) -> list[Any]:
+        """The logger plugins in use."""
+        return list(self._workflow.logger_manager.get_log_handlers())
+
+    def log_files(self) -> list[str]:
+        """Snakemake's own log."""
+        return [os.path.relpath(path) for path in self._workflow.logger_manager.get_logfile()]
+
+    def observe(self, observer: Observer) -> None:
+        """As `onstart`, `onsuccess` and `onerror`, which Snakemake ignores in a module.
+
+        The handlers of an importing workflow stay, wherever it declares them.
+        """
+        workflow, execute = self._workflow, self._workflow.execute
+        called = []
+
+        def before(name: str, action: Callable[[], None]) -> None:
+            theirs = getattr(workflow, name)
+
+            def handler(log: Any) -> None:
+                called.append(name)
+                action()
+                theirs(log)
+
+            setattr(workflow, name, handler)
+
+        def observed(*arguments: Any, **keywords: Any) -> None:
+            before("_onstart", observer.started)
+            before("_onsuccess", lambda: observer.ended(True))
+            before("_onerror", lambda: observer.ended(False))
+            execute(*arguments, **keywords)
+            if not called and not workflow.dryrun:
+                observer.found_nothing_to_do()
+
+        if self.is_main_process:
+            workflow.execute = observed
+
+    def exit_promptly(self) -> None:
+        """Spare a short run the scheduler's last one-second tick and a garbage collection."""
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
+        gc.freeze()
+
+
+def refuse(message: object) -> None:
+    """End with one message. Snakemake would pass over any other error if an old file exists."""
+    sys.exit(f"Error: {message}")

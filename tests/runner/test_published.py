@@ -1,0 +1,203 @@
+"""A published file is never stale, and no other file is harmed."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import pytest
+from filelock import FileLock
+from helpers import ROOT, Project, make_panel
+
+import scpi_lib
+from scpi_lib import locks
+from scpi_lib.cli.main import main
+from scpi_lib.cli.run import snakemake_command
+from scpi_lib.runner import attendant
+from scpi_lib.runner.run import Run
+from scpi_lib.solvers import conic
+from scpi_lib.study.overrides import resolve_config
+from scpi_lib.study.reading import read_config, workflow_config
+
+SMALL = {"sims": 0, "figures": {"dpi": 30}}
+OTHER = SMALL | {"design": {"horizon": 2}}
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("finished"), make_panel(adoption=(20,)))
+    project.configure(**OTHER, robustness={"leave_one_out": True})
+    project.run("all")
+    project.configure(**SMALL)
+    project.run("all")
+    (project.results / "figures" / "main" / "mine.png").write_text("mine")
+    return project
+
+
+@pytest.fixture
+def project(finished, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(finished.folder, tmp_path / "copy"))
+    return Project(tmp_path / "copy")
+
+
+def test_single_files_follow_an_edit_and_its_undoing_without_snakemakes_records(project):
+    before, figure = project.published(), "results/figures/main/tsus.png"
+    assert not any("leave_one_out" in name for name in before)
+    project.configure(**OTHER, robustness={"leave_one_out": True})
+    shutil.rmtree(project.folder / ".snakemake")
+    project.run(str(project.results / "effects.parquet"), figure)
+    assert len(project.table()) == 3
+    assert project.published()["figures/main/tsus.png"] != before["figures/main/tsus.png"]
+    project.configure(**SMALL)
+    shutil.rmtree(project.folder / ".snakemake")
+    for name in ("leave_one_out.csv", "figures/main/leave_one_out.png"):
+        (project.results / name).touch()
+        assert project.attempt(f"results/{name}") != 0
+        assert f"{name} is not made" in project.output
+        assert "Traceback" not in project.output
+        (project.results / name).unlink()
+    (project.results / "report.html").write_text("spoilt")
+    project.run("results/figures", "results/report.html")
+    assert project.published() == before
+
+
+def test_looking_changes_nothing_and_deleting_spares_the_users_files(project):
+    before = project.everything()
+    project.configure(**OTHER)
+    for flag in ("--dry-run", "--dag", "--summary"):
+        assert project.attempt(flag) == 0, project.output
+    assert project.everything() == before
+    project.configure(**SMALL)
+    assert project.attempt("--delete-all-output") == 0, project.output
+    assert project.published() == {"figures/main/mine.png": b"mine"}
+
+
+def test_nothing_outside_the_output_folder_changes(tmp_path):
+    project = Project(tmp_path / "a" / "b", make_panel(adoption=(20,)))
+    project.results.mkdir()
+    (project.results / "effects.csv").write_text("mine")
+    for sections in (SMALL, OTHER):
+        project.configure(**sections, output="../../results")
+        project.run()
+    assert project.everything().keys() == {"effects.csv"}
+    assert len(scpi_lib.load_results(tmp_path / "results").effects) == 3
+
+
+def test_an_importing_workflow_follows_edits_and_has_the_summary_lock_and_errors(project):
+    def configure(**sections):
+        project.configure(**sections)
+        inner = json.loads((project.folder / "study.yaml").read_text())
+        (project.folder / "study.yaml").write_text(json.dumps({"scpi": inner, "theirs": 1}))
+
+    project.root = project.folder
+    (project.folder / "Snakefile").write_text(
+        f"module scpi:\n    snakefile: {str(ROOT / 'workflow' / 'Snakefile')!r}\n"
+        "    config: config['scpi']\n\nuse rule * from scpi as scpi_*\n\n"
+        "rule theirs:\n    input: 'results/effects.csv'\n    output: 'count.txt'\n"
+        "    shell: 'wc -l < {input} > {output}'\n\nonsuccess:\n    print('their handler')\n"
+    )
+    for sections, lines in ((SMALL, "7"), (OTHER, "4")):
+        configure(**sections)
+        project.run("theirs")
+        assert (project.folder / "count.txt").read_text().strip() == lines
+        assert "TAUS t0" in project.output
+        assert "their handler" in project.output
+    configure(sims=0, data={"outcome": "z"})
+    with FileLock(project.results / "cache" / "lock"):
+        assert project.attempt("theirs") != 0
+    assert "Another run is writing" in project.output
+    assert project.attempt("theirs") != 0
+    assert project.output.count('no column "z"') == 1
+
+
+def test_clean_removes_only_what_the_study_does_not_use(project, capsys, monkeypatch):
+    (project.results / "cache" / "fits" / "notes.npz").write_text("mine")
+    before = project.everything()
+    monkeypatch.setattr(attendant, "UNUSED_BYTES", 10)
+    engine = SimpleNamespace(log_handlers=list, exit_promptly=list)
+    attendant.Attendant(Run(resolve_config(read_config("study.yaml"))), engine).ended(True)
+    assert "`scpi-flow clean` frees it" in capsys.readouterr().out
+    assert main(["clean", "study.yaml", "--dry-run"]) == 0
+    assert "Would remove 8 unused cache files" in capsys.readouterr().out
+    assert project.everything() == before
+    # A new group needs a new plan, but the same fits.
+    project.configure(**SMALL, groups={"g": ["t0"]})
+    assert main(["clean", "study.yaml"]) == 0
+    assert "which freed" in capsys.readouterr().out
+    assert len(list((project.results / "cache" / "fits").iterdir())) == 2
+    assert "fit_unit" not in project.run()
+
+
+def test_settings_on_the_command_line_are_read_as_in_a_file(project, tmp_path):
+    project.configure(**OTHER, tests={"ttest": False})
+    settings = ["tests={ttest: true, placebo: {}}", "design={horizon: null}"]
+    command = ["run", project.folder / "study.yaml", "tables", "--directory", project.folder]
+    done = subprocess.run(
+        [sys.executable, "-m", "scpi_lib", *command, "--config", *settings],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert (len(project.table()), set(project.table("tests").test)) == (6, {"ttest", "placebo"})
+    typed = workflow_config({}, [], {"data": {"keep": {"u": ["01", "2", "~"]}}}, ROOT)
+    assert typed["data"]["keep"] == {"u": ["01", 2, None]}
+
+
+def test_the_command_line():
+    profile = str(ROOT / "workflow" / "profiles" / "slurm")
+    for spelling in (["--profile=slurm"], ["--profile", "slurm"]):
+        assert snakemake_command("s.yaml", spelling)[-2:] == ["--profile", profile]
+    assert "--logger" in snakemake_command("s.yaml", [], terminal=True)
+    verbose = snakemake_command("s.yaml", ["--verbose"], terminal=True)
+    assert not {"--logger", "--verbose"} & {*verbose, *snakemake_command("s.yaml", [])}
+
+
+def on_a_terminal(project):
+    ours, theirs = os.openpty()
+    command = [sys.executable, "-m", "scpi_lib", "run", "study.yaml", "tables"]
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "120", "NO_COLOR": "1"}
+    run = subprocess.Popen(
+        command, cwd=project.folder, stdout=theirs, stderr=theirs, env=environment
+    )
+    os.close(theirs)
+    shown = b""
+    with open(ours, "rb", buffering=0) as screen:
+        try:
+            while block := screen.read(65536):
+                shown += block
+        except OSError:  # Linux's way to say that the other end has closed.
+            pass
+    return run.wait(), shown.decode()
+
+
+def test_a_terminal_shows_stages_and_then_the_summary_or_one_cause(project):
+    project.configure(**SMALL, groups={"g": ["t0"]})
+    status, shown = on_a_terminal(project)
+    assert (status, "cache/" in shown) == (0, False)
+    assert shown.index("Fitting weights") < shown.index("1 cached") < shown.index("TAUA g")
+    project.configure(sims=0, data={"outcome": "z"})
+    status, shown = on_a_terminal(project)
+    assert (status, shown.count("Error"), shown.count('no column "z"')) == (1, 1, 1)
+    assert "Its log is results/logs/prepare/" in shown
+
+
+@pytest.mark.parametrize("fault", ["fails", "hangs"])
+def test_a_file_system_that_cannot_lock_gets_a_warning(fault, tmp_path, monkeypatch, capsys):
+    def flock(*_):
+        time.sleep(0.3 * (fault == "hangs"))
+        raise OSError(37, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    monkeypatch.setattr(locks, "PATIENCE_SECONDS", 0.1)
+    attendant.claim(attendant.Folder(str(tmp_path)))
+    assert "cannot be locked" in capsys.readouterr().err
+
+
+def test_an_interrupted_ecos_solve_stops_the_job(monkeypatch):
+    monkeypatch.setattr(conic.ecos, "solve", lambda *_, **__: {"info": {"exitFlag": -4}})
+    with pytest.raises(KeyboardInterrupt):
+        conic.minimise([1.0], {})
