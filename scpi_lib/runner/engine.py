@@ -1,7 +1,6 @@
 """All that the workflow asks of Snakemake beyond its documented interface. Checked on 9.27."""
 
 import gc
-import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Mapping
@@ -51,17 +50,18 @@ class Engine:
 
     def respell_targets(self, spelling: Callable[[str], str]) -> None:
         """A target matches a rule only as the rule spells it; else an old file passes as final."""
-        settings = self._workflow.dag_settings
-        if settings is not None and settings.targets:
+        workflow, execute = self._workflow, self._workflow.execute
+
+        def respelt(*arguments: Any, **keywords: Any) -> None:
+            settings = workflow.dag_settings  # It is set only after the Snakefile is parsed.
             settings.targets = frozenset(map(spelling, settings.targets))
+            execute(*arguments, **keywords)
+
+        workflow.execute = respelt
 
     def log_handlers(self) -> list[Any]:
         """The logger plugins in use."""
         return list(self._workflow.logger_manager.get_log_handlers())
-
-    def log_files(self) -> list[str]:
-        """Snakemake's own log."""
-        return [os.path.relpath(path) for path in self._workflow.logger_manager.get_logfile()]
 
     def observe(self, observer: Observer) -> None:
         """As `onstart`, `onsuccess` and `onerror`, which Snakemake ignores in a module.

@@ -1,4 +1,4 @@
-"""After any sequence of edits, undos, targets, dry runs and kills, a run equals one from scratch."""
+"""After any edits, undos, targets, dry runs and kills, a run equals one from scratch."""
 
 import random
 import shutil
