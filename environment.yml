@@ -21,3 +21,4 @@ dependencies:
       - scipy==1.17.1
       - snakemake==9.27.2
       - tqdm==4.70.2
+      - xlrd==2.0.2

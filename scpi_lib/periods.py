@@ -4,10 +4,12 @@ The axis is the number itself for numeric periods and the fractional year for ca
 2012.25, 2012Q2, 2012m4 and 2012-04-01 are the same point.
 """
 
+import bisect
 import calendar
 import datetime as dt
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -39,6 +41,12 @@ _FORMS = [
         rf"{_NAME}{_SEP}{_DAY}[\s,\-/]+{_YEAR}",
     )
 ]
+_MONTH = r"(18|19|20|21)\d\d(0[1-9]|1[0-2])"
+_COMPACT = {
+    "%Y%q": r"(19|20)\d\d[1-4]",
+    "%Y%m": _MONTH,
+    "%Y%m%d": _MONTH + r"(0[1-9]|[12]\d|3[01])",
+}
 
 
 class AmbiguousDateError(ValueError):
@@ -52,6 +60,7 @@ class Span:
     start: float
     end: float
     dated: bool
+    zoned: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,6 +69,25 @@ class DateStyle:
 
     format: str | None = None
     order: DayOrder | None = None
+    offsets: tuple[tuple[float, float], ...] = ()
+    """If its times have a zone: from each instant on, its clock's seconds ahead of UTC."""
+
+    def local(self, moment: dt.datetime) -> dt.datetime:
+        """A time of any zone as the file's clock shows it."""
+        if moment.tzinfo is None or not self.offsets:
+            return moment.replace(tzinfo=None)
+        instant = moment.timestamp()
+        index = max(bisect.bisect_right(self.offsets, (instant, math.inf)) - 1, 0)
+        return dt.datetime(1970, 1, 1) + dt.timedelta(seconds=instant + self.offsets[index][1])
+
+
+def compact_format(values: Iterable[object]) -> str | None:
+    """The format of dates typed as whole numbers, such as 201904, if all these values are such."""
+    texts = [str(value).strip().removesuffix(".0") for value in values]
+    for name, form in _COMPACT.items():
+        if texts and all(re.fullmatch(form, text) for text in texts):
+            return name
+    return None
 
 
 def to_axis(moment: dt.datetime) -> float:
@@ -90,9 +118,16 @@ def day_orders(text: str) -> set[DayOrder]:
 def parse_period(value: object, style: DateStyle) -> Span:
     """Read a number, a date or a text. Raises ValueError if it is no period."""
     if isinstance(value, dt.datetime):
-        return Span(to_axis(value), to_axis(value), dated=True)
+        point = to_axis(style.local(value))
+        return Span(point, point, dated=True, zoned=value.tzinfo is not None)
     text = str(value).strip()
-    if style.format:
+    if style.format in _COMPACT and compact_format([value]) == style.format:
+        parts = {
+            "year": text[:4],
+            "quarter" if style.format == "%Y%q" else "month": text[4:6].strip("."),
+        }
+        return _span(parts | ({"day": text[6:8]} if style.format == "%Y%m%d" else {}))
+    if style.format and style.format != "%Y%q":
         try:
             return parse_period(dt.datetime.strptime(text, style.format), style)
         except ValueError:
@@ -100,17 +135,17 @@ def parse_period(value: object, style: DateStyle) -> Span:
     try:
         number = float(_MONTH_NUMBERS.get(text.lower(), text))
     except ValueError:
-        return _parse_calendar(text, style.order)
+        return _parse_calendar(text, style)
     if not math.isfinite(number):
         raise ValueError(text)
     return Span(number, number + 1 if number.is_integer() else number, dated=False)
 
 
-def _parse_calendar(text: str, order: DayOrder | None) -> Span:
+def _parse_calendar(text: str, style: DateStyle) -> Span:
     lowered = text.lower()
     if match := _NUMERIC_DATE.fullmatch(lowered):
         one, two = int(match["one"]), int(match["two"])
-        order = order or next(iter(day_orders(text)), None)
+        order = style.order or next(iter(day_orders(text)), None)
         if order is None and one != two:
             raise AmbiguousDateError(text)
         month, day = (two, one) if order == "day_first" else (one, two)
@@ -118,7 +153,7 @@ def _parse_calendar(text: str, order: DayOrder | None) -> Span:
     for form in _FORMS:
         if match := form.fullmatch(lowered):
             return _span(match.groupdict())
-    return parse_period(dt.datetime.fromisoformat(text), DateStyle())
+    return parse_period(dt.datetime.fromisoformat(text), style)
 
 
 def _span(parts: dict[str, str]) -> Span:

@@ -1,7 +1,6 @@
 """A finished study, from `analyze` or from a results folder."""
 
 import json
-from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +19,7 @@ from scpi_lib.report.summary import records, summary_text
 from scpi_lib.storage.arrow import table_schema, to_frame
 from scpi_lib.storage.atomic import write_text
 from scpi_lib.storage.folder import Folder
+from scpi_lib.storage.migration import with_later_columns
 from scpi_lib.storage.versions import FORMAT_VERSION
 from scpi_lib.study.overrides import resolve_config
 from scpi_lib.study.study import Study
@@ -126,30 +126,6 @@ class Results:
         return page.render_report(views, self.manifest, images)
 
 
-def _with_later_columns(stored: pa.Table, today: pa.Table | None) -> pa.Table:
-    """A stored table with the columns that later releases have added."""
-    for field in today.schema if today is not None else ():
-        if field.name not in stored.column_names:
-            values: list[Any] = ["scpi" if field.name == "method" else None] * len(stored)
-            if field.name == "n_units":
-                values = _unit_counts(stored.to_pylist())
-            stored = stored.append_column(field, pa.array(values, field.type))
-    return stored
-
-
-def _unit_counts(effects: list[dict[str, Any]]) -> list[int]:
-    """`n_units`, from the most cells that a unit or group has in one period."""
-    most: Counter[tuple[Any, ...]] = Counter()
-    keys = [(row["scenario"], row["unit"], row["group"]) for row in effects]
-    for key, row in zip(keys, effects, strict=True):
-        if row["event_time"] is not None:
-            most[key] = max(most[key], row["n_cells"], row["unit"] is not None)
-    return [
-        row["n_cells"] if row["predictand"] == "TSUA" else int(most[key])
-        for key, row in zip(keys, effects, strict=True)
-    ]
-
-
 def load_results(folder: str | Path) -> Results:
     """Read a finished run. Raises StorageError if it is absent, damaged or from a newer release."""
     paths = Folder(str(folder))
@@ -171,5 +147,5 @@ def load_results(folder: str | Path) -> Results:
         raise StorageError(f"{folder} is damaged ({error!r}). Run the study again.") from None
     period = stored["effects"].schema.field("time").type
     tables = {name: table_schema(name, period).empty_table() for name in TABLES}
-    tables |= {name: _with_later_columns(own, tables.get(name)) for name, own in stored.items()}
+    tables |= {name: with_later_columns(name, stored, tables.get(name)) for name in stored}
     return Results({name: to_frame(table) for name, table in tables.items()}, manifest)

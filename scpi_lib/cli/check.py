@@ -5,7 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
 from scpi_lib.data.files import read_table
+from scpi_lib.data.panel import Panel
 from scpi_lib.design.layout import Layout
 from scpi_lib.design.matrices import Designs
 from scpi_lib.names import counted, listing
@@ -22,7 +25,7 @@ _MOST_LINES = 40
 _MOST_PER_CODE = 3
 
 
-def check(study: Study) -> Iterator[str]:
+def check(study: Study, missing: bool = False) -> Iterator[str]:
     """The lines of the report. Raises whatever error would stop a run before its first fit."""
     data, folder = study.data, Folder(study.output)
     input_checksums(study)
@@ -36,6 +39,7 @@ def check(study: Study) -> Iterator[str]:
     ):
         name, layout = own.name, own.layout
         lines = [*_panel(path, layout), *_units(layout, own.designs), *_notices(layout)]
+        lines += _gaps(own.panel, layout) if missing else []
         if name == MAIN:
             known = set(lines)
             yield from lines
@@ -64,6 +68,17 @@ def _panel(path: str, layout: Layout) -> Iterator[str]:
     missing = {u: len(timeline) - n for u, n in zip(roster.unit, roster.n_periods, strict=True)}
     gaps = [f"{unit} ({count})" for unit, count in Counter(missing).most_common() if count]
     yield f"Gaps in the outcome: {listing(gaps) or 'none'}"
+
+
+def _gaps(panel: Panel, layout: Layout) -> list[str]:
+    """Every missing cell of the columns that the scenario reads."""
+    roles, lines = dict(zip(layout.roster.unit, layout.roster.role, strict=True)), []
+    for column, grid in panel.values.items():
+        for row in np.flatnonzero(np.isnan(grid).any(axis=1)):
+            periods = (panel.timeline.value(int(at)) for at in np.flatnonzero(np.isnan(grid[row])))
+            unit = panel.units[row]
+            lines.append(f"  {unit} ({roles[unit]}), {column}: {', '.join(map(str, periods))}")
+    return ["\nMissing cells, by unit and column", *(lines or ["  none"])]
 
 
 def _units(layout: Layout, designs: Designs) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """The `scpi-flow` command."""
 
 import argparse
+import os
 import shlex
 import sys
 from pathlib import Path
@@ -29,7 +30,7 @@ def _init(options: argparse.Namespace) -> None:
 def _check(options: argparse.Namespace) -> None:
     from scpi_lib.cli.check import check
 
-    print(printable("\n".join(check(_study(options.config)))))
+    print(printable("\n".join(check(_study(options.config), options.missing))))
 
 
 def _clean(options: argparse.Namespace) -> None:
@@ -57,6 +58,7 @@ def _parser() -> argparse.ArgumentParser:
 
     check = commands.add_parser("check", help="read the data and show what a run would do")
     check.set_defaults(action=_check)
+    check.add_argument("--missing", action="store_true", help="list every gap in the data")
     check.add_argument("config", help="the study's YAML file")
 
     clean = commands.add_parser("clean", help="remove the cache files that a study does not use")
@@ -82,6 +84,9 @@ def main(argv: list[str] | None = None) -> int:
     options = _parser().parse_args(argv)
     try:
         options.action(options)
+        sys.stdout.flush()
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except ScpiError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1

@@ -6,21 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from scpi_lib import limits
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.arrays import Floats
 from scpi_lib.data.filters import filter_rows
 from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.data.table import Table, distinct
+from scpi_lib.data.time_parts import with_joined_time
 from scpi_lib.data.times import read_timeline
 from scpi_lib.data.treatment import Grid, read_adoption
-from scpi_lib.data.wide import DEFAULT_TIME, LEAST_PERIODS, period_columns, to_long
+from scpi_lib.data.unit_names import read_units, refuse_split_units
+from scpi_lib.data.wide import DEFAULT_TIME, looks_wide, to_long
 from scpi_lib.errors import DataError
-from scpi_lib.names import as_name, counted, find, fold, in_reading_order, listing
+from scpi_lib.names import as_name, counted, find, fold, listing
 from scpi_lib.options import DataOptions
 
 
-def build_panel(table: Table, options: DataOptions, columns: Iterable[str] = ()) -> Panel:
-    """The panel of the outcome and the other `columns` that the analysis reads."""
+def build_panel(
+    table: Table, options: DataOptions, columns: Iterable[str] = (), traits: Iterable[str] = ()
+) -> Panel:
+    """The panel of the outcome, the other `columns` to read, and the `traits` that select."""
     columns, notices = list(columns), list(table.notices)
     filtered = {*options.keep, *options.drop}
     if options.layout == "wide":
@@ -31,7 +35,7 @@ def build_panel(table: Table, options: DataOptions, columns: Iterable[str] = ())
             table, options, [options.outcome, *columns, *options.log, options.treatment or ""]
         )
         filtered, notices = filtered - early, notices + found
-    elif not find(options.time, table.columns) and len(period_columns(table)) >= LEAST_PERIODS:
+    elif not find(options.time_columns[0], table.columns) and looks_wide(table):
         raise DataError(f"{table.source} has a column for each period. Set data.layout: wide.")
     numbers = Numbers(table, options)
     outcome = table.name(options.outcome, "data.outcome")
@@ -39,6 +43,8 @@ def build_panel(table: Table, options: DataOptions, columns: Iterable[str] = ())
     logged = {table.name(name, "data.log") for name in options.log}
     table, found = filter_rows(table, options, filtered)
     notices += found
+    if len(options.time_columns) > 1:
+        table = with_joined_time(table, options.time_columns, options.time_name)
 
     grid = place_rows(table, options)
     values = {
@@ -65,28 +71,17 @@ def build_panel(table: Table, options: DataOptions, columns: Iterable[str] = ())
         (*notices, *treatment.notices, *numbers.notices),
         present=grid.present,
         known_until=treatment.known_until,
+        treated_until=treatment.treated_until,
+        traits={name: _trait(grid, table.name(name, "a selection"), options) for name in traits},
+        logged=tuple(name for name in values if name in logged),
     )
-
-
-def _read_units(table: Table, name: str) -> tuple[tuple[str, ...], Ints]:
-    codes, values = distinct(table.texts(name))
-    names = np.array(["" if value is None else as_name(value) for value in values], dtype=object)
-    if "" in names:
-        raise table.error(
-            name,
-            int((names == "")[codes].argmax()),
-            f'Every row needs a unit. To ignore such rows, set data.drop: {{{name}: [""]}}.',
-        )
-    units = sorted(set(names), key=lambda unit: (in_reading_order(unit), unit))
-    row_of = {unit: row for row, unit in enumerate(units)}
-    return tuple(units), np.array([row_of[unit] for unit in names])[codes]
 
 
 def place_rows(table: Table, options: DataOptions) -> Grid:
     """Find each row's unit and period, and refuse two rows for one cell."""
-    units, unit = _read_units(table, table.name(options.unit, "data.unit"))
+    units, unit = read_units(table, table.name(options.unit, "data.unit"))
     timeline, period = read_timeline(
-        table, table.name(options.time, "data.time"), options.date_format
+        table, table.name(options.time_name, "data.time"), options.date_format
     )
     if len(units) * len(timeline) > limits.GRID_CELLS:
         raise DataError(
@@ -103,21 +98,27 @@ def place_rows(table: Table, options: DataOptions) -> Grid:
             f"{timeline.value(period[first])} (rows {rows}).\n"
             "Each unit may have one row per period. Remove the others, or pick one with data.keep."
         )
-    _refuse_split_units(table, units, unit, period)
-    return Grid(table, units, timeline, unit, period)
+    grid = Grid(table, units, timeline, unit, period)
+    refuse_split_units(table, units, unit, grid.present)
+    return grid
 
 
-def _refuse_split_units(table: Table, units: tuple[str, ...], unit: Ints, period: Ints) -> None:
-    """Two spellings that never share a period are most likely one unit cut in two."""
-    seen: dict[str, int] = {}
-    for row, name in enumerate(units):
-        other = seen.setdefault(fold(name), row)
-        if other != row and not np.isin(period[unit == row], period[unit == other]).any():
-            raise DataError(
-                f'{table.source}: "{units[other]}" and "{name}" (row '
-                f"{table.frame.index[(unit == row).argmax()]}) look like one unit spelt in two "
-                "ways. Spell it in one way, or give two units clearly different names."
-            )
+def _trait(grid: Grid, name: str, options: DataOptions) -> tuple[str, ...]:
+    """Each unit's value of a column that is constant within it; "" if it has none."""
+    codes, values = distinct(grid.table.texts(name))
+    # "NA" is North America as often as it is missing.
+    blank = [own is None or fold(own) in map(fold, options.missing_values) for own in values]
+    texts, codes_of = np.unique(
+        ["", *("" if empty else as_name(own) for own, empty in zip(values, blank, strict=True))],
+        return_inverse=True,
+    )
+    codes, held = codes_of[1:][codes], np.zeros(len(grid.units), dtype=np.int64)
+    np.maximum.at(held, grid.unit, codes)
+    if (differs := (codes > 0) & (codes != held[grid.unit])).any():
+        row = int(differs.argmax())
+        other = f'"{grid.units[grid.unit[row]]}" also has "{texts[held[grid.unit[row]]]}"'
+        raise grid.table.error(name, row, f"{other}. To select by it, give each unit one value.")
+    return tuple(texts[held].tolist())
 
 
 def _variable(table: Table, name: str, numbers: Numbers, logged: bool) -> Floats:

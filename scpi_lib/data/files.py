@@ -3,8 +3,7 @@
 import gzip
 import io
 import warnings
-import zipfile
-from collections.abc import Collection
+from decimal import Decimal
 from pathlib import Path
 
 import pandas as pd
@@ -13,11 +12,11 @@ import pyarrow.feather
 import pyarrow.parquet
 
 from scpi_lib import limits
-from scpi_lib.data.delimited import HEAD_ROWS, find_header, read_delimited
+from scpi_lib.data.delimited import read_delimited
 from scpi_lib.data.table import Table
 from scpi_lib.encoding import FALLBACK, decode
 from scpi_lib.errors import ConfigError, DataError, Notice, ScpiError
-from scpi_lib.names import as_name, find, hint, listing
+from scpi_lib.names import as_name
 from scpi_lib.options import DataOptions
 
 FORMATS = "CSV, TSV, Parquet, Feather, Stata and Excel files, also gzipped"
@@ -49,7 +48,33 @@ def frame_table(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
     frame = frame.set_axis([as_name(name) for name in frame.columns], axis="columns")
+    for position in range(frame.shape[1]):
+        if (plain := _plain_cells(frame.iloc[:, position])) is not None:
+            frame.isetitem(position, plain)
     return Table(source, frame.set_axis(frame.index + 1))
+
+
+def _plain_cells(cells: pd.Series) -> pd.Series | None:
+    """A column of decimals as numbers, and one of bytes as text. None for any other."""
+    if isinstance(cells.dtype, pd.StringDtype) or cells.dtype.kind in "biumM":
+        return None
+    if cells.dtype.kind == "f" and "decimal" not in str(cells.dtype):
+        return None
+    objects = cells.astype(object)
+    if not {bytes, Decimal} & set(map(type, objects)):
+        return None
+
+    def plain(cell: object) -> object:
+        if isinstance(cell, Decimal):
+            return int(cell) if cell.is_finite() and cell == cell.to_integral() else float(cell)
+        if isinstance(cell, bytes):
+            try:
+                return cell.rstrip(b"\0").decode()
+            except UnicodeDecodeError:  # Such as a binary identifier.
+                return cell.decode(FALLBACK, "backslashreplace")
+        return cell
+
+    return pd.Series(list(map(plain, objects)), cells.index, dtype=object)
 
 
 def _gunzip(content: bytes, source: str) -> bytes:
@@ -63,7 +88,13 @@ def _gunzip(content: bytes, source: str) -> bytes:
 
 def _parse(content: bytes, source: str, options: DataOptions) -> Table:
     adoption = options.adoption if isinstance(options.adoption, str) else None
-    named = (options.unit, options.time, options.outcome, options.treatment, options.variable)
+    named = (
+        options.unit,
+        *options.time_columns,
+        options.outcome,
+        options.treatment,
+        options.variable,
+    )
     wanted = [name for name in (*named, adoption) if name]
     if content.startswith(b"PAR1"):
         file = pa.parquet.ParquetFile(pa.BufferReader(content))
@@ -78,7 +109,9 @@ def _parse(content: bytes, source: str, options: DataOptions) -> Table:
     if content.startswith(b"<stata_dta>") or (content[1:3] in (b"\x01\x01", b"\x02\x01")):
         return _stata(content, source)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _workbook(content, source, options.sheet, wanted)
+        from scpi_lib.data.workbook import read_workbook
+
+        return read_workbook(content, source, options.sheet, wanted)
     return _text(content, source, options, wanted)
 
 
@@ -124,42 +157,13 @@ def _stata(content: bytes, source: str) -> Table:
                 continue
             if isinstance(column.dtype, pd.CategoricalDtype):
                 labelled[name] = column.set_axis(codes.frame.index)
-    return Table(source, codes.frame, labelled=labelled)
-
-
-def _workbook(content: bytes, source: str, sheet: str | None, wanted: Collection[str]) -> Table:
-    from python_calamine import CalamineWorkbook
-
-    if content.startswith(b"PK"):
-        members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        limits.check_file_size(sum(member.file_size for member in members), source)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    names = book.sheet_names
-    if sheet is not None:
-        by_number = {str(number): name for number, name in enumerate(names, 1)}
-        chosen = find(sheet, names) or by_number.get(sheet)
-        if chosen is None:
-            raise ConfigError(f'data.sheet: {source} has no sheet "{sheet}". {hint(sheet, names)}')
-        names = [chosen]
-    sheets = {}
-    for name in names:
-        cells = book.get_sheet_by_name(name)
-        last_row, last_column = cells.end or (0, 0)
-        limits.check_file_size(8 * last_row * last_column, source)
-        if cells.height > 1:
-            sheets[name] = cells.to_python(skip_empty_area=False)
-    headers = {name: find_header(rows[:HEAD_ROWS], wanted) for name, rows in sheets.items()}
-    best = [name for name in sheets if headers[name][1] == max(h[1] for h in headers.values())]
-    if not best:
-        raise DataError(f"{source} has no rows of data.")
-    if len(best) > 1 and wanted:
-        raise DataError(f"{source}: the panel could be any of {listing(best)}. Set data.sheet.")
-    name = max(best, key=lambda name: len(sheets[name]))
-    rows, position = sheets[name], headers[name][0]
-    frame = pd.DataFrame(
-        rows[position + 1 :],
-        columns=[as_name(cell) for cell in rows[position]],
-        index=range(position + 2, len(rows) + 1),
-        dtype=object,
-    )
-    return Table(source, frame[(frame != "").any(axis="columns")])
+        dates = [name for name in codes.columns if codes.frame[name].dtype.kind == "M"]
+        raw = (
+            pd.read_stata(
+                io.BytesIO(content), convert_dates=False, convert_categoricals=False, columns=dates
+            )
+            if dates
+            else {}
+        )
+    stored = {name: raw[name].set_axis(codes.frame.index) for name in dates}
+    return Table(source, codes.frame, labelled=labelled, stored=stored)

@@ -24,7 +24,7 @@ def read_matrix(path: str, key: str, data: DataOptions) -> Keyed | Floats:
     table = read_table(path, DataOptions())
     time, unit, feature = (
         next(filter(None, (find(name, table.columns) for name in names)), None)
-        for names in ((data.time, "time"), (data.unit, "unit"), ("feature",))
+        for names in ((data.time_name, "time"), (data.unit, "unit"), ("feature",))
     )
     numbers = Numbers(table, DataOptions(decimal=data.decimal))
     names = [name for name in table.columns if name not in (time, unit, feature)]

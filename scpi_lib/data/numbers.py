@@ -42,7 +42,7 @@ class Numbers:
 
     def column(self, table: Table, name: str) -> Floats:
         """A column of `table`, which holds some of the file's rows. NaN is missing."""
-        cells = table.frame[name]
+        cells = table.cells(name, reads_as_number)
         values, readable = self.parse(cells, name)
         if not readable.all():
             raise table.error(
@@ -54,7 +54,12 @@ class Numbers:
         if np.isinf(values).any():
             raise table.error(name, int(np.isinf(values).argmax()), "Its numbers must be finite.")
         codes = pd.to_numeric(pd.Series(self.options.missing_values, dtype=object), errors="coerce")
-        return np.where(np.isin(values, codes.to_numpy(dtype=float)), np.nan, values)
+        codes = codes.to_numpy(dtype=float)
+        # A code is stored as inexactly as the numbers are, in this file or in one it came from.
+        narrow = cells.dtype.kind == "f" and "32" in str(cells.dtype)
+        rounded = codes[(np.abs(codes) < 1e38) & (narrow | (codes % 1 != 0))].astype(np.float32)
+        codes = np.concatenate([codes, rounded, [float(f"{own:.9g}") for own in rounded]])
+        return np.where(np.isin(values, codes), np.nan, values)
 
     def parse(self, cells: pd.Series, name: str) -> tuple[Floats, Mask]:
         """The cells' values, and which cells are numbers or missing."""
@@ -115,6 +120,11 @@ class Numbers:
             if len(fitting) == 1:
                 proven.add(fitting[0])
         return proven
+
+
+def reads_as_number(value: Any) -> bool:
+    """Whether a cell is a number, under either decimal mark."""
+    return any(re.fullmatch(form, str(value).strip().lower()) for form in _PATTERNS.values())
 
 
 def _is_number(cell: Any) -> bool:

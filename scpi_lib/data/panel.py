@@ -7,7 +7,8 @@ import numpy as np
 
 from scpi_lib.arrays import Floats, Ints, Mask
 from scpi_lib.data.timeline import Timeline
-from scpi_lib.errors import ConfigError, Notice
+from scpi_lib.data.traits import having
+from scpi_lib.errors import Notice
 from scpi_lib.lottery import tickets
 from scpi_lib.names import resolve
 from scpi_lib.options import Selection, UnitFilter
@@ -31,6 +32,11 @@ class Panel:
     present: Mask | None = None
     known_until: Ints | None = None
     """By unit, the position from which its treatment is unknown, or on after the panel's end."""
+    treated_until: Ints | None = None
+    """If any treatment switches off: by unit, the first position at which it does."""
+    traits: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """By unit, the values of the columns that selections go by."""
+    logged: tuple[str, ...] = ()
     anticipation: Ints | None = None
     origin: int = 0
     """The first period in which a never-treated donor is observed.
@@ -78,6 +84,7 @@ class Panel:
             values={name: grid[:, kept] for name, grid in self.values.items()},
             adoption=np.where(adoption < len(kept), adoption, NEVER),
             known_until=moved(self.untreated_until),
+            treated_until=None if self.treated_until is None else moved(self.treated_until),
             present=self.rows_present[:, kept],
         )
 
@@ -91,35 +98,15 @@ class Panel:
         """The name of the units that adopt at this position."""
         return f"cohort {self.timeline.value(adoption)}"
 
-    def with_cohorts(self, rows: list[int]) -> "Panel":
-        """The panel with a row for each adoption cohort among `rows`.
+    @cached_property
+    def _trait_codes(self) -> dict[str, Ints]:
+        return {name: np.unique(own, return_inverse=True)[1] for name, own in self.traits.items()}
 
-        A period that any member lacks is missing, so that a cohort's make-up never changes.
-        """
-        starts = sorted(set(self.adoption[rows].tolist()))
-        members = [[row for row in rows if self.adoption[row] == start] for start in starts]
-        cohorts = {
-            self.cohort_name(start): tuple(self.units[row] for row in own)
-            for start, own in zip(starts, members, strict=True)
-        }
-        if taken := set(cohorts) & set(self.units):
-            raise ConfigError(f'design.collapse: a unit is already named "{min(taken)}".')
-        values = {
-            name: np.vstack([grid, *(grid[own].mean(axis=0) for own in members)])
-            for name, grid in self.values.items()
-        }
-        units, adoption = (*self.units, *cohorts), np.append(self.adoption, starts)
-        anticipation = self.untreated_until - self.clean_until
-        return replace(
-            self,
-            units=units,
-            values=values,
-            adoption=adoption,
-            cohorts=cohorts,
-            present=None,
-            known_until=np.append(self.untreated_until, starts),
-            anticipation=np.append(anticipation, [anticipation[own].max() for own in members]),
-        )
+    def alike(self, column: str, rows: Ints | int) -> Mask:
+        """By unit, whether it has a value of the column that one of `rows` has too."""
+        codes = self._trait_codes[column]
+        blank = codes[self.traits[column].index("")] if "" in self.traits[column] else -1
+        return np.isin(codes, codes[rows]) & (codes != blank)
 
     def row(self, name: object, key: str) -> int:
         """The row of a unit that the config's `key` names."""
@@ -136,5 +123,9 @@ class Panel:
             picked = self.adoption >= window.start
             if rule.adoption[1] is not None:
                 picked &= self.adoption < window.stop
+        for column, wanted in rule.where.items():
+            # An aggregate unit goes by its members.
+            count = len(self.units) - len(self.cohorts)
+            picked[:count] &= having(self.traits[column][:count], wanted, f"{key}.where.{column}")
         picked[[self.row(name, f"{key}.exclude") for name in rule.exclude]] = False
         return np.flatnonzero(picked)

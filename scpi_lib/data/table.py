@@ -1,5 +1,6 @@
 """A file's cells, before any meaning is given to them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,6 +25,8 @@ class Table:
     labelled: dict[str, pd.Series] = field(default_factory=dict)
     """Stata columns with their value labels in place of the codes."""
     notices: tuple[Notice, ...] = ()
+    stored: dict[str, pd.Series] = field(default_factory=dict)
+    """Stata's date columns as the numbers that they are stored as."""
 
     @property
     def columns(self) -> list[str]:
@@ -43,13 +46,21 @@ class Table:
             self.labelled[name].loc[self.frame.index] if name in self.labelled else self.frame[name]
         )
 
+    def cells(self, name: str, readable: Callable[[Any], bool]) -> pd.Series:
+        """A column by its labels if all of them are `readable`, as after Stata's `encode`."""
+        if name in self.labelled:
+            labels = distinct(self.texts(name))[1]
+            if all(is_missing(label) or readable(label) for label in labels):
+                return self.texts(name).astype(object)
+        return self.frame[name]
+
     def where(self, rows: Mask) -> "Table":
         """The table with some of its rows."""
         return replace(self, frame=self.frame[rows])
 
     def error(self, column: str, position: int, problem: str) -> DataError:
         """An error about one cell."""
-        cell, row = self.frame[column].iloc[position], self.frame.index[position]
+        cell, row = self.texts(column).iloc[position], self.frame.index[position]
         shown = "an empty cell" if pd.isna(cell) or cell == "" else f'"{str(cell)[:60]}"'
         return DataError(f'{self.source}: column "{column}" has {shown} in row {row}. {problem}')
 
@@ -57,7 +68,19 @@ class Table:
 def distinct(cells: pd.Series) -> tuple[Ints, list[Any]]:
     """Each cell's code, and the distinct values that the codes index. Empty cells are None."""
     codes, values = pd.factorize(cells, use_na_sentinel=False)
+    if is_single_precision(cells):  # -99.9, and not -99.90000152587891.
+        short = {own: float(str(np.float32(own))) for own in values if pd.notna(own) and own % 1}
+        values = [short.get(own, own) for own in values]
     return codes.astype(np.int64), [None if pd.isna(value) else value for value in values]
+
+
+def is_single_precision(cells: pd.Series) -> bool:
+    """Whether a column's fractions were stored in 32 bits, even if it has been widened since."""
+    if cells.dtype.kind != "f":
+        return False
+    values = cells.to_numpy(dtype=float, na_value=np.nan)
+    values = values[np.abs(values) < 2**24]
+    return bool((values % 1 != 0).any() and (values.astype(np.float32) == values).all())
 
 
 def is_missing(value: object, extra: tuple[object, ...] = ()) -> bool:

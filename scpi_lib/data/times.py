@@ -2,6 +2,9 @@
 
 import datetime as dt
 import re
+from contextlib import suppress
+from dataclasses import replace
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,23 +19,52 @@ from scpi_lib.periods import (
     AmbiguousDateError,
     DateStyle,
     Span,
+    compact_format,
     day_orders,
     from_axis,
     parse_period,
 )
 
 
-def date_style(values: list[Any], known: DateStyle) -> DateStyle:
-    """The style with the day order that these values prove, if they prove one."""
+def date_style(values: list[Any], known: DateStyle, compact: bool = True) -> DateStyle:
+    """The style with what the values prove: a day order, or if `compact` dates like 201904."""
     orders = {order for value in values if isinstance(value, str) for order in day_orders(value)}
-    return DateStyle(known.format, min(orders)) if orders else known
+    typed = compact_format(own for own in values if not is_missing(own)) if compact else None
+    return replace(known, format=known.format or typed, order=min(orders, default=known.order))
+
+
+def _zone_offsets(values: list[Any]) -> tuple[tuple[float, float], ...]:
+    """The time column's clock. One that would show an hour twice keeps its first offset."""
+    offsets: dict[float, float] = {}
+    clocks = set()
+    for value in values:
+        if isinstance(value, str) and re.search(r"\d:\d\d.*(Z|[+-]\d\d)", value):
+            with suppress(ValueError):
+                value = dt.datetime.fromisoformat(value.strip())
+        if isinstance(value, dt.datetime) and (offset := value.utcoffset()) is not None:
+            offsets.setdefault(value.timestamp(), offset.total_seconds())
+            clocks.add(value.time())
+    changes = sorted(offsets.items())
+    local = [instant + offset for instant, offset in changes]
+    if len(clocks) > 1 and any(later <= earlier for earlier, later in pairwise(local)):
+        return tuple(changes[:1])
+    return tuple(next(run) for _, run in groupby(changes, key=lambda own: own[1]))
 
 
 def cell_period(value: Any, style: DateStyle) -> Span:
     """Read one cell. Raises ValueError if it is no period."""
-    if isinstance(value, pd.Period):
-        value = value.start_time
+    if isinstance(value, pd.Period):  # A fiscal quarter or year goes by its label, as in a CSV.
+        value = str(value) if value.freqstr[0] in "QYA" else value.start_time
     return parse_period(plain_number(value.strip()) if isinstance(value, str) else value, style)
+
+
+def reads_as_period(value: Any) -> bool:
+    """Whether a cell is a period, in one order of day and month or the other."""
+    try:
+        cell_period(value, DateStyle(order="day_first"))
+    except (ValueError, OverflowError):
+        return isinstance(value, str) and bool(day_orders(value))
+    return True
 
 
 def read_periods(
@@ -57,7 +89,7 @@ def read_periods(
 
 def read_timeline(table: Table, name: str, date_format: str | None) -> tuple[Timeline, Ints]:
     """The distinct periods of the time column, and each row's position among them."""
-    codes, values = distinct(table.frame[name])
+    codes, values = distinct(table.cells(name, reads_as_period))
     blank = np.array([is_missing(value) for value in values])[codes]
     if blank.any():
         raise table.error(
@@ -65,13 +97,17 @@ def read_timeline(table: Table, name: str, date_format: str | None) -> tuple[Tim
             int(blank.argmax()),
             f'Every row needs a period. To ignore such rows, set data.drop: {{{name}: [""]}}.',
         )
-    style = date_style(values, DateStyle(date_format))
+    style = date_style(values, DateStyle(date_format, offsets=_zone_offsets(values)))
     spans = [span for span in read_periods(table, name, codes, values, style) if span]
     points = np.array([span.start for span in spans])
     dated = np.array([span.dated for span in spans])
     if dated.any() and not dated.all():
         rare = dated[codes] if dated[codes].mean() < 0.5 else ~dated[codes]
         raise table.error(name, int(rare.argmax()), "The column mixes dates with plain numbers.")
+    zoned = np.array([span.zoned for span in spans])
+    if zoned.any() and not zoned.all():
+        problem = "The column mixes times with and without a zone."
+        raise table.error(name, int((zoned[codes] != zoned[codes[0]]).argmax()), problem)
     axis, positions = np.unique(points, return_inverse=True)
     short_years = not any(isinstance(v, dt.date) or re.search(r"\d{4}", str(v)) for v in values)
     if dated.any() and short_years and np.diff(axis).max(initial=0) > 30:

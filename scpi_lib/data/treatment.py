@@ -8,19 +8,18 @@ import numpy as np
 
 from scpi_lib.arrays import Floats, Ints, Mask
 from scpi_lib.data.panel import NEVER
+from scpi_lib.data.switches import read_switch, reads_as_switch
 from scpi_lib.data.table import Table, distinct, is_missing
 from scpi_lib.data.timeline import Timeline
-from scpi_lib.data.times import date_style, read_periods
+from scpi_lib.data.times import date_style, read_periods, reads_as_period
 from scpi_lib.errors import ConfigError, DataError, Notice
-from scpi_lib.names import as_name, fold, resolve
+from scpi_lib.names import as_name, counted, fold, resolve
 from scpi_lib.options import DataOptions, Period
 
-SWITCH = {
-    **dict.fromkeys(("1", "true", "t", "yes", "y"), 1.0),
-    **dict.fromkeys(("0", "false", "f", "no", "n"), 0.0),
-}
 _INFINITE = ("inf", "+inf", "infinity", ".inf", "never")
 _NEVER_CODES = (0, 9999)
+_ZERO_DATES = ("1960-01-01", "1970-01-01", "1899-12-30", "1899-12-31", "00:00:00")
+"""What Stata, Unix and Excel show for 0 in a column of dates."""
 
 
 @dataclass(frozen=True)
@@ -52,17 +51,14 @@ class Treatment:
     adoption: Ints
     known_until: Ints
     notices: tuple[Notice, ...]
+    treated_until: Ints | None = None
+    """If any unit's treatment switches off: the first position at which each one's does."""
 
     def doubtful(self, periods: int) -> Mask:
         """The treated units' cells between their last known off and their first on."""
         adopts, positions = (self.adoption != NEVER) & (self.known_until > 0), np.arange(periods)
         between = (positions >= self.known_until[:, None]) & (positions < self.adoption[:, None])
         return between & adopts[:, None]
-
-
-def read_switch(value: Any) -> float | None:
-    """1 for on, 0 for off, None for anything else."""
-    return SWITCH.get(fold(str(value).replace(",", ".")))
 
 
 def read_adoption(grid: Grid, options: DataOptions) -> Treatment:
@@ -78,7 +74,7 @@ def read_adoption(grid: Grid, options: DataOptions) -> Treatment:
 
 def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
     table = grid.table
-    codes, values = distinct(table.frame[name])
+    codes, values = distinct(table.cells(name, reads_as_switch))
     states = [np.nan if is_missing(v, options.missing_values) else read_switch(v) for v in values]
     blank = np.array([is_missing(value) for value in values])
     if None in states:
@@ -91,8 +87,14 @@ def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
     state = grid.spread(np.array(states, dtype=float)[codes])
     on, periods = state == 1, np.arange(len(grid.timeline))
     adoption = np.where(on.any(axis=1), on.argmax(axis=1), NEVER)
-    reverts = ((state == 0) & (periods > adoption[:, None]))[grid.unit, grid.period]
-    if reverts.any():
+    means_off = np.array([_listed(v, options) for v in values]) | (blank & (0.0 not in states))
+    off = (state == 0) | ((grid.spread(means_off[codes].astype(float)) == 1) & ~on)
+    # Where blank means off, a blank after adoption is a reversal only if the config expects some.
+    again = (off if options.reversal == "end_horizon" else state == 0) & (
+        periods > adoption[:, None]
+    )
+    reverts = again[grid.unit, grid.period]
+    if reverts.any() and options.reversal == "refuse":
         rows = np.flatnonzero(reverts)
         row = rows[np.lexsort((grid.period[rows], grid.unit[rows]))[0]]
         unit, label = grid.unit[row], grid.timeline.value
@@ -100,10 +102,9 @@ def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
             f'{table.source}: "{grid.units[unit]}" is treated in {label(adoption[unit])} but '
             f"untreated again in {label(grid.period[row])} (row {table.frame.index[row]}).\n"
             "Treatment must stay on once it starts. Correct the row, or give start periods with "
-            "data.adoption."
+            "data.adoption. Or set data.reversal: end_horizon, which studies each unit up to its "
+            "first reversal and never uses it as a donor afterwards."
         )
-    means_off = np.array([_listed(v, options) for v in values]) | (blank & (0.0 not in states))
-    off = (state == 0) | ((grid.spread(means_off[codes].astype(float)) == 1) & ~on)
     off &= periods < adoption[:, None]
     # Treatment stays on, so a unit that is off in one period was off in all before it.
     known = np.where(off.any(axis=1), len(periods) - off[:, ::-1].argmax(axis=1), 0)
@@ -125,7 +126,14 @@ def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
                 f"taken as the adoption period.{left_out} If it began earlier, set data.adoption."
             )
         notices.append(Notice(grid.units[unit], code, message))
-    return Treatment(adoption, np.where(unknown, known, NEVER), tuple(notices))
+    until = np.where(again.any(axis=1), again.argmax(axis=1), NEVER)
+    for unit in np.flatnonzero(until != NEVER):
+        message = (
+            f"It is untreated again in {grid.timeline.value(until[unit])}, where its horizon ends."
+        )
+        notices.append(Notice(grid.units[unit], "treatment_reversed", message))
+    known_until = np.where(unknown, known, NEVER)
+    return Treatment(adoption, known_until, tuple(notices), until if reverts.any() else None)
 
 
 def _listed(value: Any, options: DataOptions) -> bool:
@@ -133,18 +141,21 @@ def _listed(value: Any, options: DataOptions) -> bool:
     listed = options.never_treated or ()
     if is_missing(value):
         return any(is_missing(own) for own in listed)
-    return fold(str(value).replace(",", ".")) in map(fold, listed)
+    text = str(value).removesuffix(" 00:00:00")
+    return fold(text.replace(",", ".")) in map(fold, listed) or (
+        text in _ZERO_DATES and 0 in listed
+    )
 
 
 def _means_never(value: Any, grid: Grid, options: DataOptions) -> bool:
-    if str(value).strip().lower() in _INFINITE:
+    if str(value).strip().lower() in _INFINITE or str(value) in _ZERO_DATES[2:]:
         return True
     text, axis = fold(str(value).replace(",", ".")), grid.timeline.axis
     if options.never_treated is not None:
         return _listed(value, options)
     if text not in map(str, _NEVER_CODES):
         return text.startswith("9999-")
-    if axis[0] < int(text) <= axis[-1]:
+    if axis[0] <= int(text) <= axis[-1]:
         raise ConfigError(
             f"data.adoption: {text} could mean never treated, but it is also within the panel. "
             f"Set data.never_treated: [{text}] if it means never, or [] if it is a period."
@@ -152,9 +163,30 @@ def _means_never(value: Any, grid: Grid, options: DataOptions) -> bool:
     return True
 
 
+def _as_code(date: Any, number: float, grid: Grid, options: DataOptions) -> Any:
+    """The number behind a Stata date, if that is a code for never or for missing."""
+    if date is None:
+        return None
+    code, listed = as_name(number), options.never_treated is not None
+    if _listed(code, options) or is_missing(code, options.missing_values):
+        return code
+    if code == "0" and not listed and grid.timeline.axis[0] <= 1960 <= grid.timeline.axis[-1]:
+        raise ConfigError(
+            "data.adoption: Stata's date 0 could mean never treated, but 1 January 1960 is within "
+            "the panel. Set data.never_treated: [0] if it means never, or [] if it is a period."
+        )
+    return code if code == "0" and not listed else date
+
+
 def _from_column(grid: Grid, name: str, options: DataOptions) -> Floats:
     table = grid.table
-    codes, values = distinct(table.frame[name])
+    cells = table.cells(name, lambda own: reads_as_period(own) or fold(own) in _INFINITE)
+    codes, values = distinct(cells)
+    if name in table.stored:  # A never-code in a date column has been turned into a date.
+        numbers = (
+            table.stored[name].loc[cells.index].to_numpy()[np.unique(codes, return_index=True)[1]]
+        )
+        values = [_as_code(*pair, grid, options) for pair in zip(values, numbers, strict=True)]
     blank = [is_missing(value, options.missing_values) for value in values]
     periods = [
         None if empty or _means_never(value, grid, options) else value
@@ -165,7 +197,12 @@ def _from_column(grid: Grid, name: str, options: DataOptions) -> Floats:
             f'data.adoption: column "{name}" holds on/off values, not periods. '
             "Name it under data.treatment instead."
         )
-    spans = read_periods(table, name, codes, periods, date_style(periods, grid.timeline.style))
+    spans = read_periods(
+        table, name, codes, periods, date_style(periods, grid.timeline.style, grid.timeline.dated)
+    )
+    for code in (i for i, span in enumerate(spans) if span and grid.timeline.lacks_zone_for(span)):
+        problem = "It has a time zone, but the panel's times have none. Give both one, or neither."
+        raise table.error(name, int((codes == code).argmax()), problem)
     points = np.array([span.start if span else math.inf for span in spans])
     points = np.where(blank, np.nan, points)[codes]
     first = np.full(len(grid.units), np.inf)
@@ -223,4 +260,21 @@ def _positions(grid: Grid, points: Floats) -> Treatment:
                 "so the latter is its first treated period."
             )
             notices.append(Notice(grid.units[row], "adoption_between_periods", message))
-    return Treatment(adoption, known_until, tuple(notices))
+    return Treatment(adoption, known_until, (*notices, *_code_notices(grid, points)))
+
+
+def _code_notices(grid: Grid, points: Floats) -> list[Notice]:
+    """A value long before the panel, or one that many units share, may be a code for never."""
+    values, counts = np.unique(points[points < grid.timeline.axis[0]], return_counts=True)
+    if not len(values):
+        return []
+    value, count = values[counts.argmax()], int(counts.max())
+    epoch = grid.timeline.dated and value in (1960, 1970)
+    if not (epoch or value <= 0 or value < grid.timeline.axis[0] - 200 or 3 * count > len(points)):
+        return []
+    code = 0 if epoch else f"{value:g}"
+    message = (
+        f"The adoption period of {counted(count, 'unit')} is {value:g}, before the panel starts. "
+        f"If that means never treated, set data.never_treated: [{code}]."
+    )
+    return [Notice(None, "adoption_code", message)]

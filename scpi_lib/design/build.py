@@ -12,6 +12,7 @@ from scpi_lib.options import DesignOptions, Pool
 
 MIN_PERIODS = 4
 MIN_DONORS = 2
+_LISTED = " Only those in design.fit_periods count."
 
 
 def needed_columns(options: DesignOptions) -> list[str]:
@@ -33,12 +34,18 @@ def build_design(
     fit_end = adoption - options.anticipation
     start = max(panel.origin, fit_end - (options.pre_periods or fit_end))
     end = min(len(panel.timeline), adoption + (options.horizon or len(panel.timeline)))
+    if panel.treated_until is not None and not shift:
+        end = min(end, int(panel.treated_until[row]))
     _require(fit_end - start, MIN_PERIODS, "pre-treatment period")
     if shift:
         end = min(end, fit_end + shift)
         _require(end - adoption, 1, "period between the placebo date and anticipation")
 
     candidates = panel.select(options.donors, "design.donors")
+    if column := options.donors_within:
+        if not panel.traits[column][row]:
+            raise UnitError(f"It has no single {column} to match donors on.", "no_trait")
+        candidates = candidates[panel.alike(column, row)[candidates]]
     barred = [row, *map(panel.index.__getitem__, (*panel.cohorts, *panel.cohorts.get(unit, ())))]
     candidates = candidates[~np.isin(candidates, barred)]
     never, clean = panel.adoption[candidates] == NEVER, panel.clean_until[candidates] >= end
@@ -52,6 +59,17 @@ def build_design(
             f"{unit} has {len(donors):,} donors, over the limit of {limits.DONORS:,}. "
             "Narrow them with design.donors or data.keep."
         )
+    fitted, report = np.arange(start, end) < fit_end, None
+    if options.fit_periods is not None:
+        fitted &= panel.timeline.picked(options.fit_periods, "design.fit_periods")[start:end]
+        _require(int(fitted.sum()), MIN_PERIODS, "pre-treatment period", advice=_LISTED)
+    if options.report_periods is not None:
+        listed = panel.timeline.picked(options.report_periods, "design.report_periods")
+        report = np.append(listed, np.zeros(shift, dtype=bool))[fit_end + shift : end + shift]
+        if not report[options.anticipation :].any():
+            raise UnitError(
+                "None of its treated periods is in design.report_periods.", "unreported"
+            )
     names = [panel.outcome, *needed_columns(options)]
     spelt = {name: find(name, panel.values) or name for name in names}
     features = tuple(dict.fromkeys(spelt[name] for name in options.features or [panel.outcome]))
@@ -63,7 +81,8 @@ def build_design(
         features=features,
         covariates=_covariates(options, features, spelt),
         values={name: panel.values[name][[row, *donors], start:end].T for name in spelt.values()},
-        fitted=np.arange(start, end) < fit_end,
+        fitted=fitted,
+        report=None if report is None or report.all() else report,
         n_post=end - fit_end,
         start=start - panel.origin,
         adoption=adoption - start,
@@ -74,13 +93,17 @@ def build_design(
     )
     design, notices = drop_donors(design, options.missing)
     if len(doubtful := candidates[never & ~clean & (panel.untreated_until[candidates] >= end)]):
-        listed = listing(panel.units[donor] for donor in doubtful)
-        message = f"Dropped {listed}, whose anticipation may reach into the horizon."
+        dropped = listing(panel.units[donor] for donor in doubtful)
+        message = f"Dropped {dropped}, whose anticipation may reach into the horizon."
         notices.append(Notice(unit, "donors_dropped", message))
-    _require(len(design.donors), MIN_DONORS, f"{pool.replace('_', '-')} donor", "too_few_donors")
+    within = f" Only those of its {column} count (design.donors_within)." if column else ""
+    noun = f"{pool.replace('_', '-')} donor"
+    _require(len(design.donors), MIN_DONORS, noun, "too_few_donors", within)
     periods = min(len(design.complete(name)) for name in (design.outcome, *features))
     gaps = _gap_notices(design)
     advice = "".join(f" {notice.message}" for notice in gaps if notice.code == "costly_donor")
+    if periods < MIN_PERIODS and not advice and options.missing == "drop_periods":
+        advice = _gap_advice(design)
     _require(periods, MIN_PERIODS, "complete pre-treatment period", advice=advice)
     return design, notices + gaps
 
@@ -121,7 +144,7 @@ def _donor_gaps(design: Design) -> Mask:
         missing = np.isnan(design.values[name])
         used = design.fitted & ~missing[:, 0]
         if name == design.outcome:
-            used[design.post] = True
+            used[design.post] = design.reported
         gaps.append(missing[:, 1:] & used[:, None])
     return np.array(gaps)
 
@@ -145,6 +168,18 @@ def drop_donors(design: Design, missing: str) -> tuple[Design, list[Notice]]:
     message = f"Dropped {counted(int(dropped.sum()), 'donor')} {reason}: {names}."
     kept = design.with_units(np.flatnonzero(np.append(True, ~dropped)))
     return kept, [Notice(design.unit, "donors_dropped", message)]
+
+
+def _gap_advice(design: Design) -> str:
+    """What dropping donors in place of periods would leave, if that is enough."""
+    kept = drop_donors(design, "drop_donors")[0]
+    if len(kept.donors) == len(design.donors):
+        return ""
+    gappy = f" {len(design.donors) - len(kept.donors)} of its {len(design.donors)} donors have gaps"
+    return (
+        f"{gappy}, and each gap costs that period. design.missing: drop_donors leaves "
+        f"{counted(len(kept.donors), 'donor')} instead; `scpi-flow check --missing` lists the gaps."
+    )
 
 
 def _gap_notices(design: Design) -> list[Notice]:

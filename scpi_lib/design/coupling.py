@@ -28,7 +28,7 @@ def pooled_units(
                 f"{limits.COUPLED_WEIGHTS:,}. Set design.collapse: cohort, or use fewer donors."
             )
     pooled = tuple(averaged_designs(designs, coupled.get("weights.V: pooled", ())))
-    if len(pooled) > 1 and weights.nu > 0.99 and scenario.inference.sims:
+    if len(pooled) > 1 and weights.nu != "auto" and weights.nu > 0.99 and scenario.inference.sims:
         message = (
             "Full pooling determines the group's average, but hardly its units, whose own "
             "intervals may be enormous. Lower weights.nu to make those useful."

@@ -7,8 +7,9 @@ from scpi_lib.options import ALL, Scenario, Selection
 
 
 def _whole_cohorts(panel: Panel, picked: list[str], selection: Selection, key: str) -> list[str]:
-    """The cohorts that a selection names, or whose members it picks."""
-    cohorts = []
+    """The other units that a selection picks, and the cohorts that it names or holds whole."""
+    merged = {*panel.cohorts, *(unit for own in panel.cohorts.values() for unit in own)}
+    cohorts = [name for name in picked if name not in merged]
     for name, members in panel.cohorts.items():
         share = len(set(members) & set(picked)) / len(members)
         if 0 < share < 1:

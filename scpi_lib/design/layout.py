@@ -6,16 +6,18 @@ from scpi_lib import limits
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.design.build import needed_columns
+from scpi_lib.design.collapse import merged_rows, with_means
 from scpi_lib.design.coupling import pooled_units
 from scpi_lib.design.groups import select_groups
 from scpi_lib.design.matrices import Design, Designs
 from scpi_lib.design.roster import Roster, roster
 from scpi_lib.design.scope import in_scope
+from scpi_lib.design.sizes import unit_sizes
 from scpi_lib.design.supplied import Files, GivenRegressors, Supplier
 from scpi_lib.design.units import nothing_to_fit, override_keys, treated_rows, unit_designs
 from scpi_lib.errors import ConfigError, DataError, Notice
 from scpi_lib.names import listing
-from scpi_lib.options import Pool, Scenario, UnitOptions
+from scpi_lib.options import Pool, Scenario, UnitFilter, UnitOptions
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Layout:
     notices: tuple[Notice, ...]
     cohorts: dict[str, tuple[str, ...]]
     """Under `design.collapse`, the units that each studied one is the mean of."""
+    sizes: dict[str, float]
+    """By studied unit, how much it counts in an average."""
 
     def options(self, scenario: Scenario, unit: str) -> UnitOptions:
         """The options that hold for one unit."""
@@ -47,7 +51,16 @@ def scenario_columns(scenario: Scenario) -> list[str]:
     """The data columns, besides the outcome, that a scenario reads."""
     options = (scenario, *scenario.units.values())
     predictors = [own.column for unit in options for own in unit.weights.predictors or ()]
-    return [name for unit in options for name in needed_columns(unit.design)] + predictors
+    weight = [scenario.averages.weight] if scenario.averages.weight else []
+    return [name for unit in options for name in needed_columns(unit.design)] + predictors + weight
+
+
+def scenario_traits(scenario: Scenario) -> list[str]:
+    """The columns that a scenario selects units by."""
+    designs = [own.design for own in (scenario, *scenario.units.values())]
+    rules = (scenario.design.treated, *scenario.groups.values(), *(own.donors for own in designs))
+    names = [name for rule in rules if isinstance(rule, UnitFilter) for name in rule.where]
+    return sorted({*names, *(own.donors_within for own in designs if own.donors_within)})
 
 
 def _unit_options(scenario: Scenario, overrides: dict[str, str], unit: str) -> UnitOptions:
@@ -66,18 +79,20 @@ def lay_out(
     panel = in_scope(panel, scenario)
     rows, notices = treated_rows(panel, scenario), list(panel.notices)
     treated = [panel.units[row] for row in rows]
-    if scenario.design.collapse:
-        panel = panel.with_cohorts(rows)
-        treated = list(panel.cohorts)
+    if merged := merged_rows(panel, scenario, rows):
+        panel = with_means(panel, merged, scenario.averages.weight)
+        inside = {unit for members in panel.cohorts.values() for unit in members}
+        treated = [*panel.cohorts, *(unit for unit in treated if unit not in inside)]
         notices += [
             Notice(name, "cohort", f"The mean of {listing(members, 30)}.")
             for name, members in panel.cohorts.items()
         ]
     overrides, supplier = override_keys(panel, scenario), Supplier(panel, files)
     designs, regressors, cells = {}, {}, 0
+    own_pool = scenario.averages.donor_pool == "own"
     for name in treated:
         options = _unit_options(scenario, overrides, name)
-        own, found = unit_designs(panel, panel.index[name], options, shift)
+        own, found = unit_designs(panel, panel.index[name], options, shift, own_pool)
         notices += found
         cells += sum(grid.size for design in own for grid in design.values.values())
         if cells > limits.DESIGN_CELLS:
@@ -109,14 +124,24 @@ def lay_out(
         pooled=pooled_units(scenario, groups, designs, notices),
         notices=tuple(dict.fromkeys(notices)),
         cohorts=panel.cohorts,
+        sizes=_sizes(panel, scenario, list(designs)),
     )
     return layout, designs
+
+
+def _sizes(panel: Panel, scenario: Scenario, studied: list[str]) -> dict[str, float]:
+    members = {name: panel.cohorts.get(name, (name,)) for name in studied}
+    units = [unit for own in members.values() for unit in own]
+    sizes = unit_sizes(panel, scenario.averages.weight, units)
+    return {name: sum(sizes[unit] for unit in own) for name, own in members.items()}
 
 
 def _lengths(design: Design, scenario: Scenario, units: int) -> tuple[int, ...]:
     """Any length that a group could ask for, so that editing groups never needs new draws."""
     horizon = scenario.design.horizon
     may_be_cut = horizon is None or design.length > horizon
-    if design.in_averages and may_be_cut and (units > 1 or horizon):
+    if scenario.averages.cumulative or (
+        design.in_averages and may_be_cut and (units > 1 or horizon)
+    ):
         return tuple(range(1, design.length + 1))
     return (design.length,)

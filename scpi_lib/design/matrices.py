@@ -54,6 +54,8 @@ class Design:
     uneven: Floats | None = None
     """The periods' places in the calendar, from 1, if they are not consecutive."""
 
+    report: Mask | None = None
+    """By predicted period, whether `design.report_periods` lists it."""
     in_averages: bool = True
     """Whether groups average its fit."""
 
@@ -61,6 +63,11 @@ class Design:
     def calendar(self) -> Floats:
         """The periods' places in the calendar, from 1."""
         return np.arange(1.0, len(self.fitted) + 1) if self.uneven is None else self.uneven
+
+    @property
+    def reported(self) -> Mask:
+        """The predicted periods that are reported and averaged."""
+        return np.ones(self.n_post, dtype=bool) if self.report is None else self.report
 
     @property
     def unit_tickets(self) -> Ints:
@@ -154,8 +161,8 @@ class Design:
 
     @cached_property
     def has_effect(self) -> Mask:
-        """The predicted periods with an outcome and a value of every donor and covariate."""
-        return ~np.isnan(self.P).any(axis=1) & ~np.isnan(self.y[self.post])
+        """The reported periods with an outcome and a value of every donor and covariate."""
+        return ~np.isnan(self.P).any(axis=1) & ~np.isnan(self.y[self.post]) & self.reported
 
     def within(self, length: int | None = None) -> Mask:
         """The predicted periods among the first `length` event times from 0."""
@@ -172,12 +179,14 @@ class Design:
         """The number of event times from 0."""
         return len(self.fitted) - self.adoption
 
-    def with_mean_of(self, members: Ints, donors: Ints) -> "Design":
+    def with_mean_of(self, members: Ints, donors: Ints, sizes: Floats | None = None) -> "Design":
         """The design that treats the mean of some columns, with other columns as its donors."""
         design = replace(self.with_units(np.append(members[0], donors)), size=len(members))
         for name, grid in design.values.items():
-            grid[:, 0] = self.values[name][:, members].mean(axis=1)
-        design.predictor_values[:, 0] = self.predictor_values[:, members].mean(axis=1)
+            grid[:, 0] = np.average(self.values[name][:, members], 1, sizes)
+        design.predictor_values[:, 0] = (
+            np.average(self.predictor_values[:, members], 1, sizes) if self.predictors else 0.0
+        )
         return design
 
     def with_units(self, columns: Ints) -> "Design":

@@ -18,7 +18,7 @@ def predictor_means(
 ) -> tuple[tuple[str, ...], Floats, list[Notice]]:
     """The predictors' names, and their means by unit of the design: NaN where a unit has none."""
     first = panel.origin + design.start
-    adoption, fit_end = first + design.adoption, first + int(design.fitted.sum())
+    adoption, fit_end = first + design.adoption, first + int(design.post[0])
     rows = [panel.index[name] for name in (design.unit, *design.donors)]
     names, means, notices = [], [], []
     for predictor in predictors:
@@ -33,6 +33,8 @@ def predictor_means(
         if predictor.window and not window:
             raise ConfigError(f'weights.predictors: the data has no period for "{name}".')
         values = panel.values[column][rows, window.start : max(min(window.stop, fit_end), 0)]
+        if not predictor.window and not predictor.event_window:
+            values = values[:, design.fitted[: design.post[0]]]
         known = np.sum(~np.isnan(values), axis=1)
         if window.stop > fit_end:
             message = f'The predictor "{name}" is cut to the periods before treatment.'

@@ -6,6 +6,7 @@ import numpy as np
 
 from scpi_lib.arrays import Ints, Mask
 from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.design.collapse import merged_rows
 from scpi_lib.errors import Notice
 from scpi_lib.names import find
 from scpi_lib.options import DesignOptions, Scenario
@@ -39,34 +40,36 @@ def _donors(panel: Panel, scenario: Scenario, treated: Mask) -> Mask:
     """The units that some treated unit's options admit as donors."""
     plain, admitted = treated.copy(), np.zeros(len(treated), dtype=bool)
 
-    def admit(options: DesignOptions) -> None:
+    def admit(options: DesignOptions, served: Ints) -> None:
         rows = panel.select(options.donors, "design.donors")
+        if options.donors_within:
+            rows = rows[panel.alike(options.donors_within, served)[rows]]
         never = (panel.adoption[rows] == NEVER) & (panel.untreated_until[rows] > 0)
         later = options.donor_pool == "not_yet_treated"
         admitted[rows[never | (later & (panel.adoption[rows] != NEVER))]] = True
 
     for key, own in scenario.units.items():
-        rows = _named_rows(panel, key)
+        rows = _named_rows(panel, scenario, key)
         if treated[rows].any():
-            admit(own.design)
+            admit(own.design, rows)
             plain[rows] &= bool(scenario.design.collapse) and find(key, panel.index) is not None
     if plain.any():
-        admit(scenario.design)
+        admit(scenario.design, np.flatnonzero(plain))
     return admitted
 
 
-def _named_rows(panel: Panel, key: str) -> Ints:
-    """The rows of the unit, or of the cohort, that a key under `units` names."""
+def _named_rows(panel: Panel, scenario: Scenario, key: str) -> Ints:
+    """The rows of the unit, or of the aggregate unit, that a key under `units` names."""
     if (name := find(key, panel.index)) is not None:
         return np.array([panel.index[name]])
-    starts = {panel.cohort_name(at): at for at in set(panel.adoption.tolist()) - {NEVER}}
-    return np.flatnonzero(panel.adoption == starts.get(find(key, starts) or "", -1))
+    merged = merged_rows(panel, scenario, np.flatnonzero(_treated(panel, scenario)).tolist())
+    return np.array(merged.get(find(key, merged) or "", []), dtype=np.int64)
 
 
 def _anticipation(panel: Panel, scenario: Scenario) -> Ints:
     periods = np.full(len(panel.units), scenario.design.anticipation)
     for key, own in scenario.units.items():
-        periods[_named_rows(panel, key)] = own.design.anticipation
+        periods[_named_rows(panel, scenario, key)] = own.design.anticipation
     return periods
 
 

@@ -76,8 +76,8 @@ class Supplier:
                     raise ConfigError(
                         f"inference.{key} needs fewer columns than {design.unit} has periods."
                     )
-        for key in ("w_bounds", "e_bounds"):
-            for side in getattr(options, key):
+        for key in ("w_bounds", "e_bounds", "e_moments"):
+            for side in getattr(options, key) or ():
                 if isinstance(side, tuple) and len(side) < design.n_post:
                     raise ConfigError(
                         f"inference.{key} lists {len(side)} values, but {design.unit} has "

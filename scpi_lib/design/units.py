@@ -34,16 +34,16 @@ def treated_rows(panel: Panel, scenario: Scenario) -> list[int]:
 
 
 def unit_designs(
-    panel: Panel, row: int, options: UnitOptions, shift: int
+    panel: Panel, row: int, options: UnitOptions, shift: int, own_pool: bool
 ) -> tuple[list[Design], list[Notice]]:
     """The design for the unit's own effects, then any other that averages need."""
     name = panel.units[row]
     if panel.adoption[row] == 0:
         return [], [Notice(name, "always_treated", "Skipped. It is treated from the first period.")]
-    pools: tuple[Pool, ...] = (options.design.donor_pool, "never_treated")
+    averaged: Pool = options.design.donor_pool if own_pool else "never_treated"
     designs: list[Design] = []
     notices: list[Notice] = []
-    for pool in dict.fromkeys(pools):
+    for pool in dict.fromkeys((options.design.donor_pool, averaged)):
         try:
             design, found = build_design(panel, row, options.design, pool, shift)
             if options.weights.predictors:
@@ -52,7 +52,7 @@ def unit_designs(
         except UnitError as error:
             notices.append(error.notice(name, whole=not designs))
             break
-        designs.append(design if pool == "never_treated" else replace(design, in_averages=False))
+        designs.append(design if pool == averaged else replace(design, in_averages=False))
         notices += found
     return designs, notices
 
@@ -65,9 +65,11 @@ def nothing_to_fit(panel: Panel, treated: list[str], notices: list[Notice]) -> s
         never = counted(int((panel.clean_until >= len(panel.timeline)).sum()), "never-treated unit")
         advice = (
             f"\nThere are too few donors: the data has {never}. Widen design.donors or data.keep, "
-            "or set design.donor_pool: not_yet_treated with a design.horizon."
+            "or set design.donor_pool: not_yet_treated with a design.horizon, and "
+            "averages.donor_pool: own for their averages."
         )
-        advice += "".join([f"\n{n.message}" for n in notices if n.code == "treatment_unknown"][:1])
+        causes = [n.message for n in notices if n.code in ("treatment_unknown", "adoption_code")]
+        advice = f"\n{causes[0]}" if causes else advice
     else:
         advice = ""
     shown = lines[:5] + [f"  and {len(lines) - 5} more"] * (len(lines) > 5)

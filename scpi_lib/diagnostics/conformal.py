@@ -24,17 +24,25 @@ _BISECTIONS = 10
 
 
 def null_residuals(design: Design, weights: WeightOptions, periods: Ints, effect: float) -> Floats:
-    """Absolute outcome residuals once `periods`, less the effect, join the fit as its last."""
+    """The outcome's residuals once `periods`, less the effect, join the fit as its last."""
     values = {name: grid.copy() for name, grid in design.values.items()}
     values[design.outcome][periods, 0] -= effect
     fitted = design.fitted.copy()
     fitted[periods] = True
-    return np.abs(refit_donors(replace(design, values=values, fitted=fitted), weights).pre_gaps)
+    return refit_donors(replace(design, values=values, fitted=fitted), weights).pre_gaps
 
 
 def _p_value(design: Design, weights: WeightOptions, period: int, effect: float) -> float:
-    residuals = null_residuals(design, weights, np.array([period]), effect)
+    residuals = np.abs(null_residuals(design, weights, np.array([period]), effect))
     return float(at_least(residuals, residuals[-1]).mean())
+
+
+def average_p_value(design: Design, weights: WeightOptions, effect: float) -> float:
+    """Of an average effect: the size of the treated periods' mean residual among cyclic shifts."""
+    residuals, length = null_residuals(design, weights, design.tested, effect), len(design.tested)
+    blocks = (np.arange(len(residuals))[:, None] - np.arange(1, length + 1)) % len(residuals)
+    statistics = np.abs(residuals[blocks].mean(axis=1))
+    return float(at_least(statistics, statistics[0]).mean())
 
 
 def _edge(p_value: Callable[[float], float], alpha: float, start: float, step: float) -> float:
@@ -61,7 +69,7 @@ def _edge(p_value: Callable[[float], float], alpha: float, start: float, step: f
 def joint_p_value(design: Design, weights: WeightOptions, options: ConformalOptions) -> float:
     """Of no effect in any period: the treated periods' mean residual size among permutations."""
     after = design.tested
-    residuals = null_residuals(design, weights, after, 0.0)
+    residuals = np.abs(null_residuals(design, weights, after, 0.0))
     count = len(residuals)
     orders = (np.arange(count)[:, None] + np.arange(count)) % count
     if options.permutations:
@@ -74,7 +82,7 @@ def joint_p_value(design: Design, weights: WeightOptions, options: ConformalOpti
 
 
 def conformal_test(fit: Fit, weights: WeightOptions, options: ConformalOptions) -> TestResult:
-    """Each period's interval, by inverting the test of its effect, and the joint p-value."""
+    """Intervals for each period and for their average, by inverting tests; the joint p-value."""
     design, alone = on_outcome_alone(fit.design, weights)
     notices = change_notice("conformal test", fit.design, weights, design)
     fit, weights = refit_donors(design, alone), alone
@@ -95,6 +103,11 @@ def conformal_test(fit: Fit, weights: WeightOptions, options: ConformalOptions) 
             else _edge(p_value, options.alpha, estimates[cell], sign * step)
             for sign in (-1, 1)
         )
+    average, coarse = float(after.mean()), 1 / (len(before) + len(after)) > options.alpha
+    p_value = partial(average_p_value, design, weights)
+    ends = [
+        s * np.inf if coarse else _edge(p_value, options.alpha, average, s * step) for s in (-1, 1)
+    ]
     if np.isinf([lower, upper]).any():
         why = (
             f"at alpha {options.alpha:g} they need {math.ceil(1 / options.alpha - 1 - 1e-9)} "
@@ -106,7 +119,12 @@ def conformal_test(fit: Fit, weights: WeightOptions, options: ConformalOptions) 
             Notice(design.unit, "conformal_infinite", f"Conformal intervals are infinite: {why}.")
         )
     return TestResult(
-        {"estimate": float(after.mean()), "p_value": joint_p_value(design, weights, options)},
+        {
+            "estimate": average,
+            "lower": ends[0],
+            "upper": ends[1],
+            "p_value": joint_p_value(design, weights, options),
+        },
         {"estimate": estimates, "lower": lower, "upper": upper, "p_value": p_values},
         notices=tuple(notices),
     )

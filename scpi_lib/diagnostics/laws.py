@@ -1,16 +1,26 @@
 """The backtest's made-up laws, under which every true effect is zero."""
 
-from dataclasses import dataclass, replace
-from typing import TypeVar
+import datetime as dt
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from typing import Any, TypeVar
 
 import numpy as np
 
-from scpi_lib.arrays import Ints
+from scpi_lib.arrays import Ints, Mask
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import Notice
 from scpi_lib.lottery import drawn_order
-from scpi_lib.options import ALL, BacktestOptions, RobustnessOptions, Scenario, Tests, UnitOptions
+from scpi_lib.options import (
+    ALL,
+    BacktestOptions,
+    Period,
+    RobustnessOptions,
+    Scenario,
+    Tests,
+    UnitOptions,
+)
 
 Options = TypeVar("Options", bound=UnitOptions)
 
@@ -24,6 +34,8 @@ class Law:
     overrides: dict[str, str]
     """For each unit or cohort with options of its own, their key under `units`."""
     shift: int = 0
+    merged: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The groups that are fitted as one unit."""
 
     def panel(self, untreated: Panel) -> Panel:
         """The panel as it would be under the law."""
@@ -31,12 +43,14 @@ class Law:
             adoption = np.where(untreated.adoption == NEVER, NEVER, 0)
             adoption[[untreated.index[unit] for unit in self.adoption]] = [*self.adoption.values()]
             return replace(untreated, adoption=adoption)
+        until = untreated.treated_until
         real, kept = untreated.adoption, slice(len(untreated.timeline) - self.shift)
         return replace(
             untreated,
             timeline=replace(untreated.timeline, axis=untreated.timeline.axis[kept]),
             values={name: grid[:, kept] for name, grid in untreated.values.items()},
             present=untreated.rows_present[:, kept],
+            treated_until=None if until is None else until - self.shift * (until != NEVER),
             adoption=np.where(real == NEVER, NEVER, np.maximum(real - self.shift, 0)),
         )
 
@@ -47,17 +61,27 @@ class Law:
 
         def adapted(own: Options, key: str) -> Options:
             donors = selections.donors.get(key)
+            collapse = own.design.collapse
+            design = replace(
+                own.design,
+                treated=tuple(self.adoption),
+                donors=donors,
+                collapse=tuple(self.merged) or None if isinstance(collapse, tuple) else collapse,
+                **selections.shifted(key, self.shift),
+            )
             return replace(
                 own,
-                design=replace(own.design, treated=tuple(self.adoption), donors=donors),
+                design=design,
                 weights=replace(own.weights, group=group),
                 inference=replace(own.inference, sims=min(own.inference.sims, sims)),
             )
 
         pooled = tuple(unit for unit in selections.pooled if unit in self.adoption)
+        groups = {group: pooled} | self.merged
         return replace(
             adapted(scenario, ""),
-            groups={} if group == ALL else {group: pooled},
+            groups={name: units for name, units in groups.items() if name != ALL},
+            averages=replace(scenario.averages, cumulative=False),
             units={unit: adapted(scenario.units[key], key) for unit, key in self.overrides.items()},
             robustness=RobustnessOptions(),
             tests=Tests(),
@@ -71,6 +95,18 @@ class Selections:
     donors: dict[str, tuple[str, ...]]
     """By key under `units`, and under "" the scenario's own. Absent where all may serve."""
     pooled: tuple[str, ...]
+    periods: dict[tuple[str, str], Mask]
+    """By the same key and by option, the periods that it lists."""
+    labels: tuple[Period, ...]
+
+    def shifted(self, key: str, shift: int) -> dict[str, Any]:
+        """`fit_periods` and `report_periods`, for adoptions that are `shift` earlier."""
+        labels = self.labels[: len(self.labels) - shift]
+        return {
+            name: tuple(compress(labels, listed[shift:] if name == "report_periods" else listed))
+            for (own, name), listed in self.periods.items()
+            if own == key
+        }
 
 
 def selections(panel: Panel, scenario: Scenario, layout: Layout) -> Selections:
@@ -81,7 +117,19 @@ def selections(panel: Panel, scenario: Scenario, layout: Layout) -> Selections:
         if own.design.donors is not None
     }
     named = layout.groups.get(scenario.weights.group, ()) if scenario.weights.pooled else ()
-    return Selections(donors, tuple(u for name in named for u in layout.cohorts.get(name, [name])))
+    periods = {
+        (key, name): panel.timeline.picked(listed, f"design.{name}")
+        for key, own in {"": scenario, **scenario.units}.items()
+        for name in ("fit_periods", "report_periods")
+        if (listed := getattr(own.design, name)) is not None
+    }
+    labels = (panel.timeline.value(at) for at in range(len(panel.timeline)))
+    return Selections(
+        donors,
+        tuple(unit for name in named for unit in layout.cohorts.get(name, [name])),
+        periods,
+        tuple(own.isoformat() if isinstance(own, dt.date) else own for own in labels),
+    )
 
 
 def untreated_panel(panel: Panel) -> Panel:
@@ -123,12 +171,18 @@ class Lawmaker:
     def _law(self, kind: str, models: dict[int, int], shift: int = 0) -> Law:
         """Each row in `models` takes the date and the options of a real treated row."""
         panel, studied, adoption, overrides = self.panel, self._studied(), {}, {}
+        merged: dict[str, tuple[str, ...]] = {}
         for row, model in sorted(models.items()):
-            name = panel.units[row]
+            name = fitted_as = panel.units[row]
             adoption[name] = int(panel.adoption[model]) - shift
+            if self.scenario.design.collapse == "cohort":
+                fitted_as = panel.cohort_name(adoption[name])
+            elif studied[model] in self.layout.cohorts:
+                fitted_as = studied[model]
+                merged[fitted_as] = (*merged.get(fitted_as, ()), name)
             if (key := self.layout.overrides.get(studied[model])) is not None:
-                overrides[panel.cohort_name(adoption[name]) if self.layout.cohorts else name] = key
-        return Law(kind, adoption, overrides, shift)
+                overrides[fitted_as] = key
+        return Law(kind, adoption, overrides, shift, merged)
 
     def _on_donors(self, options: BacktestOptions) -> list[Law] | str:
         panel, scenario, real = self.panel, self.scenario, np.array(list(self._studied()))

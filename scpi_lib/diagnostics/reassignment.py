@@ -15,6 +15,7 @@ from scpi_lib.data.panel import Panel
 from scpi_lib.design.build import MIN_DONORS, MIN_PERIODS, drop_donors
 from scpi_lib.design.matrices import Design
 from scpi_lib.design.predictors import predictor_means
+from scpi_lib.design.sizes import mean_sizes
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import at_least, rmspe, rmspe_ratio
 from scpi_lib.errors import Notice, UnitError
@@ -41,6 +42,8 @@ class Window:
     missing: str
     seats: tuple[Ints, ...]
     """For each unit or cohort that adopts then, its places in an assignment."""
+    sizes: Floats
+    """By column, how much the unit would count if it adopted then."""
 
     @cached_property
     def quick(self) -> bool:
@@ -58,7 +61,7 @@ class Window:
         )
 
     def _gaps(self, members: Ints, donors: Ints) -> Floats:
-        design = self.design.with_mean_of(members, np.sort(donors))
+        design = self.design.with_mean_of(members, np.sort(donors), self.sizes[members])
         usable = whole(design.predictor_values, axis=0)
         if usable[0]:
             design = drop_donors(design.with_units(np.flatnonzero(usable)), self.missing)[0]
@@ -68,6 +71,10 @@ class Window:
                     return refit(design, self.weights).gaps
         return np.full(len(design.y), np.nan)
 
+    def _mean(self, grid: Floats, members: Ints) -> Floats:
+        sizes = self.sizes[members]
+        return (sizes[..., None] * grid.T[members]).sum(axis=1) / sizes.sum(axis=1, keepdims=True)
+
     def _quick_gaps(self, assignments: Ints, treated: int) -> Floats:
         """Of several best fits this takes any, by a rule that is blind to the real assignment."""
         from scpi_lib.solvers.batch import simplex_fits
@@ -75,7 +82,7 @@ class Window:
         matching = Matching(self.design, square_root_of_v(self.design, self.weights))
         features, outcomes, seats = matching.features, matching.outcomes, len(self.seats)
         targets, observed = (
-            np.stack([grid.T[assignments[:, seat]].mean(axis=1) for seat in self.seats], axis=1)
+            np.stack([self._mean(grid, assignments[:, seat]) for seat in self.seats], axis=1)
             for grid in (features, outcomes)
         )
         if features.shape[1] <= _MOST_BARRED:
@@ -117,7 +124,7 @@ class Reassignment:
 
     @property
     def event_time(self) -> Ints:
-        """The event times that all members reach."""
+        """From the first that all members have, to the last that the group averages."""
         return np.arange(-min(window.design.adoption for window in self.windows), self.length)
 
     def run(self, draws: range) -> Drawn:
@@ -138,12 +145,16 @@ class Reassignment:
         sums, sizes = np.zeros((2, len(draws), len(times)))
         failed = np.zeros(len(draws), dtype=bool)
         for window in self.windows:
-            gaps = window.gaps(assignments, self.treated)[..., window.design.adoption + times]
+            design, gaps = window.design, window.gaps(assignments, self.treated)
+            gaps[..., design.post[~design.reported]] = np.nan
+            beyond = (0, 0), (0, 0), (0, max(self.length - design.length, 0))
+            gaps = np.pad(gaps, beyond, constant_values=np.nan)[..., design.adoption + times]
             outcomes = window.design.values[window.design.outcome]
             gaps[np.abs(gaps) <= ROUNDING * rms(outcomes[~np.isnan(outcomes)])] = 0.0
             failed |= ~whole(rmspe(gaps), axis=1)
-            size = np.array([len(seat) for seat in window.seats], dtype=float)
-            sums, sizes = sums + size @ np.nan_to_num(gaps), sizes + size @ ~np.isnan(gaps)
+            size = np.stack([window.sizes[assignments[:, seat]].sum(1) for seat in window.seats], 1)
+            sums += np.einsum("as,ast->at", size, np.nan_to_num(gaps))
+            sizes += np.einsum("as,ast->at", size, ~np.isnan(gaps))
         paths = sums / np.where(sizes > 0, sizes, np.nan)
         fit_end = min(own.design.length - own.design.n_post for own in self.windows)
         ratios = np.where(
@@ -159,6 +170,7 @@ def reassignment(
     cohorts: dict[str, tuple[str, ...]],
     length: int,
     seed: int,
+    weight: str | None,
 ) -> Reassignment:
     """The test of these designs, among their units and the donors that all of them have."""
     donors = set.intersection(*(set(own) for own in {design.donors for design, _, _ in members}))
@@ -176,7 +188,11 @@ def reassignment(
         key = (design.start, design.adoption, len(design.y), repr(options), repr(weights), supplied)
         if key not in windows:
             wide = _over_pool(panel, design, pool, weights)
-            windows[key] = Window(wide, weights, options.missing, ())
+            adoption = panel.origin + design.start + design.adoption
+            sizes = mean_sizes(panel, weight, pool, adoption) if weight else np.ones(len(pool))
+            if np.isnan(sizes).any():
+                raise UnitError(f'Its donors need a positive "{weight}" too, for averages.weight.')
+            windows[key] = Window(wide, weights, options.missing, (), sizes)
         seat, place = np.arange(place, place + design.size), place + design.size
         windows[key] = replace(windows[key], seats=(*windows[key].seats, seat))
     return Reassignment(tuple(windows.values()), real, length, seed)

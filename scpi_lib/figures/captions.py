@@ -9,8 +9,10 @@ CAPTIONS = {
     "tsua": "Each group's mean effect in each period since adoption (TSUA). A bar covers one "
     "period's effect, and the band all periods' at once.",
     "taua": "Each group's effect averaged over units and time (TAUA).",
+    "cumulative": "The effects summed from adoption, each sum with an interval of its own.",
     "weights": "The donors' weights in each synthetic control.",
     "time_weights": "The pre-treatment periods whose gaps each effect is measured against.",
+    "pooling": "How pooling trades the fit of each unit for the fit of their average.",
     "placebo_shift": "Effects with adoption moved earlier, where there should be none.",
     "leave_one_out": "The synthetic outcome without each donor in turn.",
     "sensitivity": "Prediction intervals as the out-of-sample uncertainty shrinks or grows.",

@@ -130,3 +130,21 @@ def time_weights(view: View) -> Figure:
     style.calendar_axis(view, ax)
     figure.legend(loc="outside lower center", ncols=4)
     return figure
+
+
+@style.themed
+def pooling(view: View) -> Figure:
+    """The imbalance of the average and of the units, from separate to fully pooled fits."""
+    rows, colors = view.tables["pooling"], view.options.colors
+    figure = style.canvas(view, "Pre-treatment imbalance by degree of pooling", 6.9, 4.0)
+    ax, chosen = figure.add_subplot(), rows.loc[rows["chosen"].astype(bool), "nu"].iloc[0]
+    ax.plot(
+        rows["nu"], rows["unit_imbalance"], "s--", color=colors.observed, label="Mean over units"
+    )
+    ax.plot(
+        rows["nu"], rows["average_imbalance"], "o-", color=colors.effect, label="Of the average"
+    )
+    ax.axvline(chosen, color=style.GREY, linestyle=":", label=f"Chosen: ν = {chosen:.2f}")
+    ax.set(xlabel="ν, from separate (0) to fully pooled (1)", ylabel="Norm of the residuals")
+    ax.set_ylim(bottom=0)
+    return style.legend(figure)

@@ -1,6 +1,7 @@
 """Outcomes and effects over time, for units and for groups."""
 
 from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -29,18 +30,22 @@ def draw_series(view: View, ax: Axes, path: pd.DataFrame, cells: pd.DataFrame) -
 
 def draw_effects(view: View, ax: Axes, path: pd.DataFrame, cells: pd.DataFrame) -> None:
     """The gap before treatment, then the effects with their intervals."""
-    color, at, level = view.options.colors.effect, cells["x"].to_numpy(), view.level(cells)
-    before = path[path["event_time"] < cells["event_time"].min()]
-    ax.axhline(0, color=style.LIGHT, linewidth=0.8)
+    before = path[path["event_time"] < min(cells["event_time"].min(), 0)]
     gaps = before["observed"] - before["synthetic"]
     ax.plot(before["x"], gaps, ".-", color=style.GREY, ms=3, lw=0.9, label="Pre-treatment gap")
+    _draw_intervals(view, ax, cells)
+    style.mark_adoption(view, ax, path["x"].to_numpy(), path["event_time"])
+
+
+def _draw_intervals(view: View, ax: Axes, cells: pd.DataFrame) -> None:
+    color, at, level = view.options.colors.effect, cells["x"].to_numpy(), view.level(cells)
+    ax.axhline(0, color=style.LIGHT, linewidth=0.8, zorder=1)
     ax.plot(at, cells["effect"], "o", color=color, ms=3.5, zorder=3, label="Effect")
     if view.shows_band:
         ends = cells["lower_simultaneous"], cells["upper_simultaneous"]
         style.band(ax, at, *ends, color=color, label=f"{level} simultaneous band")
     low, high = cells["effect"] - cells["above"], cells["effect"] - cells["below"]
     style.bars(ax, at, low, high, color=color, label=f"{level} prediction interval")
-    style.mark_adoption(view, ax, path["x"].to_numpy(), path["event_time"])
 
 
 def by_unit(view: View, title: str, y_label: str, draw: Draw) -> Figure:
@@ -60,18 +65,32 @@ def by_unit(view: View, title: str, y_label: str, draw: Draw) -> Figure:
 
 def group_path(view: View, group: str, cells: pd.DataFrame) -> pd.DataFrame:
     """A group's mean series in event time: while all members are observed, then its TSUA cells."""
-    groups, series = view.tables["groups"], view.tables["series"]
-    members = groups.loc[groups["group"] == group, "unit"]
-    own = series[series["unit"].isin(members) & (series["pool"] == "never_treated")]
-    own = own[own["event_time"] < cells["event_time"].min()].dropna(
+    members = view.tables["groups"].query("group == @group")
+    own = view.tables["series"].merge(members, on=["unit", "pool"])
+    own = own[own["event_time"] < min(cells["event_time"].min(), 0)].dropna(
         subset=["observed", "synthetic"]
     )
-    sizes = view.effects("TAUS").set_index("unit")["n_units"].astype(float)
-    shares = own["unit"].map(sizes / sizes[members].sum())
+    shares = own["share"]
     by_time = own[["observed", "synthetic"]].mul(shares, axis=0).groupby(own["event_time"])
     before = by_time.sum()[by_time.size() == len(members)].reset_index()
     path = pd.concat([before, cells[["event_time", "observed", "synthetic"]]])
     return path.assign(x=path["event_time"].astype(float))
+
+
+def _count_units(ax: Axes, cells: pd.DataFrame) -> None:
+    """The units behind each point, along the bottom of the panel."""
+    low, high = ax.get_ylim()
+    ax.set_ylim(low - 0.1 * (high - low), high)
+    step = 1 + len(cells) * len(str(cells["n_units"].max())) // 24
+    labels = dict(zip(cells["event_time"][::step], cells["n_units"][::step], strict=True))
+    text: dict[str, Any] = {
+        "transform": ax.get_xaxis_transform(),
+        "size": "x-small",
+        "color": style.GREY,
+    }
+    ax.text(cells["event_time"].min() - 1, 0.02, "Units:", ha="right", **text)
+    for at, count in labels.items():
+        ax.text(at, 0.02, f"{count:,}", ha="center", **text)
 
 
 def _by_group(view: View, title: str, y_label: str, draw: Draw) -> Figure:
@@ -88,6 +107,8 @@ def _by_group(view: View, title: str, y_label: str, draw: Draw) -> Figure:
             path = path[path["event_time"] >= -max(10, len(cells))]
         draw(view, ax, path, cells.assign(x=cells["event_time"].astype(float)))
         ax.set_title(f"{style.short(group, 22)} ({counted(sizes[group], 'unit')})")
+        if cells.loc[cells["event_time"] >= 0, "n_units"].nunique() > 1:
+            _count_units(ax, cells)
     return style.legend(figure)
 
 
@@ -115,3 +136,17 @@ def event_study(view: View) -> Figure:
     """Each group's mean effect in each period (TSUA)."""
     title = "Effects averaged over units (TSUA)"
     return _by_group(view, title, f"Effect on {view.outcome}", draw_effects)
+
+
+@style.themed
+def cumulative(view: View) -> Figure:
+    """The effects summed from adoption: each group's, or without groups each unit's."""
+    key = "group" if len(view.tables["groups"]) else "unit"
+    rows = view.effects("TSUA" if key == "group" else "TSUS", "cumulative")
+    names = list(rows[key].unique())[:MOST_PANELS] if key == "group" else view.panels
+    labels = style.EVENT_TIME, f"Cumulative effect on {view.outcome}"
+    figure, axes = style.panels(view, "Effects summed from adoption", names, labels)
+    for name, ax in axes.items():
+        cells = rows[rows[key] == name]
+        _draw_intervals(view, ax, cells.assign(x=cells["event_time"].astype(float)))
+    return style.legend(figure)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from scpi_lib.names import find, resolve
 from scpi_lib.options import FigureOptions, Scenario, UnitOptions
-from scpi_lib.periods import DateStyle, from_axis, parse_period
+from scpi_lib.periods import DateStyle, compact_format, from_axis, parse_period
 
 MOST_PANELS = 30
 
@@ -37,7 +37,7 @@ class View:
     @property
     def time_label(self) -> str:
         """The calendar axis's label."""
-        return self.options.x_label or self.scenario.data.time or "Period"
+        return self.options.x_label or self.scenario.data.time_name or "Period"
 
     @cached_property
     def dated(self) -> bool:
@@ -52,16 +52,17 @@ class View:
         """A period from the config as a coordinate."""
         if value is None:
             return None
-        point = parse_period(value, DateStyle(self.scenario.data.date_format)).start
+        typed = self.scenario.data.date_format or (compact_format([value]) if self.dated else None)
+        point = parse_period(value, DateStyle(typed)).start
         return np.datetime64(from_axis(point)) if self.dated else point
 
-    def effects(self, predictand: str) -> pd.DataFrame:
+    def effects(self, predictand: str, table: str = "effects") -> pd.DataFrame:
         """A predictand's rows, with the bounds to draw.
 
         The effect's interval is `effect - above` to `effect - below`, and the counterfactual's is
         `synthetic + below` to `synthetic + above`.
         """
-        rows = self.tables["effects"]
+        rows = self.tables[table]
         rows = rows[rows["predictand"] == predictand]
         if self.in_sample_only:
             return rows.assign(below=rows["in_lower"], above=rows["in_upper"])

@@ -6,6 +6,7 @@ These are plain dataclasses, so that the maths can use them without importing a 
 
 from dataclasses import dataclass
 
+from scpi_lib.options.averages import AverageOptions
 from scpi_lib.options.common import (
     ALL,
     MAIN,
@@ -35,6 +36,7 @@ from scpi_lib.options.weights import Constraint, Predictor, WeightOptions
 __all__ = [
     "ALL",
     "MAIN",
+    "AverageOptions",
     "BacktestOptions",
     "Colors",
     "ComputeOptions",
@@ -79,6 +81,7 @@ class Scenario(UnitOptions):
 
     data: DataOptions = option(DataOptions, "The panel.")
     groups: dict[str, Selection] = option(dict, "Named selections of units to average over.")
+    averages: AverageOptions = option(AverageOptions, "How units are averaged.")
     units: dict[str, UnitOptions] = option(dict, "Overrides by unit.")
     robustness: RobustnessOptions = option(RobustnessOptions, "Robustness checks.")
     tests: Tests = option(Tests, "The classical tests.")

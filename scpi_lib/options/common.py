@@ -96,6 +96,8 @@ Columns = Annotated[tuple[str, ...], OneOrMany()]
 Values = Annotated[tuple[str | int | float | bool | None, ...], OneOrMany()]
 Matrix = str | tuple[tuple[float, ...], ...]
 Side = float | tuple[float, ...] | None
+Range = dict[Literal["from", "to"], Period | None]
+Periods = Range | Annotated[tuple[Period, ...], OneOrMany()]
 Pool = Literal["never_treated", "not_yet_treated"]
 
 
@@ -107,6 +109,9 @@ class UnitFilter:
         None, "First and last adoption period, inclusive. Either may be null."
     )
     exclude: Names = option((), "Units to leave out.")
+    where: dict[str, Range | Values] = option(
+        dict, "Values or a range, by a column that is constant within each unit."
+    )
 
 
 Selection = UnitFilter | Names

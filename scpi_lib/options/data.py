@@ -8,7 +8,9 @@ from scpi_lib.options.common import (
     Matrix,
     Names,
     Period,
+    Periods,
     Pool,
+    Range,
     Selection,
     Values,
     option,
@@ -25,7 +27,9 @@ class DataOptions:
     url: str | None = option(None, "Where to fetch `path` from when it is absent. Needs `sha256`.")
     sha256: str | None = option(None, "The checksum that the file must have.")
     unit: str = option("", "The column that names the units. Required.")
-    time: str = option("", "The column of periods. Required, except in the wide layout.")
+    time: str | tuple[str, ...] = option(
+        "", "The column of periods, or [year, month], [year, quarter] or [year, month, day]."
+    )
     outcome: str = option("", "The outcome column. Required.", scope="scenario")
     treatment: str | None = option(
         None, "An on/off column. Give this or `adoption`.", scope="scenario"
@@ -34,11 +38,16 @@ class DataOptions:
         None, "A column of first treated periods, or a map from unit to period.", scope="scenario"
     )
     log: Columns = option((), "Columns to replace by their natural logarithm.", scope="scenario")
-    keep: dict[str, Values] = option(
-        dict, "Keep only the rows with these values, by column.", scope="scenario"
+    keep: dict[str, Range | Values] = option(
+        dict, "Keep only the rows with these values or in this range, by column.", scope="scenario"
     )
-    drop: dict[str, Values] = option(
-        dict, "Drop the rows with these values, by column.", scope="scenario"
+    drop: dict[str, Range | Values] = option(
+        dict, "Drop the rows with these values or in this range, by column.", scope="scenario"
+    )
+    reversal: Literal["refuse", "end_horizon"] = option(
+        "refuse",
+        "If treatment switches off: stop, or end that unit's horizon there.",
+        scope="scenario",
     )
     layout: Literal["long", "wide"] = option("long", "`wide`: one column per period.")
     variable: str | None = option(None, "Wide layout: the column that names each row's variable.")
@@ -54,6 +63,16 @@ class DataOptions:
     sheet: str | None = option(None, "An Excel sheet's name, or its number from 1.")
     missing_values: Names = option((), "Further cell values that mean missing, such as -999.")
 
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        """The columns that make up a period."""
+        return self.time if isinstance(self.time, tuple) else (self.time,) * bool(self.time)
+
+    @property
+    def time_name(self) -> str:
+        """The name of the period."""
+        return " and ".join(self.time_columns)
+
 
 @dataclass(frozen=True)
 class DesignOptions:
@@ -65,12 +84,19 @@ class DesignOptions:
         None, "The treated units to study. Default: all.", scope="scenario"
     )
     donors: Selection | None = option(None, "A selection that narrows the donors.")
+    donors_within: str | None = option(None, "A column: a unit's donors share its value.")
     donor_pool: Pool = option(
         "never_treated", "`not_yet_treated` adds later adopters as donors for TSUS and TAUS."
     )
     horizon: int | None = option(None, "Report event times 0 to horizon - 1. Default: all.", ge=1)
     anticipation: int = option(0, "End the fit this many periods before adoption.", ge=0)
     pre_periods: int | None = option(None, "Fit on the last n pre-treatment periods only.", ge=4)
+    fit_periods: Periods | None = option(
+        None, "A list or `{from, to}`: the only periods that the weights use."
+    )
+    report_periods: Periods | None = option(
+        None, "Likewise, the only predicted periods that are reported and averaged."
+    )
     missing: Literal["drop_periods", "drop_donors"] = option(
         "drop_periods", "What a donor's gap removes: that period, or that donor."
     )
@@ -80,8 +106,8 @@ class DesignOptions:
     )
     constant: bool = option(False, "One intercept common to all features.")
     cointegrated: bool = option(False, "Model residuals on the donors' first differences.")
-    collapse: Literal["cohort"] | None = option(
-        None, "Fit the mean of each adoption cohort.", scope="scenario"
+    collapse: Literal["cohort"] | tuple[str, ...] | None = option(
+        None, "Fit the mean of each adoption cohort, or of each listed group.", scope="scenario"
     )
     P: Matrix | None = option(
         None, "A file or matrix of post-treatment predictors, to replace the data's.", file=True

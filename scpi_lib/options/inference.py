@@ -49,6 +49,18 @@ class InferenceOptions:
     u_lags: int = option(
         0, "Lags in the residuals' model.", ge=0, le=limits.LAGS, stage="draws", paper="tunes"
     )
+    u_serial: Literal["auto"] | int | None = option(
+        None,
+        "Allow for serial correlation of the residuals up to this lag.",
+        stage="draws",
+        paper="tunes",
+    )
+    ridge_df: Literal["rule", "lagrangian"] = option(
+        "rule",
+        "The penalty in an L2 constraint's degrees of freedom: the rule's, or its multiplier.",
+        stage="draws",
+        paper="tunes",
+    )
     rho: Literal["type-1", "type-2", "type-3"] | float = option(
         "type-2",
         "The rule for the threshold under which a constraint binds, or its value.",
@@ -72,8 +84,10 @@ class InferenceOptions:
         stage="draws",
         paper="replaces",
     )
-    e_method: Literal["gaussian", "ls", "qreg"] = option(
-        "gaussian", "Sub-Gaussian, location-scale or quantile-regression bounds.", paper="tunes"
+    e_method: Literal["gaussian", "ls", "qreg", "empirical", "chebyshev"] = option(
+        "gaussian",
+        "The kind of [out-of-sample bounds](methods.md#out-of-sample-bounds).",
+        paper="tunes",
     )
     e_order: int = option(
         1,
@@ -104,6 +118,12 @@ class InferenceOptions:
     )
     e_bounds: tuple[Side, Side] = option(
         (None, None), "Your own out-of-sample bounds, likewise.", stage="plan", paper="replaces"
+    )
+    e_moments: tuple[Side, Side] | None = option(
+        None, "Your own out-of-sample mean and scale, likewise.", stage="plan", paper="replaces"
+    )
+    band_event_times: tuple[int, int] | None = option(
+        None, "The first and last event time that a band over time covers.", scope="scenario"
     )
     unit_average_bound: Literal["separate", "joint"] = option(
         "separate",

@@ -60,8 +60,14 @@ class Predictor:
     event_window: tuple[int, int] | None = option(None, "The first and last event time instead.")
 
 
+def chosen_backend(own: Mapping[str, Any]) -> str:
+    """The backend that a `weights` section stands for."""
+    named = str(own.get("backend", "outcome"))
+    return named if named != "auto" else "mscmt" if own.get("predictors") else "outcome"
+
+
 def _backend(*names: str) -> Needs:
-    return Needs(f"weights.backend: {' or '.join(names)}", lambda own: own.get("backend") in names)
+    return Needs(f"weights.backend: {' or '.join(names)}", lambda own: chosen_backend(own) in names)
 
 
 def _has_radius(own: Mapping[str, Any]) -> bool:
@@ -102,11 +108,9 @@ class WeightOptions:
         "`identity`, `inverse_sd`, `pooled`, weights by feature, a file or a matrix.",
         file=True,
     )
-    nu: float = option(
+    nu: Literal["auto"] | float = option(
         1.0,
-        "With `V: pooled`: 0 is separate fits, 1 fully pooled.",
-        ge=0,
-        le=1,
+        "With `V: pooled`: from 0, separate fits, to 1, fully pooled; or `auto`.",
         scope="scenario",
         needs=_POOLED,
     )
@@ -116,8 +120,8 @@ class WeightOptions:
         scope="scenario",
         needs=_POOLED,
     )
-    backend: Literal["outcome", "sdid", "mscmt", "malo", "penalized"] = option(
-        "outcome", "The [estimator](weights.md). `sdid` is synthetic difference-in-differences."
+    backend: Literal["outcome", "sdid", "mscmt", "malo", "penalized", "auto"] = option(
+        "outcome", "The [estimator](weights.md). `auto` is `mscmt` with predictors, else `outcome`."
     )
     time_weights: Literal["each", "mean"] = option(
         "each",
@@ -178,7 +182,7 @@ class WeightOptions:
     @property
     def pooled(self) -> bool:
         """Whether units are fitted jointly."""
-        return self.V == "pooled" and self.nu > 0
+        return self.V == "pooled" and self.nu != 0
 
     @property
     def supplied_v(self) -> Matrix | None:

@@ -93,6 +93,7 @@ def with_backtest(
         for_planning(scenario),
         data=DataOptions(),
         groups={},
+        averages=replace(scenario.averages, cumulative=False),
         robustness=RobustnessOptions(backtest=BacktestOptions(sims=options.sims)),
         tests=Tests(),
     )

@@ -1,6 +1,7 @@
 """The job plan: what the checkpoint tells the Snakefile."""
 
 from dataclasses import dataclass, field
+from itertools import chain
 
 from scpi_lib.errors import Notice
 from scpi_lib.options import ComputeOptions, Pool, WeightOptions
@@ -36,7 +37,8 @@ class ScenarioPlan:
     layout: str
     fits: tuple[Job, ...]
     shards: tuple[Job, ...]
-    joint: dict[str, Job]
+    joint: dict[str, tuple[Job, ...]]
+    """By group: for its averages, then for any cumulative sums."""
     diagnoses: dict[str, tuple[Job, ...]]
     placebo_sets: dict[str, dict[Pool, str]]
     """By unit and pool, the name of the placebos that calibrate it."""
@@ -58,7 +60,7 @@ class ScenarioPlan:
         return {
             "fit_unit": [job for part in self.parts for job in part.fits],
             "simulate_shard": [
-                j for part in self.parts for j in (*part.shards, *part.joint.values())
+                j for part in self.parts for j in chain(part.shards, *part.joint.values())
             ],
             "diagnose_unit": [job for jobs in self.diagnoses.values() for job in jobs],
             "fit_placebos": [job for part in self.parts for job in part.placebo_jobs],

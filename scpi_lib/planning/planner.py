@@ -15,6 +15,7 @@ from scpi_lib.tasks.diagnosing import DiagnosisTask
 from scpi_lib.tasks.fitting import FitTask
 from scpi_lib.tasks.simulating import JointTask, ShardTask, Simulated, UnitInputs
 from scpi_lib.uncertainty.calibrated.placebos import PlaceboSet, placebo_set
+from scpi_lib.uncertainty.groups import Span
 from scpi_lib.uncertainty.scpi.conventions import conventions_of
 
 Units = tuple[str, ...]
@@ -85,18 +86,21 @@ class Planner:
             pooled = self.layout.pooled if set(units) & set(self.layout.pooled) else ()
             task = replace(task, units={unit: inputs[unit] for unit in (*units, *pooled)})
             if pooled:
-                task = replace(task, pooled=pooled, nu=self.scenario.weights.nu)
+                task = replace(task, pooled=pooled)
             coupled = pooled or isinstance(task, JointTask)
             return replace(self._job(task, units), solver="coupled" if coupled else task.solver)
 
         # Pooling ties the members' errors together, which a mean of their own bounds would ignore.
         every = self.scenario.inference.unit_average_bound == "joint"
-        horizon = self.scenario.design.horizon
-        joint = {
-            name: shard(JointTask(**vars(base), members=members, horizon=horizon), members)
-            for name, members in self.layout.groups.items()
-            if every or set(members) & set(self.layout.pooled)
-        }
+        joint: dict[str, tuple[Job, ...]] = {}
+        for name, members in self.layout.groups.items():
+            if every or set(members) & set(self.layout.pooled):
+                sizes = {unit: self.layout.sizes[unit] for unit in members}
+                task = JointTask(**vars(base), members=sizes, span=Span.of(self.scenario))
+                tasks = [task, replace(task, cumulative=True)][
+                    : 1 + self.scenario.averages.cumulative
+                ]
+                joint[name] = tuple(shard(own, members) for own in tasks)
         shards = tuple(shard(base, batch) for batch in self._batches(size))
         return replace(plan, shards=shards, joint=joint)
 

@@ -10,7 +10,7 @@ from scpi_lib.options import PlaceboOptions
 from scpi_lib.planning.plan import Job, ScenarioPlan
 from scpi_lib.planning.planner import Planner, largest
 from scpi_lib.tasks.diagnosing import ReassignmentTask
-from scpi_lib.uncertainty.predictands import balance
+from scpi_lib.uncertainty.groups import Member, Span
 
 DRAWS = {True: 1999, False: 199}
 """`draws: auto`, by whether the compiled solver fits them."""
@@ -27,14 +27,16 @@ def tested(planner: Planner, panel: Panel, column: str, name: str, seed: int) ->
         averaged = averaged_designs(planner.designs, layout.groups[name])
         if not averaged:
             raise UnitError("It has no average.")
-        lengths = {unit: own.length for unit, own in averaged.items()}
-        units, length = balance(lengths, scenario.design.horizon)
-        designs = [averaged[unit] for unit in units]
+        if any(own.pool == "not_yet_treated" for own in averaged.values()):
+            raise UnitError("Under averages.donor_pool: own, its members are one another's donors.")
+        candidates = {unit: Member.of(own, own.has_effect, 1.0) for unit, own in averaged.items()}
+        group = Span.of(scenario).group(name, candidates)
+        designs, length = [averaged[unit] for unit in group.members], group.length
     members = [
         (own, layout.options(scenario, own.unit).design, planner.weights(own.unit))
         for own in designs
     ]
-    return reassignment(panel, members, layout.cohorts, length, seed)
+    return reassignment(panel, members, layout.cohorts, length, seed, scenario.averages.weight)
 
 
 def blocks(problem: Reassignment, options: PlaceboOptions) -> list[ReassignmentTask]:

@@ -9,7 +9,7 @@ from scpi_lib.data.build import build_panel
 from scpi_lib.data.matrices import read_matrix
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.table import Table
-from scpi_lib.design.layout import Layout, lay_out, scenario_columns
+from scpi_lib.design.layout import Layout, lay_out, scenario_columns, scenario_traits
 from scpi_lib.design.matrices import Designs
 from scpi_lib.design.scope import in_scope
 from scpi_lib.errors import ScpiError
@@ -40,11 +40,12 @@ def prepare_study(table: Table, study: Study, keep: Callable[[Any], str]) -> Ite
     planner = partial(Planner, compute=study.compute, keep=keep, planned_sets={})
     for name, scenario in study.scenarios.items():
         columns = tuple(scenario_columns(scenario))
-        key = repr((scenario.data, columns))
+        traits = scenario_traits(scenario)
+        key = repr((scenario.data, columns, traits))
         where = "" if name == MAIN else f"In scenario {name}: "
         try:
             if key not in panels:
-                panels[key] = build_panel(table, scenario.data, columns)
+                panels[key] = build_panel(table, scenario.data, columns, traits)
             panel = in_scope(panels[key], scenario)
             layout, designs = lay_out(panel, scenario, files)
             own = planner(scenario, layout, designs)

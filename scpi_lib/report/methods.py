@@ -48,7 +48,13 @@ _TESTS = {
     "conformal": "conformal inference (Chernozhukov, Wüthrich and Zhu 2021)",
     "ttest": "debiased t-tests (Chernozhukov, Wüthrich and Zhu 2025)",
 }
-_OUT_OF_SAMPLE = {"gaussian": "sub-Gaussian", "ls": "location-scale", "qreg": "quantile-regression"}
+_OUT_OF_SAMPLE = {
+    "gaussian": "sub-Gaussian",
+    "ls": "location-scale",
+    "qreg": "quantile-regression",
+    "empirical": "residual-quantile",
+    "chebyshev": "Chebyshev",
+}
 _DEPENDENCE = {
     "any": "allow any dependence between errors",
     "independent_over_time": "assume errors independent over time",
@@ -71,7 +77,7 @@ def methods(view: View) -> tuple[str, dict[str, str]]:
         *_design(view, options.design),
         *_weights(options.weights, options.design, view.outcome),
         len(pooled) > 0
-        and f"{len(pooled)} fits are made jointly, with pooling at ν = {pooled.iloc[0]:g} "
+        and f"{len(pooled)} fits are made jointly, with pooling at ν = {pooled.iloc[0]:.3g} "
         "(Ben-Michael, Feller and Rothstein 2022).",
         *(_inference(options.inference) if effects["lower"].notna().any() else ()),
         view.imitates
@@ -89,6 +95,8 @@ def _design(view: View, design: DesignOptions) -> list[str]:
     if averages["n_units"].max() > 1:
         treated = (
             f"the mean of each adoption cohort ({counted(len(averages), 'cohort')}, {treated})"
+            if design.collapse == "cohort"
+            else f"{treated}, with {listing(averages.query('n_units > 1')['unit'])} as means"
         )
     elif len(averages) > 1:
         treated = f"each of {treated}"
@@ -105,12 +113,19 @@ def _design(view: View, design: DesignOptions) -> list[str]:
     sentences = [
         f"We build a synthetic control (Abadie, Diamond and Hainmueller 2010) for {treated} and "
         f"report the effect on {view.outcome} in {span} from adoption.",
-        f"{donors}{', within a chosen subset' if design.donors else ''}.",
+        f"{donors}{', within a chosen subset' if design.donors else ''}"
+        + (f", with the treated unit's {design.donors_within}." if design.donors_within else "."),
         f"Fits use {_range(fits['n_pre'])} pre-treatment periods and "
         f"{_range(fits['n_donors'])} donors.",
     ]
     if (early := -cells.groupby("unit")["event_time"].min()).max() > 0:
         sentences.append(f"They end {_range(early)} periods early, to allow for anticipation.")
+    groups, paths = view.tables["groups"], view.effects("TSUA")
+    weight = view.scenario.averages.weight
+    if weight and len(groups):
+        sentences.append(f"Averages weight units by their pre-treatment mean of {weight}.")
+    if (paths[paths["event_time"] >= 0].groupby("group")["n_units"].nunique() > 1).any():
+        sentences.append("Each event time averages the units that are observed then.")
     return sentences
 
 
@@ -173,6 +188,8 @@ def _inference(options: InferenceOptions) -> list[str]:
         f"{options.e_alpha:g}.",
         f"Averages {_DEPENDENCE[options.e_dependence]}.",
     ]
-    if options.w_bounds != (None, None) or options.e_bounds != (None, None):
-        sentences.append("Supplied bounds replace some of these.")
+    if options.u_serial:
+        sentences.append("The in-sample bounds allow for serial correlation by a Bartlett kernel.")
+    if options.w_bounds != (None, None) or options.e_bounds != (None, None) or options.e_moments:
+        sentences.append("Supplied values replace some of these.")
     return sentences

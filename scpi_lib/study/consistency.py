@@ -6,9 +6,10 @@ import re
 from collections.abc import Iterator
 
 from scpi_lib import limits
-from scpi_lib.names import find
+from scpi_lib.names import find, hint
 from scpi_lib.options import (
     ALL,
+    AverageOptions,
     Colors,
     Constraint,
     DataOptions,
@@ -33,6 +34,7 @@ def first_problem(scenario: Scenario) -> str | None:
             for p in _option_problems(own, scenario)
         ),
         *_scenario_problems(scenario),
+        *_average_problems(scenario),
         _figures_problem(scenario.figures, scenario.data),
     ]
     return next(filter(None, problems), None)
@@ -44,6 +46,8 @@ def _data_problem(data: DataOptions) -> str | None:
             return f"data.{key} is required: name the {key} column."
     if (data.treatment is None) == (data.adoption is None):
         return "Give either data.treatment (an on/off column) or data.adoption (start periods)."
+    if len(data.time_columns) > (3 if data.layout == "long" else 1):
+        return "data.time is one column, or [year, month], [year, quarter] or [year, month, day]."
     if data.url and not data.sha256:
         return "data.url needs data.sha256, so that the download can be checked."
     if data.sha256 and not re.fullmatch(r"[0-9a-fA-F]{64}", data.sha256):
@@ -123,6 +127,38 @@ def _method_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
         yield f"{refits}, whose errors are those of the data and not of design.P."
 
 
+def _error_model_problems(inference: InferenceOptions, weights: WeightOptions) -> Iterator[str]:
+    if isinstance(inference.u_serial, int) and not 0 <= inference.u_serial <= limits.LAGS:
+        yield f"inference.u_serial must be from 0 to {limits.LAGS}, or auto."
+    if inference.ridge_df == "lagrangian" and weights.pooled:
+        yield "inference.ridge_df: lagrangian needs separate fits, not weights.V: pooled."
+    if inference.e_method == "empirical" and inference.e_design is not None:
+        yield "inference.e_method: empirical takes the residuals as they are, without e_design."
+    if (span := inference.band_event_times) and span[0] > span[1]:
+        yield "inference.band_event_times is [first, last], in that order."
+    if inference.e_moments is None:
+        return
+    if inference.e_method in ("qreg", "empirical"):
+        yield f"inference.e_method: {inference.e_method} has no use for e_moments."
+    mean, scale = (own if isinstance(own, tuple) else (own or 0,) for own in inference.e_moments)
+    if not all(map(math.isfinite, (*mean, *scale))) or min(scale, default=0) < 0:
+        yield "inference.e_moments is [mean, scale]: finite, with a scale of at least 0."
+
+
+def _average_problems(scenario: Scenario) -> Iterator[str]:
+    if scenario.averages != AverageOptions() and scenario.inference.conventions == "scpi_pkg":
+        yield "inference.conventions: scpi_pkg imitates that package's averages. Drop `averages`."
+    if scenario.averages.donor_pool == "own" and scenario.weights.pooled:
+        yield (
+            "averages.donor_pool: own makes units one another's donors, which weights.V: pooled "
+            "would let cancel in the average. Give one."
+        )
+    collapse, known = scenario.design.collapse, (ALL, *scenario.groups)
+    for name in collapse if isinstance(collapse, tuple) else ():
+        if name not in known:
+            yield f'design.collapse: no group "{name}". {hint(name, known)}'
+
+
 def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
     weights, inference = options.weights, options.inference
     yield from (f"weights.constraint: {problem}" for problem in _constraint_problems(weights.shape))
@@ -157,6 +193,12 @@ def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
         listed = [own if isinstance(own, tuple) else itertools.repeat(own, 10_000) for own in sides]
         if len(sides) == 2 and not all(low <= high for low, high in zip(*listed, strict=False)):
             yield f"inference.{key}: a lower bound exceeds its upper bound."
+    yield from _error_model_problems(inference, weights)
+    if weights.nu != "auto" and not 0 <= weights.nu <= 1:
+        yield f"weights.nu: got {weights.nu:g}, but expected a number from 0 to 1, or auto."
+    for key in ("fit_periods", "report_periods"):
+        if getattr(options.design, key) == ():
+            yield f"design.{key} is empty. Leave it out to use every period."
     joint = inference.unit_average_bound == "joint" or weights.pooled
     if joint and inference.w_bounds != (None, None):
         yield "inference.w_bounds is for single units' bounds, not for pooled or joint ones."

@@ -15,6 +15,7 @@ from scpi_lib.options import (
     WeightOptions,
 )
 from scpi_lib.options.common import keys, roles
+from scpi_lib.options.weights import chosen_backend
 from scpi_lib.study.consistency import first_problem
 from scpi_lib.study.study import Study
 from scpi_lib.study.validation import plain, validate
@@ -143,7 +144,9 @@ def _scenario(raw: Raw, where: str) -> Scenario:
     units = {unit: _merged(shared, override or {}) for unit, override in raw["units"].items()}
     for own in units.values():
         own["inference"] = {"method": _method(raw)} | own["inference"]
-    typed = validate(raw | {"units": units})
+        own["weights"] = own["weights"] | {"backend": chosen_backend(own["weights"])}
+    weights = raw["weights"] | {"backend": chosen_backend(raw["weights"])}
+    typed = validate(raw | {"units": units, "weights": weights})
     scenario = Scenario(**{field.name: getattr(typed, field.name) for field in fields(Scenario)})
     if problem := first_problem(scenario):
         raise ConfigError(where + problem)

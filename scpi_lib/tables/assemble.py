@@ -6,13 +6,15 @@ from typing import Any
 from scpi_lib.data.timeline import Kind, Timeline
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import DataError, Notice
+from scpi_lib.names import find
 from scpi_lib.options import Scenario, WeightOptions
 from scpi_lib.tables.backtest import verdicts
 from scpi_lib.tables.intervals import METHODS, Finished
 from scpi_lib.tables.robustness import LeaveOneOut, add_sensitivity
 from scpi_lib.tables.rows import Columns, Rows
 from scpi_lib.tables.tests import add_tests
-from scpi_lib.uncertainty.predictands import Member, balanced_groups
+from scpi_lib.uncertainty.groups import Group, Member, Span, form_groups, with_sums
+from scpi_lib.uncertainty.predictands import Wanted
 
 
 @dataclass(frozen=True)
@@ -47,20 +49,15 @@ class ScenarioTables:
 
 def assemble(scenario: Scenario, layout: Layout, finished: Finished) -> ScenarioTables:
     """Every table of a scenario."""
-    fits = ((unit, finished.fits(unit).averaged) for unit in layout.lengths)
-    candidates = {unit: Member.of(fit) for unit, fit in fits if fit}
-    groups, left_out = balanced_groups(
-        {
-            name: {unit: candidates[unit] for unit in members if unit in candidates}
-            for name, members in layout.groups.items()
-        },
-        scenario.design.horizon,
-    )
-    method = METHODS[scenario.inference.method](scenario, layout, groups, finished)
+    groups, wanted, left_out = _survey(scenario, layout, finished)
+    directions = with_sums(groups, wanted.cumulative)
+    method = METHODS[scenario.inference.method](scenario, layout, directions, wanted, finished)
     rows, adoption, notices = Rows(), {}, list(layout.notices)
     for unit in layout.lengths:
         fitted, options = finished.fits(unit), layout.options(scenario, unit)
         notices += fitted.notices
+        if fitted.frontier:
+            rows.add("pooling", **fitted.frontier)
         for fit in fitted.fits:
             details, found = method.add(fit, fit is fitted.own)
             rows.add_fit(fit, details | _estimator(options.weights))
@@ -68,19 +65,19 @@ def assemble(scenario: Scenario, layout: Layout, finished: Finished) -> Scenario
                 rows.add_time_weights(fit, options.weights.time_weights)
             notices += [*fit.remarks(), *found]
             adoption[unit] = fit.design.start + fit.design.adoption
-    if not adoption:
-        raise DataError(f"No treated unit can be fitted. {notices[-1].unit}: {notices[-1].message}")
 
     every, found = method.estimates()
+    logged = find(scenario.data.outcome, scenario.data.log) is not None
     for estimates in every:
-        rows.add_estimates(estimates, adoption.get(estimates.unit or ""), scenario.inference.method)
-        if multiples := scenario.robustness.sensitivity:
-            add_sensitivity(rows, estimates, adoption.get(estimates.unit or ""), multiples)
+        start = adoption.get(estimates.unit or "")
+        rows.add_estimates(estimates, start, scenario.inference.method, logged)
+        if (multiples := scenario.robustness.sensitivity) and estimates.table == "effects":
+            add_sensitivity(rows, estimates, start, multiples)
     if scenario.robustness.leave_one_out:
         notices += _add_leave_one_out(LeaveOneOut(rows, groups), list(adoption), finished)
     notices += add_tests(rows, scenario, list(adoption), groups, finished)
-    for name, group in groups.items():
-        rows.add("groups", group=name, unit=sorted(group.members))
+    for group in groups.values():
+        rows.add_group(group)
     roles = [
         "skipped" if role == "treated" and unit not in adoption else role
         for unit, role in zip(layout.roster.unit, layout.roster.role, strict=True)
@@ -88,6 +85,28 @@ def assemble(scenario: Scenario, layout: Layout, finished: Finished) -> Scenario
     rows.add("units", **asdict(layout.roster) | {"role": roles})
     rows.add_notices([*found, *notices, *left_out])
     return ScenarioTables(rows.tables, layout.timeline, layout.origin)
+
+
+def _survey(
+    scenario: Scenario, layout: Layout, finished: Finished
+) -> tuple[dict[str, Group], Wanted, list[Notice]]:
+    """A first pass over the fits: the groups, and the units that have each event time."""
+    candidates, times, counted = {}, [], []
+    for unit in layout.lengths:
+        fitted = finished.fits(unit)
+        if fit := fitted.averaged:
+            candidates[unit] = Member.of(fit.design, fit.has_effect, layout.sizes[unit])
+        for fit in fitted.fits[:1]:
+            times.append(fit.design.event_time[fit.design.post])
+            counted.append(fit.has_effect)
+    if not times:
+        raise DataError(f"No treated unit can be fitted. {unit}: {fitted.notices[-1].message}")
+    members = {
+        name: {unit: candidates[unit] for unit in units if unit in candidates}
+        for name, units in layout.groups.items()
+    }
+    groups, notices = form_groups(members, Span.of(scenario))
+    return groups, Wanted.of(times, counted, scenario.averages.cumulative), notices
 
 
 def _estimator(weights: WeightOptions) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from scpi_lib.tables.assemble import ScenarioTables, assemble
 from scpi_lib.tables.backtest import Scores
 from scpi_lib.tables.rows import Rows
 from scpi_lib.uncertainty.calibrated.placebos import Placebos
+from scpi_lib.uncertainty.groups import Group
 from scpi_lib.weights.fit import UnitFits
 
 
@@ -56,8 +57,9 @@ class _Finished:
     def draws(self, unit: str, pool: Pool) -> Extremes:
         return _stacked([shard[unit][pool] for shard in self.shards(self.shard_jobs[unit])])
 
-    def joint_draws(self, group: str) -> Extremes | None:
-        shards = self.shards(self.plan.joint[group]) if group in self.plan.joint else []
+    def joint_draws(self, group: Group) -> Extremes | None:
+        jobs = self.plan.joint.get(group.name)
+        shards = self.shards(jobs[group.cumulative]) if jobs else []
         return _stacked(shards) if shards else None
 
     def placebos(self, unit: str, pool: Pool) -> Placebos:

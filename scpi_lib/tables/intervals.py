@@ -11,7 +11,8 @@ from scpi_lib.names import listing
 from scpi_lib.options import Pool, Scenario
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.uncertainty.calibrated.placebos import Placebos
-from scpi_lib.uncertainty.predictands import Estimates, Group
+from scpi_lib.uncertainty.groups import Group
+from scpi_lib.uncertainty.predictands import Estimates, Wanted
 from scpi_lib.uncertainty.scpi.collect import Predictands
 from scpi_lib.uncertainty.scpi.context import context_of
 from scpi_lib.uncertainty.scpi.draws import Simulation
@@ -24,7 +25,7 @@ class Finished(Protocol):
 
     def fits(self, unit: str) -> UnitFits: ...
     def draws(self, unit: str, pool: Pool) -> Extremes: ...
-    def joint_draws(self, group: str) -> Extremes | None: ...
+    def joint_draws(self, group: Group) -> Extremes | None: ...
     def placebos(self, unit: str, pool: Pool) -> Placebos: ...
     def reassigned(self, column: str, name: str) -> list[Any]: ...
     def diagnosis(self, name: str, unit: str) -> dict[Pool, Any]: ...
@@ -44,10 +45,15 @@ class PaperMethod:
     """`inference.method: scpi`."""
 
     def __init__(
-        self, scenario: Scenario, layout: Layout, groups: dict[str, Group], finished: Finished
+        self,
+        scenario: Scenario,
+        layout: Layout,
+        groups: list[Group],
+        wanted: Wanted,
+        finished: Finished,
     ) -> None:
         self.scenario, self.layout, self.finished = scenario, layout, finished
-        self.predictands = Predictands(groups, scenario.inference)
+        self.predictands = Predictands(groups, scenario.inference, wanted)
         self.shared = self.predictands.conventions.shared(
             (fit, layout.options(scenario, unit).inference)
             for unit in layout.lengths
@@ -77,12 +83,17 @@ class CalibratedMethod:
     """`inference.method: calibrated`. Its modules import SciPy, so they load only when used."""
 
     def __init__(
-        self, scenario: Scenario, layout: Layout, groups: dict[str, Group], finished: Finished
+        self,
+        scenario: Scenario,
+        layout: Layout,
+        groups: list[Group],
+        wanted: Wanted,
+        finished: Finished,
     ) -> None:
         from scpi_lib.uncertainty.calibrated.collect import CalibratedPredictands
 
         self.scenario, self.layout, self.finished = scenario, layout, finished
-        self.predictands = CalibratedPredictands(groups, scenario.inference)
+        self.predictands = CalibratedPredictands(groups, scenario.inference, wanted)
 
     def add(self, fit: Fit, own: bool) -> tuple[dict[str, Any], list[Notice]]:
         from scpi_lib.uncertainty.calibrated.borrowing import Calibration
@@ -107,7 +118,7 @@ class CalibratedMethod:
         return estimates, notices
 
 
-METHODS: dict[str, Callable[[Scenario, Layout, dict[str, Group], Finished], Method]] = {
+METHODS: dict[str, Callable[[Scenario, Layout, list[Group], Wanted, Finished], Method]] = {
     "scpi": PaperMethod,
     "calibrated": CalibratedMethod,
 }

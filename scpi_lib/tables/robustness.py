@@ -9,7 +9,8 @@ from scpi_lib.diagnostics.sensitivity import DEFAULT_MULTIPLES, sensitivity
 from scpi_lib.errors import Notice
 from scpi_lib.names import listing
 from scpi_lib.tables.rows import Rows
-from scpi_lib.uncertainty.predictands import Estimates, Group
+from scpi_lib.uncertainty.groups import Group
+from scpi_lib.uncertainty.predictands import Estimates
 from scpi_lib.weights.fit import Fit, combine
 
 
@@ -33,7 +34,7 @@ class LeaveOneOut:
     def add_unit(self, fit: Fit, paths: Floats) -> None:
         """TSUS and TAUS."""
         design = fit.design
-        event_time, cells = design.event_time[design.post], design.post[fit.averaged()]
+        shown, cells = design.post[design.reported], design.post[fit.averaged()]
         if (lost := np.isnan(paths[:, design.post[fit.has_effect]]).any(axis=1)).any():
             message = (
                 f"Leave-one-out has no result without {listing(np.array(design.donors)[lost])}: "
@@ -45,11 +46,11 @@ class LeaveOneOut:
             self.rows.add(
                 **key,
                 predictand="TSUS",
-                event_time=event_time,
-                time=design.start + design.post,
+                event_time=design.event_time[shown],
+                time=design.start + shown,
                 dropped=donor,
-                synthetic=path[design.post],
-                effect=(design.y - path)[design.post],
+                synthetic=path[shown],
+                effect=(design.y - path)[shown],
             )
         if len(cells):
             synthetic = paths[:, cells].mean(axis=1)

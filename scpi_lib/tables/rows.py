@@ -7,9 +7,11 @@ import numpy as np
 
 from scpi_lib.arrays import rms
 from scpi_lib.errors import Notice
+from scpi_lib.tables.percents import percents
 from scpi_lib.tables.schemas import TABLES
+from scpi_lib.uncertainty.groups import Group
 from scpi_lib.uncertainty.predictands import Estimates
-from scpi_lib.weights.fit import Fit
+from scpi_lib.weights.fit import Fit, combine
 
 Columns = dict[str, list[Any]]
 
@@ -46,26 +48,40 @@ class Rows:
         for notice in dict.fromkeys(notices):
             self.add("notices", unit=notice.unit, code=notice.code, message=notice.message)
 
-    def add_estimates(self, estimates: Estimates, adoption: int | None, method: str) -> None:
-        """Append to `effects`."""
+    def add_estimates(
+        self, estimates: Estimates, adoption: int | None, method: str, logged: bool
+    ) -> None:
+        """Append to `effects` or `cumulative`. A sum of log effects has no percent."""
         columns = {
             name: own for name, own in estimates.columns.items() if name in TABLES["effects"]
         }
-        self.add("effects", **estimates.keys(adoption), **columns, method=method)
+        if not (logged and estimates.table == "cumulative"):
+            columns |= percents(columns, logged)
+        self.add(estimates.table, **estimates.keys(adoption), **columns, method=method)
+
+    def add_group(self, group: Group) -> None:
+        """Append to `groups`."""
+        units, members = zip(*sorted(group.members.items()), strict=True)
+        sizes, pools = np.array([own.size for own in members]), [own.pool for own in members]
+        self.add("groups", group=group.name, unit=units, pool=pools, share=sizes / sizes.sum())
 
     def add_fit(self, fit: Fit, details: dict[str, Any]) -> None:
-        """Append to `weights`, `series`, `coefficients`, `balance` and `fits`."""
+        """Append to `weights`, both series, `coefficients`, `balance` and `fits`."""
         design = fit.design
-        key = {"unit": design.unit, "pool": design.pool}
+        key: dict[str, Any] = {"unit": design.unit, "pool": design.pool}
         self.add("weights", **key, donor=design.donors, weight=fit.w)
-        self.add(
-            "series",
-            **key,
-            time=design.start + np.arange(len(design.y)),
-            event_time=design.event_time,
-            observed=design.y,
-            synthetic=fit.synthetic,
-        )
+        periods = key | {
+            "time": design.start + np.arange(len(design.y)),
+            "event_time": design.event_time,
+        }
+        self.add("series", **periods, observed=design.y, synthetic=fit.synthetic)
+        for name in design.features if design.features != (design.outcome,) else ():
+            own = name == design.outcome
+            synthetic = fit.synthetic if own else combine(design.columns(name), fit.beta)
+            observed = design.values[name][:, 0]
+            self.add(
+                "feature_series", **periods, feature=name, observed=observed, synthetic=synthetic
+            )
         for covariate, value in zip(design.covariates, fit.r, strict=True):
             self.add(
                 "coefficients",

@@ -1,5 +1,6 @@
 """The columns of every output table, after `scenario`. A `period` has the data's time type."""
 
+from scpi_lib.names import find
 from scpi_lib.study.study import Study
 
 TEXT, INTEGER, NUMBER, FLAG, PERIOD = "text", "integer", "number", "flag", "period"
@@ -26,6 +27,7 @@ TABLES: dict[str, dict[str, str]] = {
         **_numbers("in_lower in_upper out_lower out_upper level out_mean out_scale"),
         "method": TEXT,
         "n_units": INTEGER,
+        **_numbers("percent percent_lower percent_upper lower_across_units upper_across_units"),
     },
     "weights": {**_FIT, "donor": TEXT, "weight": NUMBER},
     "series": {**_FIT, "time": PERIOD, "event_time": INTEGER, **_numbers("observed synthetic")},
@@ -42,6 +44,7 @@ TABLES: dict[str, dict[str, str]] = {
         "backend": TEXT,
         "constraint": TEXT,
         "nu": NUMBER,
+        "serial_lags": INTEGER,
     },
     "coefficients": {**_FIT, "feature": TEXT, "covariate": TEXT, "value": NUMBER},
     "units": {
@@ -52,10 +55,13 @@ TABLES: dict[str, dict[str, str]] = {
         "last": PERIOD,
         "n_periods": INTEGER,
     },
-    "groups": {"group": TEXT, "unit": TEXT},
+    "groups": {"group": TEXT, **_FIT, "share": NUMBER},
     "notices": {"unit": TEXT, "code": TEXT, "message": TEXT},
 }
 TABLES |= {
+    "cumulative": TABLES["effects"],
+    "feature_series": {**TABLES["series"], "feature": TEXT},
+    "pooling": {**_numbers("nu average_imbalance unit_imbalance"), "chosen": FLAG},
     "placebo_shift": TABLES["effects"],
     "placebo_shift_series": TABLES["series"],
     "placebo_shift_fits": TABLES["fits"],
@@ -109,6 +115,13 @@ def tables_of(study: Study) -> list[str]:
             "lto_curves": own.tests.lto,
             "time_weights": any(u.weights.backend == "sdid" for u in (own, *own.units.values())),
             "backtest": own.robustness.backtest,
+            "cumulative": own.averages.cumulative,
+            "pooling": own.weights.nu == "auto",
+            "feature_series": any(
+                find(name, [own.data.outcome]) is None
+                for unit in (own, *own.units.values())
+                for name in unit.design.features or ()
+            ),
         }
         for own in study.scenarios.values()
     ]

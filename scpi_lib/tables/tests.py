@@ -11,7 +11,7 @@ from scpi_lib.errors import Notice
 from scpi_lib.options import Scenario
 from scpi_lib.tables.intervals import Finished
 from scpi_lib.tables.rows import Rows
-from scpi_lib.uncertainty.predictands import Group
+from scpi_lib.uncertainty.groups import Group
 
 
 def add_tests(
@@ -39,7 +39,8 @@ def _add_unit(rows: Rows, test: str, alpha: float, design: Design, result: TestR
         rows.add("tests", **key, **result.overall)
     if result.by_period:
         times = {"event_time": design.event_time[design.post], "time": design.start + design.post}
-        rows.add("tests", **key, **times, **result.by_period)
+        columns = {name: own[design.reported] for name, own in (times | result.by_period).items()}
+        rows.add("tests", **key, **columns)
     if test == "lto" and result.curves:
         rows.add("lto_curves", unit=design.unit, **result.curves)
     for donor, gaps in zip((None, *design.donors), result.curves.get("gaps", ()), strict=False):

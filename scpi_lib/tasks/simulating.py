@@ -1,13 +1,13 @@
 """The tasks of `simulate_shard` jobs."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from scpi_lib.design.supplied import GivenRegressors
 from scpi_lib.options import InferenceOptions, Pool
 from scpi_lib.solvers.bounds import Solver
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.tasks.fitting import LoadFits
-from scpi_lib.uncertainty.predictands import Member, balanced_group
+from scpi_lib.uncertainty.groups import Member, Span
 from scpi_lib.uncertainty.scpi.context import Context, context_of
 from scpi_lib.uncertainty.scpi.conventions import shared_contexts
 from scpi_lib.uncertainty.scpi.draws import Simulation, group_directions, run_coupled, run_pooled
@@ -47,7 +47,6 @@ class Simulated:
     units: dict[str, UnitInputs]
     solver: Solver
     pooled: tuple[str, ...] = ()
-    nu: float = 0.0
     peers: dict[str, UnitInputs] = field(default_factory=dict)
 
     @property
@@ -73,7 +72,7 @@ class ShardTask(Simulated):
     def run(self, draws: range, load: LoadFits) -> Draws:
         """Simulate a block of draws."""
         pooled, separate = self.simulations(load)
-        found = run_pooled(pooled, self.nu, draws) if pooled else []
+        found = run_pooled(pooled, draws) if pooled else []
         found += [own.run(draws, self.solver) for own in separate]
         results: Draws = {unit: {} for unit in self.units}
         for own, extremes in zip(pooled + separate, found, strict=True):
@@ -85,25 +84,23 @@ class ShardTask(Simulated):
 class JointTask(Simulated):
     """One group's draws under a single constraint. `units` also holds any unit pooled with it."""
 
-    members: tuple[str, ...] = ()
-    horizon: int | None = None
+    members: dict[str, float] = field(default_factory=dict)
+    """How much each counts."""
+    span: Span = field(kw_only=True)
+    cumulative: bool = False
 
     def run(self, draws: range, load: LoadFits) -> Extremes | None:
         """Simulate a block of draws, unless no member has a fit."""
         pooled, separate = self.simulations(load)
-        fits = {
-            own.fit.design.unit: own.fit for own in pooled + separate if own.fit.design.in_averages
+        separate = [own for own in separate if own.fit.design.in_averages]
+        fits = {own.fit.design.unit: own.fit for own in pooled + separate}
+        candidates = {
+            unit: Member.of(fits[unit].design, fits[unit].has_effect, size)
+            for unit, size in self.members.items()
+            if unit in fits
         }
-        if not (
-            candidates := {unit: Member.of(fits[unit]) for unit in self.members if unit in fits}
-        ):
+        if not candidates:
             return None
-        group = balanced_group(candidates, self.horizon)
-        separate = [
-            own
-            for own in separate
-            if own.fit.design.in_averages and own.fit.design.unit in group.members
-        ]
-        return run_coupled(
-            pooled, separate, self.nu, group_directions(pooled + separate, group), draws
-        )
+        group = replace(self.span.group("", candidates), cumulative=self.cumulative)
+        separate = [own for own in separate if own.fit.design.unit in group.members]
+        return run_coupled(pooled, separate, group_directions(pooled + separate, group), draws)

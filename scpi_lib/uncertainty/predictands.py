@@ -1,15 +1,14 @@
-"""What both methods estimate: TSUS, TAUS, TSUA and TAUA, and the shares that they average."""
+"""What both methods estimate, and the shares of a unit's periods in its own averages and sums."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from scpi_lib.arrays import Floats, Ints, Mask
-from scpi_lib.errors import Notice
-from scpi_lib.names import counted, listing
 from scpi_lib.weights.fit import Fit
+
+Columns = dict[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -17,10 +16,11 @@ class Estimates:
     """Rows of the effects table that share a predictand and a unit or group."""
 
     predictand: str
-    columns: dict[str, Floats]
+    columns: Columns
     unit: str | None = None
     group: str | None = None
     event_time: Ints | None = None
+    table: str = "effects"
 
     def keys(self, adoption: int | None) -> dict[str, Any]:
         """The identifying columns. A unit's `adoption` turns event times into periods."""
@@ -35,72 +35,24 @@ class Estimates:
 
 
 @dataclass(frozen=True)
-class Member:
-    """What a group needs to know of a fit to work out its shares."""
+class Wanted:
+    """What a method must know of all units before it takes the first."""
 
-    length: int
-    has_effect: Mask
-    size: int
+    first: int
+    units: Ints
+    """By event time from `first`, the fits that have an effect then."""
+    cumulative: bool
 
     @classmethod
-    def of(cls, fit: Fit) -> "Member":
-        """Its summary."""
-        return cls(fit.design.length, fit.has_effect, fit.design.size)
+    def of(cls, times: list[Ints], counted: list[Mask], cumulative: bool) -> "Wanted":
+        """From each fit's predicted event times, and those of them that have an effect."""
+        every = np.concatenate(times)
+        units = np.bincount(every - every.min(), np.concatenate(counted)).astype(np.int64)
+        return cls(int(every.min()), units, cumulative)
 
-    @property
-    def first(self) -> int:
-        """The event time of its first predicted period."""
-        return self.length - len(self.has_effect)
-
-    def at(self, event_time: Ints) -> Mask:
-        """Event times by predicted periods: where it has an effect."""
-        return (event_time[:, None] == np.arange(self.first, self.length)) & self.has_effect
-
-
-@dataclass(frozen=True)
-class Group:
-    """Units that are averaged, over `length` event times from 0. Every average's shares are here.
-
-    Its directions are each event time (TSUA), then all from 0 together (TAUA).
-    """
-
-    members: dict[str, Member]
-    length: int
-
-    @cached_property
-    def event_time(self) -> Ints:
-        """From the earliest anticipation on."""
-        return np.arange(min(own.first for own in self.members.values()), self.length)
-
-    def _cells(self, member: Member) -> Mask:
-        at = member.at(self.event_time)
-        return np.vstack([at, at[self.event_time >= 0].any(axis=0)])
-
-    @cached_property
-    def counts(self) -> dict[str, Floats]:
-        """By direction, the unit-periods and the units that it averages, and their fits."""
-        cells = np.array([self._cells(own).sum(axis=1) for own in self.members.values()])
-        sizes = np.array([float(own.size) for own in self.members.values()])
-        return {
-            "n_cells": sizes @ cells,
-            "n_units": sizes @ (cells > 0),
-            "fits": (cells > 0).sum(0),
-        }
-
-    def shares(self, unit: str) -> Floats:
-        """Directions by the member's predicted periods. Over all members, each row sums to 1."""
-        member, total = self.members[unit], self.counts["n_cells"]
-        return member.size * self._cells(member) / np.where(total > 0, total, 1.0)[:, None]
-
-    def estimates(self, name: str, columns: dict[str, Floats]) -> list[Estimates]:
-        """TSUA and TAUA, from columns over the directions."""
-        columns = columns | {key: self.counts[key] for key in ("n_cells", "n_units")}
-        path = {key: own[:-1] for key, own in columns.items()}
-        overall = {key: own[-1:] for key, own in columns.items() if "simultaneous" not in key}
-        return [
-            Estimates("TSUA", path, None, name, self.event_time),
-            Estimates("TAUA", overall, None, name),
-        ]
+    def places(self, event_time: Ints) -> Ints:
+        """The event times' places in `units`."""
+        return event_time - self.first
 
 
 def time_shares(fit: Fit) -> Floats:
@@ -109,52 +61,52 @@ def time_shares(fit: Fit) -> Floats:
     return averaged[None] / max(averaged.sum(), 1)
 
 
-def unit_estimates(
-    fit: Fit, path: dict[str, Floats], average: dict[str, Floats]
-) -> tuple[Estimates, Estimates]:
+def running_shares(fit: Fit) -> Floats:
+    """By reported period from adoption on, the periods that its cumulative effect sums.
+
+    No sum goes on past an unknown effect.
+    """
+    design = fit.design
+    own = np.diag(fit.has_effect.astype(float))[design.reported & design.within()]
+    return own.cumsum(axis=0) * np.logical_and.accumulate(own.any(axis=1))[:, None]
+
+
+def unit_estimates(fit: Fit, path: Columns, average: Columns) -> tuple[Estimates, Estimates]:
     """TSUS and TAUS, from their columns. A cohort counts by its size."""
     design, size = fit.design, np.array([float(fit.design.size)])
     path = path | {"n_cells": size * fit.has_effect, "n_units": size.repeat(design.n_post)}
+    path = {name: own[design.reported] for name, own in path.items()}
     average = average | {"n_cells": size * fit.averaged().sum(), "n_units": size}
     return (
-        Estimates("TSUS", path, design.unit, None, design.event_time[design.post]),
+        Estimates("TSUS", path, design.unit, None, design.event_time[design.post][design.reported]),
         Estimates("TAUS", average, design.unit),
     )
 
 
-def balance(lengths: dict[str, int], horizon: int | None) -> tuple[list[str], int]:
-    """The members that are observed long enough, and the number of event times that they share."""
-    length = min(horizon, max(lengths.values())) if horizon else min(lengths.values())
-    return [unit for unit, own in lengths.items() if own >= length], length
+def running_times(fit: Fit) -> Ints:
+    """The event times of a unit's cumulative effects."""
+    design = fit.design
+    return design.event_time[design.post][design.reported & design.within()]
 
 
-def balanced_group(candidates: dict[str, Member], horizon: int | None) -> Group:
-    """The group of those candidates that are observed long enough."""
-    units, length = balance({unit: own.length for unit, own in candidates.items()}, horizon)
-    return Group({unit: candidates[unit] for unit in units}, length)
+def running_estimates(fit: Fit, columns: Columns) -> Estimates:
+    """A unit's rows of `cumulative`, from columns over its `running_shares`."""
+    size, times = float(fit.design.size), running_times(fit)
+    counts = {"n_cells": size * running_shares(fit).sum(1), "n_units": np.full(len(times), size)}
+    return Estimates("TSUS", columns | counts, fit.design.unit, None, times, "cumulative")
 
 
-def balanced_groups(
-    groups: dict[str, dict[str, Member]], horizon: int | None
-) -> tuple[dict[str, Group], list[Notice]]:
-    """Each group that has a candidate, and what balancing costs."""
-    balanced, notices = {}, []
-    for name, candidates in groups.items():
-        if not candidates:
-            message = f"Group {name} has no member with never-treated donors, so no averages."
-            notices.append(Notice(None, "group_empty", message))
-            continue
-        balanced[name] = group = balanced_group(candidates, horizon)
-        longest = max(own.length for own in candidates.values())
-        if len(group.members) < len(candidates):
-            short = listing(unit for unit in candidates if unit not in group.members)
-            message = f"Group {name} spans {group.length} event times, which leaves out {short}."
-            notices.append(Notice(None, "group_unbalanced", message))
-        elif longest > group.length and not horizon:
-            late = listing(unit for unit, own in candidates.items() if own.length == group.length)
-            message = (
-                f"Group {name} spans only {counted(group.length, 'event time')}, all that {late} "
-                f"has; others have up to {longest}. Set design.horizon to choose the span."
-            )
-            notices.append(Notice(None, "group_span_cut", message))
-    return balanced, notices
+def in_band(event_time: Ints, span: tuple[int, int] | None) -> Mask:
+    """The event times that a band over time covers."""
+    first, last = span or (-np.inf, np.inf)
+    return (event_time >= first) & (event_time <= last)
+
+
+def with_band(
+    columns: Columns, lower: Floats, upper: Floats, kind: str = "simultaneous"
+) -> Columns:
+    """With a band, which is never shorter than the pointwise interval."""
+    return columns | {
+        f"lower_{kind}": np.minimum(lower, columns["lower"]),
+        f"upper_{kind}": np.maximum(upper, columns["upper"]),
+    }

@@ -83,8 +83,8 @@ class Fit:
 
     @cached_property
     def has_effect(self) -> Mask:
-        """The predicted periods with both a prediction and an outcome."""
-        return ~np.isnan(self.gaps[self.design.post])
+        """The reported periods with both a prediction and an outcome."""
+        return ~np.isnan(self.gaps[self.design.post]) & self.design.reported
 
     def averaged(self, length: int | None = None) -> Mask:
         """The predicted periods that enter a time average over the first `length` event times."""
@@ -117,8 +117,8 @@ class Fit:
             (~self.predicted, "no_prediction", "A donor with weight or a covariate is missing"),
             (self.predicted & ~self.has_effect, "no_effect", "The outcome is missing"),
         ):
-            if lacking.any():
-                times = listing(design.event_time[design.post][lacking])
+            if (lacking & design.reported).any():
+                times = listing(design.event_time[design.post][lacking & design.reported])
                 texts[code] = f"{what}, so there is {code.replace('_', ' ')} at event time {times}."
         return [*self.notices, *(Notice(design.unit, *item) for item in texts.items())]
 
@@ -141,6 +141,8 @@ class UnitFits:
 
     fits: tuple[Fit, ...]
     notices: tuple[Notice, ...] = ()
+    frontier: dict[str, Floats] = field(default_factory=dict)
+    """Under `nu: auto`, the first pooled unit holds the columns of the `pooling` table."""
 
     @property
     def averaged(self) -> Fit | None:

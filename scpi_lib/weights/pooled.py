@@ -1,21 +1,22 @@
 """Fit several units at once, on a mix of their own and their average residuals."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import Projection, block_diagonal
+from scpi_lib.arrays import Floats, Projection, block_diagonal
 from scpi_lib.errors import ScpiError
 from scpi_lib.solvers.conic import least_norm
 from scpi_lib.solvers.problem import Block
 from scpi_lib.weights.fit import NONZERO, Fit
-from scpi_lib.weights.weighting import pooling_root
+from scpi_lib.weights.weighting import pooling_root, row_cells
 
 
 def pool_fits(separate: list[Fit], nu: float) -> list[Fit]:
     """The fits that minimise u'((1 - nu) I + nu M)u, within the separate fits' regions."""
     if all(fit.perfect for fit in separate):
-        return separate
+        return [replace(fit, details=fit.details | {"nu": nu}) for fit in separate]
     designs = [fit.design for fit in separate]
     root = pooling_root(designs, [np.arange(len(design.A)) for design in designs], nu)
     # With a fixed sum, the donors' common level cancels from a step.
@@ -44,3 +45,31 @@ def pool_fits(separate: list[Fit], nu: float) -> list[Fit]:
     parts = np.split(coefficients, np.cumsum([len(fit.r) for fit in separate])[:-1])
     pooled = [replace(fit, w=w, r=r) for fit, w, r in zip(separate, weights, parts, strict=True)]
     return [replace(fit, details=fit.details | {"nu": nu}) for fit in pooled]
+
+
+def imbalances(fits: list[Fit]) -> tuple[float, float]:
+    """The norm of the average imbalance, and the average of the imbalances' norms.
+
+    A unit's imbalance is zero at the event times that it lacks. A cohort counts by its size.
+    """
+    units, average = sum(fit.design.size for fit in fits), defaultdict[object, float](float)
+    for fit in fits:
+        for cell, residual in zip(row_cells(fit.design), fit.residuals, strict=True):
+            average[cell] += residual * fit.design.size / units
+    norms = sum(fit.design.size * float(np.linalg.norm(fit.residuals)) for fit in fits)
+    return float(np.linalg.norm(list(average.values()))), norms / units
+
+
+def auto_nu(separate: list[Fit]) -> float:
+    """The heuristic of Ben-Michael, Feller and Rothstein (2022), which lies in [0, 1]."""
+    pooled, own = imbalances(separate)
+    return min(pooled / own, 1.0) if own else 0.0
+
+
+def frontier(separate: list[Fit], nu: float) -> dict[str, Floats]:
+    """The columns of the `pooling` table: both imbalances from 0 to 1, and at the chosen `nu`."""
+    grid = np.union1d(np.arange(11) / 10, [nu])
+    pooled, own = np.transpose(
+        [imbalances(pool_fits(separate, at) if at else separate) for at in grid]
+    )
+    return {"nu": grid, "average_imbalance": pooled, "unit_imbalance": own, "chosen": grid == nu}

@@ -31,20 +31,18 @@ def square_root_of_v(design: Design, options: WeightOptions) -> Floats:
     return np.sqrt(diagonal)
 
 
+def row_cells(design: Design) -> list[tuple[str, int]]:
+    """The feature and event time of each stacked row."""
+    return [(name, int(t)) for name, rows in design.rows.items() for t in design.event_time[rows]]
+
+
 def pooling_root(designs: list[Design], rows: list[Ints], nu: float) -> Floats:
     """R with R'R = (1 - nu) I + nu M, for some rows of several designs, stacked.
 
     M replaces a residual by the mean of those at the same feature and event time. A cohort's
     rows count once for each of its units.
     """
-    cells = [
-        [
-            (name, int(t))
-            for name, periods in design.rows.items()
-            for t in design.event_time[periods]
-        ]
-        for design in designs
-    ]
+    cells = [row_cells(design) for design in designs]
     kept = [own[row] for own, picked in zip(cells, rows, strict=True) for row in picked]
     members = np.array([[cell == key for cell in kept] for key in dict.fromkeys(kept)], dtype=float)
     nu = min(nu, MOST_POOLED)

@@ -94,5 +94,7 @@ def placebo_set(design: Design, options: WeightOptions, most: int, seed: int) ->
     if len(sample) > most:
         sample = np.sort(drawn_order(donors.unit_tickets, "placebos", seed)[:most])
     return PlaceboSet(
-        replace(donors, pool="never_treated", in_averages=True, cointegrated=False), options, sample
+        replace(donors, pool="never_treated", in_averages=True, cointegrated=False, report=None),
+        options,
+        sample,
     )

@@ -48,6 +48,16 @@ def half_width(errors: Floats, alpha: float, tail: int = TAIL) -> float:
     return max(normal, sizes[-1] * t_quantile(alpha, tail) / t_quantile(1 / (count + 1), tail))
 
 
+def half_widths(errors: Floats, alpha: float, tail: int = TAIL) -> Floats:
+    """Of each column."""
+    return np.array([half_width(own, alpha, tail) for own in errors.T])
+
+
+def tail_for(units: int) -> int:
+    """The tail of a band over this many units."""
+    return FAR_TAIL if units > 1 else TAIL
+
+
 def path_half_widths(errors: Floats, alpha: float) -> Floats:
     """Half-widths that hold for all columns at once: the rule on each row's largest, rescaled."""
     scale = np.sqrt(known_mean(errors**2))
@@ -56,7 +66,7 @@ def path_half_widths(errors: Floats, alpha: float) -> Floats:
         return np.full(len(scale), np.nan)
     largest = np.abs(errors[:, usable] / scale[usable]).max(axis=1)
     if np.sum(~np.isnan(largest)) < LEAST_PLACEBOS:  # Too few whole paths, so a union bound.
-        return np.array([half_width(own, alpha / usable.sum()) for own in errors.T])
+        return half_widths(errors, alpha / usable.sum())
     return np.where(usable, scale, np.nan) * half_width(largest, alpha)
 
 

@@ -29,9 +29,11 @@ class Cells:
     upper: Floats
     """Its pointwise bounds."""
     subgaussian: Mask
-    """For the lower and the upper side: whether that bound is the sub-Gaussian one throughout."""
+    """For the lower and the upper side: whether mean and scale give that bound throughout."""
     given: Mask
     """Likewise, whether the user supplied it throughout."""
+    heavy: Mask
+    """Whether any part assumes no more than a variance, so that Chebyshev's bound must serve."""
 
     def __getitem__(self, cells: Ints | Mask | slice) -> Self:
         return type(self)(**{name: array[..., cells] for name, array in vars(self).items()})
@@ -51,6 +53,7 @@ class Cells:
             counted=self.counted | other.counted,
             subgaussian=self.subgaussian & other.subgaussian,
             given=self.given & other.given,
+            heavy=self.heavy | other.heavy,
         )
 
     def blanked(self) -> Self:

@@ -6,7 +6,7 @@ import numpy as np
 
 from scpi_lib.errors import Notice
 from scpi_lib.options import InferenceOptions
-from scpi_lib.uncertainty.predictands import Group
+from scpi_lib.uncertainty.groups import Group
 from scpi_lib.uncertainty.scpi.cells import Cells
 from scpi_lib.uncertainty.scpi.context import Context
 from scpi_lib.uncertainty.scpi.in_sample import degrees_of_freedom, in_sample_model
@@ -64,7 +64,7 @@ def shared_contexts(fits: list[tuple[Fit, InferenceOptions]]) -> dict[str, Conte
     for pool in dict.fromkeys(fit.design.pool for fit, _ in fits):
         own = [(fit, o, in_sample_model(fit, o)) for fit, o in fits if fit.design.pool == pool]
         rows = sum(len(model.rows) for _, _, model in own)
-        df = min(sum(degrees_of_freedom(fit) for fit, _, _ in own), rows - 1)
+        df = min(sum(degrees_of_freedom(fit, o.ridge_df) for fit, o, _ in own), rows - 1)
         outside = [model_size(fit.design, model.active, options) for fit, options, model in own]
         contexts[str(pool)] = Context(
             hc1=rows / (rows - df),

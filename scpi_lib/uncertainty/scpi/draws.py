@@ -10,7 +10,7 @@ from scpi_lib.arrays import Floats, block_diagonal, whole
 from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.bounds import Solver, solve_bounds
 from scpi_lib.solvers.problem import BallProblems, Block, Extremes, ball_problems, sparse_problems
-from scpi_lib.uncertainty.predictands import Group
+from scpi_lib.uncertainty.groups import Group
 from scpi_lib.uncertainty.scpi.binding import simulation_region
 from scpi_lib.uncertainty.scpi.context import ALONE, Context
 from scpi_lib.uncertainty.scpi.in_sample import InSampleModel, in_sample_model
@@ -42,7 +42,7 @@ class Simulation:
         """
         fit, blank = self.fit, np.full(len(self.fit.beta), np.nan)
         rows, cells = (
-            np.where(fit.predicted[:, None], fit.design.P, np.nan),
+            np.where((fit.predicted & fit.design.reported)[:, None], fit.design.P, np.nan),
             map(fit.averaged, self.lengths),
         )
         return np.vstack([rows, *(rows[c].mean(axis=0) if c.any() else blank for c in cells)])
@@ -55,7 +55,8 @@ class Simulation:
     def weighted_rows(self, draws: range) -> Floats:
         """V^(1/2) times [Z, the draws' residuals], in the rows that the model keeps."""
         design, model = self.fit.design, self.model
-        noise = model.spread[:, None] * design_noise(design, self.options.seed, draws)[model.rows]
+        multipliers = design_noise(design, self.options.seed, draws, model.serial_lags)
+        noise = model.spread[:, None] * multipliers[model.rows]
         return weighted(model.root_v, np.hstack([design.Z[model.rows], noise]))
 
     def problems(self, towards: Floats, draws: range) -> BallProblems:
@@ -93,7 +94,7 @@ def _solve_known(
 
 
 def run_coupled(
-    pooled: list[Simulation], separate: list[Simulation], nu: float, towards: Floats, draws: range
+    pooled: list[Simulation], separate: list[Simulation], towards: Floats, draws: range
 ) -> Extremes:
     """Extremes under one quadratic constraint for several units (staggered paper, section 4.1).
 
@@ -108,6 +109,7 @@ def run_coupled(
     ]
     rows = np.hstack([block_diagonal([Z for Z, _ in parts]), np.vstack([e for _, e in parts])])
     if pooled:
+        nu = pooled[0].fit.details["nu"]
         root = pooling_root([u.fit.design for u in pooled], [u.model.rows for u in pooled], nu)
         rows = np.vstack([root @ rows[: root.shape[1]], rows[root.shape[1] :]])
     is_weight = np.concatenate([np.arange(len(u.fit.beta)) < len(u.fit.w) for u in units])
@@ -125,11 +127,11 @@ def run_coupled(
     return _solve_known(towards, problems, draws, "auto")
 
 
-def run_pooled(units: list[Simulation], nu: float, draws: range) -> list[Extremes]:
+def run_pooled(units: list[Simulation], draws: range) -> list[Extremes]:
     """What `Simulation.run` gives, for each unit of a pooled fit."""
     towards = block_diagonal([unit.directions for unit in units])
     towards[np.concatenate([np.isnan(unit.directions).all(axis=1) for unit in units])] = np.nan
-    every = run_coupled(units, [], nu, towards, draws)
+    every = run_coupled(units, [], towards, draws)
     ends = np.cumsum([len(unit.directions) for unit in units])[:-1]
     return list(map(Extremes, np.hsplit(every.low, ends), np.hsplit(every.high, ends)))
 

@@ -28,6 +28,7 @@ class InSampleModel:
     """sqrt(vc) (u - E[u]) in those rows."""
     columns: int
     """How many regressors the options ask for, before the guard."""
+    serial_lags: int
     notices: tuple[Notice, ...]
 
 
@@ -43,7 +44,7 @@ def in_sample_model(fit: Fit, options: InferenceOptions, context: Context = ALON
             terms = Terms(options.u_order, options.u_lags, design.cointegrated)
             rows, regressors, columns = _mean_regressors(design, active, terms, context.u_overfits)
         residuals = without_noise(Projection.on(regressors).residuals(residuals[rows]), residuals)
-    df = min(degrees_of_freedom(fit), len(rows) - 1)
+    df = min(degrees_of_freedom(fit, options.ridge_df), len(rows) - 1)
     root_v = _restricted(fit.root_v, rows)
     correction = _variance_correction(options.u_sigma, weighted(root_v, design.Z[rows]), df)
     if context.hc1 is not None and options.u_sigma == "HC1":
@@ -59,7 +60,21 @@ def in_sample_model(fit: Fit, options: InferenceOptions, context: Context = ALON
         )
         notices.append(Notice(design.unit, "weights_pinned", message))
     spread = np.sqrt(correction) * residuals
-    return InSampleModel(rho, active, df, rows, root_v, spread, columns, tuple(notices))
+    lags = _serial_lags(design, rows, residuals) if options.u_serial == "auto" else options.u_serial
+    return InSampleModel(rho, active, df, rows, root_v, spread, columns, lags or 0, tuple(notices))
+
+
+def _serial_lags(design: Design, rows: Ints, residuals: Floats) -> int:
+    """Andrews' (1991) bandwidth for Bartlett's kernel, from each feature's AR(1); the longest."""
+    lags = 0
+    for feature, block in design.blocks.items():
+        own = residuals[np.isin(rows, block)]
+        adjacent = np.diff(design.rows[feature][np.isin(block, rows)]) == 1
+        if own @ own > 0:
+            rho = min(abs(own[1:][adjacent] @ own[:-1][adjacent]) / (own @ own), 0.97)
+            bandwidth = 1.1447 * (len(own) * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)
+            lags = max(lags, min(int(bandwidth), len(own) // 3))
+    return lags
 
 
 def _mean_regressors(
@@ -91,11 +106,13 @@ def _mean_regressors(
     return rows, np.hstack([slopes, shared]), columns
 
 
-def degrees_of_freedom(fit: Fit) -> float:
+def degrees_of_freedom(fit: Fit, ridge_df: str = "rule") -> float:
     """The fit's effective number of coefficients."""
     region = fit.region
     if fit.df is not None:
         used = fit.df
+    elif region.l2 is not None and ridge_df == "lagrangian":
+        used = _lagrangian_df(fit)
     elif region.l2 is not None:
         squares = np.linalg.svd(fit.design.B, compute_uv=False) ** 2
         squares = squares[squares > 1e-22 * squares.max()]
@@ -105,6 +122,26 @@ def degrees_of_freedom(fit: Fit) -> float:
     else:
         used = int(np.sum(np.abs(fit.w) >= NONZERO)) - (region.total is not None)
     return used + len(fit.r)
+
+
+def _lagrangian_df(fit: Fit) -> float:
+    """With the multiplier of the L2 constraint: lambda w = B'Vu (software paper, section 4.3).
+
+    Under further constraints that holds for the weights in use, net of their sum.
+    """
+    region, B, w = fit.region, weighted(fit.root_v, fit.design.B), fit.w
+    length_binds = region.l1 is not None and np.abs(w).sum() > region.l1 * (1 - 1e-6)
+    if region.lower is not None or length_binds:
+        B, w = B[:, np.abs(w) >= NONZERO], w[np.abs(w) >= NONZERO]
+    if region.total is not None or length_binds:
+        along = Projection.on(np.sign(w)[:, None])
+        B, w = along.residuals(B.T).T, along.residuals(w)
+    if w @ w < NONZERO**2:
+        return 0.0
+    multiplier = max(float(w @ B.T @ weighted(fit.root_v, fit.residuals) / (w @ w)), 0.0)
+    squares = np.linalg.svd(B, compute_uv=False) ** 2
+    squares = squares[squares > 1e-22 * squares.max()]
+    return float(np.sum(squares / (squares + multiplier)))
 
 
 def _restricted(root_v: Floats, rows: Ints) -> Floats:

@@ -1,11 +1,14 @@
 """From draws and error moments to pointwise and simultaneous intervals."""
 
+from functools import cached_property
+
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.arrays import Floats, Ints
 from scpi_lib.options import InferenceOptions
+from scpi_lib.uncertainty.predictands import Columns, with_band
 from scpi_lib.uncertainty.scpi.cells import Cells
-from scpi_lib.uncertainty.scpi.out_of_sample import Bounds, subgaussian_bounds
+from scpi_lib.uncertainty.scpi.out_of_sample import Bounds, tail_bounds
 
 MAX_FAILED_SHARE = 0.05
 
@@ -31,7 +34,7 @@ def _in_sample(low: Floats, high: Floats, alpha: float) -> Bounds:
 def pointwise(cells: Cells, options: InferenceOptions) -> dict[str, Floats]:
     """The numeric columns of the effects table, without the band but with what it needs."""
     inside = _in_sample(cells.low, cells.high, options.u_alpha)
-    gaussian = subgaussian_bounds(cells.mean, cells.scale, options.e_alpha)
+    gaussian = tail_bounds(cells.mean, cells.scale, options.e_alpha, cells.heavy)
     lower = np.where(cells.subgaussian[0], gaussian.lower, cells.lower)
     upper = np.where(cells.subgaussian[1], gaussian.upper, cells.upper)
     effect = cells.observed - cells.synthetic
@@ -50,39 +53,45 @@ def pointwise(cells: Cells, options: InferenceOptions) -> dict[str, Floats]:
         "out_scale": cells.scale,
         "given_lower": cells.given[0].astype(float),
         "given_upper": cells.given[1].astype(float),
+        "heavy": cells.heavy.astype(float),
     }
 
 
-class Family:
-    """Predictands that one simultaneous band covers. It keeps only each draw's extremes."""
+class Families:
+    """Sets of predictands, each covered by one band. It keeps only each draw's extremes."""
 
-    def __init__(self, options: InferenceOptions) -> None:
-        self.options = options
-        self.size = 0
-        self.low = np.full((options.sims, 1), np.inf)
-        self.high = np.full((options.sims, 1), -np.inf)
+    def __init__(self, options: InferenceOptions, count: int = 1) -> None:
+        self.options, self.sizes = options, np.zeros(count)
+        self.low = np.full((options.sims, count), np.inf)
+        self.high = np.full((options.sims, count), -np.inf)
 
-    def add(self, cells: Cells) -> None:
-        """Include the cells that have an effect."""
-        self.size += int(cells.counted.sum())
-        self.low = np.hstack([self.low, cells.low[:, cells.counted]]).min(axis=1, keepdims=True)
-        self.high = np.hstack([self.high, cells.high[:, cells.counted]]).max(axis=1, keepdims=True)
+    def add(self, cells: Cells, families: Ints) -> None:
+        """Include each cell that has an effect in its family; -1 is none."""
+        kept = cells.counted & (families >= 0)
+        at = families[kept]
+        self.sizes += np.bincount(at, minlength=len(self.sizes))
+        if len(self.sizes) > 1:  # Then no two cells share a family.
+            self.low[:, at] = np.minimum(self.low[:, at], cells.low[:, kept])
+            self.high[:, at] = np.maximum(self.high[:, at], cells.high[:, kept])
+        elif len(at):
+            self.low = np.minimum(self.low, cells.low[:, kept].min(axis=1, keepdims=True))
+            self.high = np.maximum(self.high, cells.high[:, kept].max(axis=1, keepdims=True))
 
-    def band(self, columns: dict[str, Floats]) -> dict[str, Floats]:
-        """Members' `pointwise` columns with the band added (CFPT 2025, section 4.5).
+    @cached_property
+    def _inside(self) -> Bounds:
+        return _in_sample(self.low, self.high, self.options.u_alpha)
 
-        The band is sub-Gaussian whatever `e_method` is, so it is widened where it would not
-        contain the pointwise interval.
+    def band(self, columns: Columns, families: Ints, kind: str = "simultaneous") -> Columns:
+        """`pointwise` columns with their families' band (CFPT 2025, section 4.5), once all are in.
+
+        The band comes from mean and scale whatever `e_method` is.
         """
-        options, effect = self.options, columns["effect"]
-        inside = _in_sample(self.low, self.high, options.u_alpha)
-        outside = subgaussian_bounds(
-            columns["out_mean"], columns["out_scale"], options.e_alpha, max(self.size, 1)
+        effect = np.where(families >= 0, columns["effect"], np.nan)
+        moments, sizes = (columns["out_mean"], columns["out_scale"]), self.sizes[families]
+        outside = tail_bounds(
+            *moments, self.options.e_alpha, columns["heavy"] == 1, np.maximum(sizes, 1)
         )
         below = np.where(columns["given_lower"] == 1, columns["out_lower"], outside.lower)
         above = np.where(columns["given_upper"] == 1, columns["out_upper"], outside.upper)
-        lower, upper = effect - inside.upper - above, effect - inside.lower - below
-        return columns | {
-            "lower_simultaneous": np.minimum(lower, columns["lower"]),
-            "upper_simultaneous": np.maximum(upper, columns["upper"]),
-        }
+        lower, upper = self._inside.lower[families], self._inside.upper[families]
+        return with_band(columns, effect - upper - above, effect - lower - below, kind)

@@ -22,15 +22,21 @@ def standard_normals(seed: int, feature: int, period: int, draws: range) -> Floa
     return np.sqrt(-2 * np.log1p(-uniform[:, 0])) * np.cos(2 * np.pi * uniform[:, 1])
 
 
-def design_noise(design: Design, seed: int, draws: range) -> Floats:
-    """The rows of Z by draws."""
-    return np.array(
-        [
-            standard_normals(seed, _stream(design, feature), design.start + int(period), draws)
-            for feature, periods in design.rows.items()
-            for period in periods
-        ]
-    )
+def design_noise(design: Design, seed: int, draws: range, lags: int = 0) -> Floats:
+    """The rows of Z by draws.
+
+    With `lags` each is a moving sum, so that periods h apart have Bartlett's correlation,
+    1 - h / (lags + 1).
+    """
+    rows = [
+        (_stream(design, feature), design.start + int(period))
+        for feature, periods in design.rows.items()
+        for period in periods
+    ]
+    total = np.zeros((len(rows), len(draws)))
+    for lead in range(lags + 1):
+        total += [standard_normals(seed, stream, period + lead, draws) for stream, period in rows]
+    return total / np.sqrt(lags + 1)
 
 
 def _stream(design: Design, feature: str) -> int:

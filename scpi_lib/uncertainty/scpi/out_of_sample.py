@@ -7,7 +7,7 @@ import numpy as np
 from scpi_lib.arrays import Floats, Mask, column_space, whole
 from scpi_lib.design.matrices import BUILT_IN_COVARIATES, Design
 from scpi_lib.errors import Notice
-from scpi_lib.options import InferenceOptions
+from scpi_lib.options import InferenceOptions, Side
 from scpi_lib.uncertainty.scpi.context import ALONE, Context
 from scpi_lib.uncertainty.scpi.regressors import Terms, overfits
 from scpi_lib.weights.fit import Fit, without_noise
@@ -23,10 +23,15 @@ class Bounds:
     upper: Floats
 
 
-def subgaussian_bounds(mean: Floats, scale: Floats, alpha: float, cells: int = 1) -> Bounds:
-    """Bounds that cover `cells` errors at once with probability 1 - alpha (CFPT 2025, eq. 4.6)."""
-    half_width = scale * np.sqrt(2 * np.log(2 * cells / alpha))
-    return Bounds(mean - half_width, mean + half_width)
+def tail_bounds(
+    mean: Floats, scale: Floats, alpha: float, heavy: Mask | bool, cells: Floats | int = 1
+) -> Bounds:
+    """Bounds that cover `cells` errors at once with probability 1 - alpha.
+
+    They are sub-Gaussian (CFPT 2025, eq. 4.6), or Chebyshev's where tails may be `heavy`.
+    """
+    factor = np.where(heavy, np.sqrt(cells / alpha), np.sqrt(2 * np.log(2 * cells / alpha)))
+    return Bounds(mean - scale * factor, mean + scale * factor)
 
 
 @dataclass(frozen=True)
@@ -75,7 +80,9 @@ class OutOfSampleModel:
         if self.method == "qreg":
             fits = [self.regressors.quantile(self.errors, level)[1] for level in levels]
             return Bounds(np.minimum(*fits), np.maximum(*fits))
-        return subgaussian_bounds(self.mean, self.scale, alpha)
+        if self.method == "empirical":
+            return Bounds(*(0 * self.mean + end for end in np.quantile(self.errors, levels)))
+        return tail_bounds(self.mean, self.scale, alpha, self.method == "chebyshev")
 
 
 def out_of_sample_model(
@@ -103,16 +110,25 @@ def out_of_sample_model(
             )
             notices.append(Notice(fit.design.unit, "scale_replaced", message))
     standardised = residuals / np.where(pre_scale > 0, pre_scale, 1.0)
+    given_mean, given_scale = options.e_moments or (None, None)
     return OutOfSampleModel(
         options.e_method,
         regressors,
         errors,
         standardised,
-        mean,
-        scale,
-        quartile_scale,
+        or_given(mean, given_mean, fit),
+        or_given(scale, given_scale, fit),
+        or_given(quartile_scale, given_scale, fit),
         tuple(notices),
     )
+
+
+def or_given(values: Floats, side: Side, fit: Fit) -> Floats:
+    """Values by predicted period, unless the user has supplied them."""
+    if side is None:
+        return values
+    given = np.array(side[: fit.design.n_post] if isinstance(side, tuple) else side, dtype=float)
+    return np.broadcast_to(np.where(fit.predicted, given, np.nan), values.shape)
 
 
 def _data_covariates(design: Design) -> list[int]:
@@ -147,6 +163,8 @@ def _regressors(
     columns = np.ones((len(rows), 1))
     if context.given.e_design is not None:
         columns, kept = context.given.e_design, len(pre)
+    elif options.e_method == "empirical":
+        kept = len(pre)
     elif width > 1 and not guarded:
         terms = Terms(options.e_order, options.e_lags, design.cointegrated)
         slopes = terms.columns(rows[:, : len(design.donors)][:, active])

@@ -12,7 +12,7 @@ from scpi_lib.solvers.problem import Extremes
 from scpi_lib.uncertainty.scpi.cells import Cells, weighted_sums
 from scpi_lib.uncertainty.scpi.draws import Simulation
 from scpi_lib.uncertainty.scpi.intervals import MAX_FAILED_SHARE
-from scpi_lib.uncertainty.scpi.out_of_sample import OutOfSampleModel, out_of_sample_model
+from scpi_lib.uncertainty.scpi.out_of_sample import OutOfSampleModel, or_given, out_of_sample_model
 from scpi_lib.weights.fit import Fit
 
 
@@ -51,6 +51,7 @@ class Prediction:
         return {
             "rho": model.rho,
             "df": model.df,
+            "serial_lags": model.serial_lags,
             "failed_share": float(np.isnan(self.solves).sum() / count),
             "fallback_share": self.draws.fallbacks / count,
         }
@@ -86,11 +87,7 @@ class Prediction:
 
     def _or_given(self, values: Floats, side: Side) -> Floats:
         """A bound by predicted period, unless the user has supplied it."""
-        if side is None or not self.options.sims:
-            return values
-        design = self.fit.design
-        given = np.array(side[: design.n_post] if isinstance(side, tuple) else side, dtype=float)
-        return np.broadcast_to(np.where(self.fit.predicted, given, np.nan), values.shape)
+        return or_given(values, side if self.options.sims else None, self.fit)
 
     def periods(self, e_alpha: float, quartiles_only: bool = False) -> Cells:
         """One cell per predicted period."""
@@ -115,8 +112,9 @@ class Prediction:
             scale=scale,
             lower=self._or_given(lower, options.e_bounds[0]),
             upper=self._or_given(upper, options.e_bounds[1]),
-            subgaussian=~given & (options.e_method == "gaussian"),
+            subgaussian=~given & (options.e_method in ("gaussian", "chebyshev")),
             given=given,
+            heavy=np.full(len(ones), options.e_method == "chebyshev"),
         )
 
     def along(self, periods: Cells, shares: Floats, dependence: str) -> Cells:
@@ -138,8 +136,9 @@ class Prediction:
             )
         )
         scale = weighted_sums(periods.scale**power, shares**power) ** (1 / power)
-        flags = (own[:, :1] | ~counted for own in (periods.subgaussian, periods.given))
-        return Cells(counted, observed, synthetic, low, high, mean, scale, lower, upper, *flags)
+        subgaussian, given = (own[:, :1] | ~counted for own in (periods.subgaussian, periods.given))
+        numbers = observed, synthetic, low, high, mean, scale, lower, upper
+        return Cells(counted, *numbers, subgaussian, given, periods.heavy[0] & counted)
 
     def _mix(self, shares: Floats) -> Floats:
         """The shares as weights of the simulated directions.

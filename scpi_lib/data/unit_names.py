@@ -1,0 +1,73 @@
+"""The column of units, and names that are most likely one unit spelt in two ways."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterator
+
+import numpy as np
+
+from scpi_lib.arrays import Ints, Mask
+from scpi_lib.data.table import Table, distinct
+from scpi_lib.errors import DataError
+from scpi_lib.names import as_name, fold, in_reading_order
+
+_SPREADSHEET_ERROR = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|N/A|a formula.*)")
+_MOST_FRAGMENTS = 200
+
+
+def read_units(table: Table, name: str) -> tuple[tuple[str, ...], Ints]:
+    """The units in reading order, and each row's position among them."""
+    codes, values = distinct(table.texts(name))
+    names = ["" if value is None else as_name(value) for value in values]
+    if lacking := [
+        i for i, own in enumerate(names) if not own or _SPREADSHEET_ERROR.fullmatch(own)
+    ]:
+        raise table.error(
+            name,
+            int((codes == lacking[0]).argmax()),
+            "Every row needs a unit. To ignore such rows, set "
+            f'data.drop: {{{name}: ["{names[lacking[0]]}"]}}.',
+        )
+    units = sorted(set(names), key=lambda unit: (in_reading_order(unit), unit))
+    row_of = {unit: row for row, unit in enumerate(units)}
+    return tuple(units), np.array([row_of[unit] for unit in names])[codes]
+
+
+def _bare(name: str) -> str:
+    """Without case, accents and any punctuation that is not between digits."""
+    if name.isalnum() and name.isascii():
+        return fold(name)
+    letters = "".join(
+        c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
+    )
+    return fold(re.sub(r"(?<!\d)[\W_]+(?!\d)|[\W_]+$|(?<=[^\W\d])[\W_]+", "", letters) or name)
+
+
+def _suspects(units: tuple[str, ...], present: Mask) -> Iterator[tuple[int, int]]:
+    seen: dict[str, int] = {}
+    for row, name in enumerate(units):
+        if (other := seen.setdefault(_bare(name), row)) != row:
+            yield other, row
+    # A few stray rows that just fill the holes of a unit with nearly the same name.
+    counts = present.sum(axis=1)
+    for row in np.flatnonzero(4 * counts <= counts.max())[:_MOST_FRAGMENTS].tolist():
+        for other in np.flatnonzero(counts + counts[row] == counts.max())[
+            :_MOST_FRAGMENTS
+        ].tolist():
+            one, two = _bare(units[other]), _bare(units[row])
+            same_digits = re.findall(r"\d", one) == re.findall(r"\d", two)
+            if same_digits and difflib.SequenceMatcher(None, one, two).ratio() >= 0.8:
+                yield other, row
+
+
+def refuse_split_units(table: Table, units: tuple[str, ...], unit: Ints, present: Mask) -> None:
+    """Two like spellings that never share a period are most likely one unit cut in two."""
+    for other, row in _suspects(units, present):
+        if not (present[row] & present[other]).any():
+            other, row = sorted((other, row), key=lambda own: -present[own].sum())
+            raise DataError(
+                f'{table.source}: "{units[other]}" and "{units[row]}" (row '
+                f"{table.frame.index[(unit == row).argmax()]}) look like one unit spelt in two "
+                "ways. Spell it in one way, or give two units clearly different names."
+            )

@@ -1,0 +1,79 @@
+"""`design.collapse`: several treated units fitted as their mean."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scpi_lib.data.panel import Panel
+from scpi_lib.design.sizes import unit_sizes
+from scpi_lib.errors import ConfigError
+from scpi_lib.names import listing
+from scpi_lib.options import ALL, Scenario
+
+
+def merged_rows(panel: Panel, scenario: Scenario, treated: list[int]) -> dict[str, list[int]]:
+    """By the name of each aggregate unit, its rows among the `treated`."""
+    collapse, merged = scenario.design.collapse, dict[str, list[int]]()
+    if collapse == "cohort":
+        for row in sorted(treated, key=lambda row: panel.adoption[row]):
+            merged.setdefault(panel.cohort_name(int(panel.adoption[row])), []).append(row)
+        return merged
+    for name in collapse or ():
+        picked = treated if name == ALL else panel.select(scenario.groups[name], f"groups.{name}")
+        rows = np.intersect1d(picked, treated).tolist()
+        if not rows:
+            raise ConfigError(f"groups.{name} selects none of the treated units studied.")
+        if len(starts := np.unique(panel.adoption[rows])) > 1:
+            raise ConfigError(
+                f"design.collapse: the members of {name} adopt at different times "
+                f"({listing(map(panel.timeline.value, starts))}), so their mean has no single "
+                "adoption. Narrow the group, or use design.collapse: cohort."
+            )
+        if twice := set(rows) & {row for own in merged.values() for row in own}:
+            raise ConfigError(
+                f"design.collapse: {panel.units[min(twice)]} is in two of the groups."
+            )
+        merged[name] = rows
+    return merged
+
+
+def with_means(panel: Panel, merged: dict[str, list[int]], weight: str | None) -> Panel:
+    """The panel with a row for each aggregate unit.
+
+    A period that any member lacks is missing, so that its make-up never changes.
+    """
+    if taken := set(merged) & set(panel.units):
+        raise ConfigError(f'design.collapse: a unit is already named "{min(taken)}".')
+    members = list(merged.values())
+    cohorts = {name: tuple(panel.units[row] for row in own) for name, own in merged.items()}
+    starts = [int(panel.adoption[own[0]]) for own in members]
+    sizes = [
+        list(unit_sizes(panel, weight, list(own)).values()) if weight and start else None
+        for own, start in zip(cohorts.values(), starts, strict=True)
+    ]
+    pairs = list(zip(members, sizes, strict=True))
+    anticipation, until = panel.untreated_until - panel.clean_until, panel.treated_until
+    return replace(
+        panel,
+        units=(*panel.units, *cohorts),
+        values={
+            name: np.vstack([grid, *(np.average(grid[own], 0, size) for own, size in pairs)])
+            for name, grid in panel.values.items()
+        },
+        adoption=np.append(panel.adoption, starts),
+        cohorts=cohorts,
+        present=None,
+        traits={
+            name: (*texts, *(_common({texts[row] for row in own}) for own in members))
+            for name, texts in panel.traits.items()
+        },
+        treated_until=None
+        if until is None
+        else np.append(until, [until[own].min() for own in members]),
+        known_until=np.append(panel.untreated_until, starts),
+        anticipation=np.append(anticipation, [anticipation[own].max() for own in members]),
+    )
+
+
+def _common(texts: set[str]) -> str:
+    return min(texts) if len(texts) == 1 else ""

@@ -1,0 +1,33 @@
+"""`averages.weight`: how much each unit counts in an average."""
+
+import numpy as np
+
+from scpi_lib.arrays import Floats, Ints
+from scpi_lib.data.panel import Panel
+from scpi_lib.errors import DataError
+from scpi_lib.names import find, listing
+
+
+def mean_sizes(panel: Panel, column: str, rows: Ints, before: Ints | int) -> Floats:
+    """Each row's mean of a column before a position, without any log. NaN unless it is positive."""
+    name = find(column, panel.values) or column
+    values = panel.values[name][rows]
+    values = np.exp(values) if name in panel.logged else values
+    known = (np.arange(len(panel.timeline)) < np.reshape(before, (-1, 1))) & ~np.isnan(values)
+    means = np.where(known, values, 0.0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+    return np.where(means > 0, means, np.nan)
+
+
+def unit_sizes(panel: Panel, column: str | None, units: list[str]) -> dict[str, float]:
+    """The weight of each treated unit. Without a column, 1."""
+    if column is None:
+        return dict.fromkeys(units, 1.0)
+    rows = np.array([panel.index[unit] for unit in units], dtype=np.int64)
+    sizes = mean_sizes(panel, column, rows, panel.adoption[rows])
+    if np.isnan(sizes).any():
+        raise DataError(
+            f'averages.weight: "{column}" has no positive mean before treatment for '
+            f"{listing(np.array(units)[np.isnan(sizes)])}. Fill it in, or leave them out of "
+            "design.treated."
+        )
+    return dict(zip(units, sizes.tolist(), strict=True))

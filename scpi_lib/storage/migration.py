@@ -1,0 +1,45 @@
+"""Tables that an earlier release stored, with today's columns."""
+
+from collections import Counter
+from typing import Any
+
+import pyarrow as pa
+
+_FORMERLY = {"method": "scpi", "pool": "never_treated"}
+"""The one value that a column could have had."""
+
+
+def with_later_columns(name: str, stored: dict[str, pa.Table], today: pa.Table | None) -> pa.Table:
+    """A stored table with the columns that later releases have added."""
+    table = stored[name]
+    for field in today.schema if today is not None else ():
+        if field.name not in table.column_names:
+            values: list[Any] = [_FORMERLY.get(field.name)] * len(table)
+            if field.name == "n_units":
+                values = _unit_counts(table.to_pylist())
+            elif field.name == "share":
+                values = _shares(table.to_pylist(), stored["effects"].to_pylist())
+            table = table.append_column(field, pa.array(values, field.type))
+    return table
+
+
+def _shares(members: list[dict[str, Any]], effects: list[dict[str, Any]]) -> list[float]:
+    """`groups.share`, from the units that each member stands for."""
+    keys = ((row["scenario"], row["unit"]) for row in effects)
+    sizes, totals = dict(zip(keys, _unit_counts(effects), strict=True)), Counter[Any]()
+    for row in members:
+        totals[row["scenario"], row["group"]] += sizes[row["scenario"], row["unit"]]
+    return [sizes[r["scenario"], r["unit"]] / totals[r["scenario"], r["group"]] for r in members]
+
+
+def _unit_counts(effects: list[dict[str, Any]]) -> list[int]:
+    """`n_units`, from the most cells that a unit or group has in one period."""
+    most: Counter[tuple[Any, ...]] = Counter()
+    keys = [(row["scenario"], row["unit"], row["group"]) for row in effects]
+    for key, row in zip(keys, effects, strict=True):
+        if row["event_time"] is not None:
+            most[key] = max(most[key], row["n_cells"], row["unit"] is not None)
+    return [
+        row["n_cells"] if row["predictand"] == "TSUA" else int(most[key])
+        for key, row in zip(keys, effects, strict=True)
+    ]
