@@ -131,3 +131,44 @@ def test_any_name_survives_a_run_with_a_utf16_config(tmp_path):
         first = next(csv.DictReader(stream))
     assert (first["unit"], first["donor"]) == ("'" + names["t0"], "'" + names["d0"])
     assert not (tmp_path / "pwned").exists()
+
+
+def test_init_takes_no_measurement_for_the_unit():
+    frame = make_panel().drop(columns="x").rename(columns={"unit": "muni"})
+    codes = pd.factorize(frame.muni)[0]
+    frame.assign(muni=1001 + codes, population=734_123 + 9_871 * codes)[
+        ["population", "muni", "year", "y", "on"]
+    ].to_csv("panel.csv", index=False)
+    assert guessed("panel.csv")["unit"] == "muni"
+
+
+def test_init_picks_one_of_several_stacked_outcomes(capsys):
+    frame = make_panel().rename(columns={"y": "sales", "x": "price"})
+    frame.melt(["unit", "year", "on"]).to_csv("panel.csv", index=False)
+    found = guessed("panel.csv")
+    assert (found["outcome"], found["keep"]) == ("value", {"variable": ["sales"]})
+    assert "price" in capsys.readouterr().out
+    assert main(["check", "study.yaml"]) == 0
+
+
+def test_check_lists_the_missing_cells(capsys):
+    frame = make_panel().drop(columns="x")
+    frame.drop(index=[26, 28]).to_csv("panel.csv", index=False)
+    guessed("panel.csv")
+    assert main(["check", "study.yaml", "--missing"]) == 0
+    assert "d1 (donor), y: 1991, 1993" in capsys.readouterr().out
+
+
+def test_a_closed_pipe_is_no_error():
+    make_panel().to_csv("panel.csv", index=False)
+    guessed("panel.csv")
+    command = [
+        sys.executable,
+        "-c",
+        "import sys; from scpi_lib.cli.main import main; sys.exit(main())",
+    ]
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*command, "check", "study.yaml"], stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert done.stderr == b""
