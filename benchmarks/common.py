@@ -70,11 +70,15 @@ def as_panel(values: Floats, adoption: Ints, **others: Floats) -> Panel:
 
 
 def tables_of_panel(
-    values: Floats, adoption: Ints, scenario: Scenario, memory: MemoryCache | None = None
+    values: Floats,
+    adoption: Ints,
+    scenario: Scenario,
+    memory: MemoryCache | None = None,
+    **others: Any,
 ) -> dict[str, Columns]:
     """A scenario's tables, by the study's own tasks but without a DataFrame."""
     memory, compute = memory or MemoryCache(), ComputeOptions()
-    layout, designs = lay_out(as_panel(values, adoption), scenario, {})
+    layout, designs = lay_out(as_panel(values, adoption, **others), scenario, {})
     plan = Planner(scenario, layout, designs, compute, memory.keep).plan()
     return gather(scenario, plan, compute, memory).tables
 
