@@ -51,6 +51,11 @@ def main() -> None:
                 write(frame, Path(folder, "panel"))
                 times.append(min(timed(read, Path(folder, "panel"))[0] for _ in range(3)))
             row(name, *(f"{seconds:.2f} s" for seconds in times), f"{times[1] / times[0]:.1f}×")
+            if name == "CSV":
+                least = min(timed(pd.read_csv, Path(folder, "panel"))[0] for _ in range(3))
+                row(
+                    "`pandas.read_csv`", "", f"{least:.2f} s", f"ours is {times[1] / least:.1f}× it"
+                )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Array types and the two rank-aware decompositions that the maths shares."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,14 +68,13 @@ def whole(values: Floats, axis: int) -> Mask:
 
 def rms(values: Floats) -> float:
     """Root mean square; 0 for no values."""
-    return float(np.sqrt(np.mean(values**2))) if values.size else 0.0
+    return math.sqrt(np.square(values).sum() / values.size) if values.size else 0.0
 
 
 def block_diagonal(blocks: list[Floats]) -> Floats:
     """The matrices along a diagonal. `scipy.linalg` has this too, but is slow to import."""
-    return np.block(
-        [
-            [a if i == j else np.zeros((len(a), b.shape[1])) for j, b in enumerate(blocks)]
-            for i, a in enumerate(blocks)
-        ]
-    )
+    corners = np.cumsum([(0, 0), *(block.shape for block in blocks)], axis=0)
+    matrix = np.zeros(corners[-1])
+    for block, (top, left), (bottom, right) in zip(blocks, corners, corners[1:], strict=False):
+        matrix[top:bottom, left:right] = block
+    return matrix

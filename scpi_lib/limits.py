@@ -14,8 +14,11 @@ DRAWS = 1_000_000
 LAWS = 1_000
 """`robustness.backtest.laws`."""
 
-DONORS = 5_000
-"""In one fit, whose solvers hold matrices of donors by donors."""
+DONORS = 200_000
+"""In one fit on the simplex or by `sdid`."""
+
+DENSE_DONORS = 5_000
+"""In any other fit, in the paper's bounds and in tests, which hold matrices of donors by donors."""
 
 DESIGN_CELLS = 250_000_000
 """The values in all of a scenario's designs, which are built together."""

@@ -9,13 +9,18 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
 
+from scpi_lib.arrays import Ints
 from scpi_lib.errors import DataError, Notice
 from scpi_lib.names import as_name, counted, fold, listing
 
 DELIMITERS = (",", ";", "\t", "|")
 HEAD_ROWS = 200
 _CHUNK_ROWS = 20_000
+Cells = tuple[pa.Table, Ints, list[int]]
+"""The cells as text, their rows' numbers, and the numbers of the rows that were too short."""
 
 
 def find_header(rows: Sequence[Sequence[object]], wanted: Collection[str]) -> tuple[int, int]:
@@ -65,6 +70,47 @@ def read_delimited(
     if sample and all(len(row) == len(header) + 1 for row in sample) and _row_names(sample):
         header.insert(0, "")
 
+    cells, numbers, short = _regular_rows(text, delimiter, position, len(header)) or _any_rows(
+        text, delimiter, position, header, source
+    )
+    frame = cells.to_pandas()
+    frame.columns, frame.index = pd.Index(header), pd.Index(numbers)
+    message = (
+        f"{source} has {counted(len(short), 'row')} with fewer cells than the header "
+        f"({listing(short)}). The absent cells count as empty."
+    )
+    return frame, delimiter, [Notice(None, "short_rows", message)] if short else []
+
+
+def _regular_rows(text: str, delimiter: str, position: int, width: int) -> Cells | None:
+    """Arrow's fast reading, if every line is one full row that it reads as `csv` would."""
+    content, names = text.encode(errors="surrogatepass"), [str(i) for i in range(width)]
+    lines = content.count(b"\n") + (not content.endswith(b"\n"))
+    padded = content.startswith(b" ") or b"\n " in content or f"{delimiter} ".encode() in content
+    old_mac = b"\r" in content and content.count(b"\r") != content.count(b"\r\n")
+    head = content.split(b"\n", position + 1)[: position + 1]
+    if padded or old_mac or _open_quote(text) or any(line.count(b'"') % 2 for line in head):
+        return None
+    try:
+        cells = arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(content).slice(sum(map(len, head)) + len(head))),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False),
+            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except (pa.ArrowException, ValueError, IndexError):
+        return None
+    if len(cells) != lines - len(head):
+        return None
+    filled = np.any([pc.binary_length(own).to_numpy() > 0 for own in cells.columns], axis=0)
+    return (
+        cells if filled.all() else cells.filter(filled),
+        np.flatnonzero(filled) + len(head) + 1,
+        [],
+    )
+
+
+def _any_rows(text: str, delimiter: str, position: int, header: list[str], source: str) -> Cells:
     width, number = len(header), 0
     numbers: list[int] = []
     short: list[int] = []
@@ -92,13 +138,7 @@ def read_delimited(
         raise DataError(
             f"{source}: row {number + 1} cannot be read ({error}). Look for an unclosed quote."
         ) from None
-    frame = pa.concat_tables([*chunks, _columnar(rows, width)]).to_pandas()
-    frame.columns, frame.index = pd.Index(header), pd.Index(np.array(numbers, dtype=np.int64))
-    message = (
-        f"{source} has {counted(len(short), 'row')} with fewer cells than the header "
-        f"({listing(short)}). The absent cells count as empty."
-    )
-    return frame, delimiter, [Notice(None, "short_rows", message)] if short else []
+    return pa.concat_tables([*chunks, _columnar(rows, width)]), np.array(numbers, np.int64), short
 
 
 def _open_quote(text: str) -> bool:

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from scpi_lib.arrays import Floats, Mask
 from scpi_lib.data.table import MISSING, Table
@@ -66,13 +68,15 @@ class Numbers:
         if pd.api.types.is_numeric_dtype(cells):
             return cells.to_numpy(dtype=float, na_value=np.nan), np.ones(len(cells), dtype=bool)
         values, readable = np.full(len(cells), np.nan), np.ones(len(cells), dtype=bool)
+        marks = MISSING | {str(mark).strip().lower() for mark in self.options.missing_values}
+        if (plain := self._plain(cells, marks)) is not None:
+            return plain, readable
         written = np.ones(len(cells), dtype=bool)
         if not isinstance(cells.dtype, pd.StringDtype):  # Spreadsheets mix numbers and text.
             cells = cells.astype(object)
             written = ~np.array([_is_number(cell) for cell in cells], dtype=bool)
             values[~written] = cells[~written].to_numpy(dtype=float)
         texts = _tidy(cells)
-        marks = MISSING | {str(mark).strip().lower() for mark in self.options.missing_values}
         written &= ~texts.isin(marks).to_numpy(dtype=bool)
         texts = texts[written]
         decimal = self.options.decimal or self._decimal(texts, name)
@@ -81,6 +85,23 @@ class Numbers:
         readable[written] = valid
         values[written & readable] = plain.str.replace(",", ".").astype(float).to_numpy()
         return values, readable
+
+    def _plain(self, cells: pd.Series, marks: frozenset[str]) -> Floats | None:
+        """The quick way, for text that is all whole numbers or surely has decimal points."""
+        if not isinstance(cells.dtype, pd.StringDtype) or self.options.decimal == ",":
+            return None
+        texts = pa.array(cells, pa.large_string())
+        spellings = [case(mark) for mark in marks for case in (str.lower, str.upper)]
+        missing = pc.is_in(texts, pa.array([*spellings, "NaN"], pa.large_string()))
+        texts = pc.if_else(missing, None, texts)
+        try:
+            values = pc.cast(texts, pa.float64())
+        except pa.ArrowInvalid:
+            return None
+        pointed = texts.filter(pc.match_substring(texts, "."))[:_SAMPLE_ROWS].to_pandas()
+        proven = self.options.decimal or pointed.empty or not _matches(_tidy(pointed), ",").all()
+        finite = pc.all(pc.is_finite(values)).as_py()
+        return np.array(values.to_numpy(zero_copy_only=False)) if proven and finite else None
 
     def _decimal(self, texts: pd.Series, name: str) -> str:
         """The decimal mark that the column proves, or else the file, or else the delimiter."""

@@ -51,6 +51,11 @@ class Panel:
         return {name: row for row, name in enumerate(self.units)}
 
     @cached_property
+    def names(self) -> np.ndarray:
+        """The units, to be picked by row."""
+        return np.array(self.units, dtype=object)
+
+    @cached_property
     def untreated_until(self) -> Ints:
         """By unit, the first position at which it is not known to be untreated."""
         known = self.known_until

@@ -42,6 +42,8 @@ def build_design(
         _require(end - adoption, 1, "period between the placebo date and anticipation")
 
     candidates = panel.select(options.donors, "design.donors")
+    if pool == "never_treated":
+        candidates = candidates[panel.adoption[candidates] == NEVER]
     if column := options.donors_within:
         if not panel.traits[column][row]:
             raise UnitError(f"It has no single {column} to match donors on.", "no_trait")
@@ -73,14 +75,15 @@ def build_design(
     names = [panel.outcome, *needed_columns(options)]
     spelt = {name: find(name, panel.values) or name for name in names}
     features = tuple(dict.fromkeys(spelt[name] for name in options.features or [panel.outcome]))
+    columns = np.append(row, donors)
     design = Design(
         unit=unit,
         pool=pool,
-        donors=tuple(panel.units[donor] for donor in donors),
+        donors=tuple(panel.names[donors]),
         outcome=panel.outcome,
         features=features,
         covariates=_covariates(options, features, spelt),
-        values={name: panel.values[name][[row, *donors], start:end].T for name in spelt.values()},
+        values={name: panel.values[name][columns, start:end].T for name in spelt.values()},
         fitted=fitted,
         report=None if report is None or report.all() else report,
         n_post=end - fit_end,
@@ -88,7 +91,7 @@ def build_design(
         adoption=adoption - start,
         cointegrated=options.cointegrated,
         size=len(panel.cohorts.get(unit, [unit])),
-        tickets=panel.tickets[[row, *donors]],
+        tickets=panel.tickets[columns],
         uneven=None if calendar[-1] == len(calendar) else calendar,
     )
     design, notices = drop_donors(design, options.missing)

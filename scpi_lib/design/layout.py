@@ -6,6 +6,7 @@ from scpi_lib import limits
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.design.build import needed_columns
+from scpi_lib.design.capacity import refuse_too_wide
 from scpi_lib.design.collapse import merged_rows, with_means
 from scpi_lib.design.coupling import pooled_units
 from scpi_lib.design.groups import select_groups
@@ -94,6 +95,8 @@ def lay_out(
         options = _unit_options(scenario, overrides, name)
         own, found = unit_designs(panel, panel.index[name], options, shift, own_pool)
         notices += found
+        for design in own:
+            refuse_too_wide(design, options, scenario)
         cells += sum(grid.size for design in own for grid in design.values.values())
         if cells > limits.DESIGN_CELLS:
             raise ConfigError(

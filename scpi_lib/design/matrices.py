@@ -107,8 +107,15 @@ class Design:
 
     def complete(self, variable: str) -> Ints:
         """The fitted periods in which a variable's row has no missing entry."""
-        gaps = np.isnan(self.columns(variable)).any(axis=1) | np.isnan(self.values[variable][:, 0])
-        return np.flatnonzero(self.fitted & ~gaps)
+        if variable not in self._complete:
+            gaps = np.isnan(self.columns(variable)).any(axis=1)
+            gaps |= np.isnan(self.values[variable][:, 0])
+            self._complete[variable] = np.flatnonzero(self.fitted & ~gaps)
+        return self._complete[variable]
+
+    @cached_property
+    def _complete(self) -> dict[str, Ints]:
+        return {}
 
     @cached_property
     def rows(self) -> dict[str, Ints]:

@@ -66,11 +66,12 @@ class Supplier:
 
     def regressors(self, design: Design, options: InferenceOptions) -> GivenRegressors:
         """Any supplied `u_design` and `e_design`."""
-        predicted = design.post[~np.isnan(design.P).any(axis=1)]
-        outcome = {design.outcome: np.append(design.complete(design.outcome), predicted)}
         found = {}
-        for key, rows in (("u_design", design.rows), ("e_design", outcome)):
+        for key in ("u_design", "e_design"):
             if (source := getattr(options, key)) is not None:
+                predicted = design.post[~np.isnan(design.P).any(axis=1)]
+                outcome = {design.outcome: np.append(design.complete(design.outcome), predicted)}
+                rows = design.rows if key == "u_design" else outcome
                 found[key] = matrix = self._matrix(source, f"inference.{key}", design, rows)
                 if matrix.shape[1] >= len(matrix) - (len(predicted) if key == "e_design" else 0):
                     raise ConfigError(

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 
@@ -21,20 +22,26 @@ def content_key(value: Any, code: str = "") -> str:
     return digest(code, *_parts(value))
 
 
+@cache
+def field_names(kind: type) -> tuple[str, ...]:
+    """Of a dataclass."""
+    return tuple(field.name for field in dataclasses.fields(kind))
+
+
 def _parts(value: Any) -> Iterator[str | bytes]:
     if dataclasses.is_dataclass(value):
         yield type(value).__name__
         if type(value).__module__.startswith("scpi_lib.options"):  # Their repr is complete.
             yield repr(value)
         else:
-            for field in dataclasses.fields(value):
-                yield from _parts(getattr(value, field.name))
+            for name in field_names(type(value)):
+                yield from _parts(getattr(value, name))
     elif isinstance(value, dict):
         yield f"map of {len(value)}"
         for key, item in value.items():
             yield repr(key)
             yield from _parts(item)
-    elif isinstance(value, tuple) and not all(type(item) is str for item in value):
+    elif isinstance(value, tuple) and not set(map(type, value)) <= {str, int}:
         yield f"tuple of {len(value)}"
         for item in value:
             yield from _parts(item)

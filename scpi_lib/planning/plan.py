@@ -8,8 +8,12 @@ from scpi_lib.options import ComputeOptions, Pool, WeightOptions
 
 LARGE_STUDY = 40
 """Above this many treated units, a process per fit would cost more than the fits."""
+HUGE_STUDY = 1_000
+"""Above this many, so would a process for every few dozen."""
+MANY_DONORS = 2_000
+"""Above this many, a set of placebos is worth a job of its own."""
 
-DRAWS_PER_SHARD = {"auto": 2000, "ecos": 100, "coupled": 25}
+DRAWS_PER_SHARD = {"auto": 2000, "ecos": 100, "coupled": 200, "coupled_ecos": 25}
 """By solver: enough work to outweigh starting a process."""
 
 
@@ -25,7 +29,7 @@ class Job:
     needs: tuple[str, ...] = ()
     """The keys of the fits that it reads."""
     solver: str = "auto"
-    """`coupled` is ECOS on several units at once."""
+    """`coupled` and `coupled_ecos` take several units at once."""
     repeats: int = 1
     """The placebos in a set, or the draws in a law."""
 
@@ -94,15 +98,19 @@ def batch_sizes(units: int, compute: ComputeOptions) -> tuple[int, int]:
     """How many units share a `fit_unit` job, and how many a shard."""
     if compute.units_per_job != "auto":
         return compute.units_per_job, compute.units_per_job
+    if units > HUGE_STUDY:
+        return 256, 256
     if compute.queue:
         return 64, 64
     return (32, 32) if units > LARGE_STUDY else (1, 8)
 
 
-def sets_per_job(weights: WeightOptions, compute: ComputeOptions) -> int:
+def sets_per_job(weights: WeightOptions, compute: ComputeOptions, donors: int = 0) -> int:
     """How many sets of placebos share a job. The batched estimators take milliseconds a set."""
     if compute.units_per_job != "auto":
         return compute.units_per_job
+    if donors > MANY_DONORS:
+        return 1
     quick = weights.backend == "sdid" or (weights.plain_simplex and not weights.augment)
     return (16 if quick else 1 if weights.backend == "mscmt" else 4) * (4 if compute.queue else 1)
 

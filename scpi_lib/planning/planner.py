@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from scpi_lib.design.layout import Layout
@@ -63,7 +64,8 @@ class Planner:
                 names[unit][design.pool] = name = content_key(own)
                 if name not in self.planned_sets:
                     new.setdefault(name, own)
-        size, waiting = sets_per_job(self.scenario.weights, self.compute), list(new)
+        donors = max((len(own.design.donors) for own in new.values()), default=0)
+        size, waiting = sets_per_job(self.scenario.weights, self.compute, donors), list(new)
         for batch in (waiting[first : first + size] for first in range(0, len(waiting), size)):
             sets = {name: new[name] for name in batch}
             job = Job(
@@ -87,8 +89,12 @@ class Planner:
             task = replace(task, units={unit: inputs[unit] for unit in (*units, *pooled)})
             if pooled:
                 task = replace(task, pooled=pooled)
-            coupled = pooled or isinstance(task, JointTask)
-            return replace(self._job(task, units), solver="coupled" if coupled else task.solver)
+            solver: str = task.solver
+            if pooled or isinstance(task, JointTask):
+                norms = {self.weights(unit).shape.p for unit in task.units}
+                fast = solver == "auto" and norms <= ({"L1"} if pooled else {"L1", "L1-L2"})
+                solver = "coupled" if fast else "coupled_ecos"
+            return replace(self._job(task, units), solver=solver)
 
         # Pooling ties the members' errors together, which a mean of their own bounds would ignore.
         every = self.scenario.inference.unit_average_bound == "joint"
@@ -134,12 +140,21 @@ class Planner:
         parts = {u: (self.designs[u], self.weights(u)) for u in units}
         return FitTask(parts, self.scenario.weights.nu if units == self.layout.pooled else None)
 
+    @cached_property
+    def _draw_options(self) -> dict[str | None, InferenceOptions]:
+        sections = {None: self.scenario, **self.scenario.units}
+        return {key: for_draws(own.inference) for key, own in sections.items()}
+
     def _inputs(self, unit: str, fits: str) -> UnitInputs:
-        options: InferenceOptions = self.layout.options(self.scenario, unit).inference
         given = {
             pool: replace(own, e_design=None) for pool, own in self.layout.regressors[unit].items()
         }
-        return UnitInputs(fits, for_draws(options), self.layout.lengths[unit], given)
+        return UnitInputs(
+            fits,
+            self._draw_options[self.layout.overrides.get(unit)],
+            self.layout.lengths[unit],
+            given,
+        )
 
     def _diagnoses(self, fit_of: dict[str, str], size: int) -> dict[str, tuple[Job, ...]]:
         def task(name: str, units: Units) -> DiagnosisTask:

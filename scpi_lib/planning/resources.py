@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from scpi_lib import limits
 from scpi_lib.planning.plan import Job
 
 _MEGABYTES_PER_NUMBER = 8e-6
@@ -26,21 +27,29 @@ class Cost:
         return math.ceil(5 + 3 * self.seconds / 60) << (attempt - 1)
 
 
+def _square(job: Job) -> float:
+    """Donors by donors, where a solver may hold that; over the limit, only lean ones run."""
+    return job.donors * (job.donors if job.donors <= limits.DENSE_DONORS else job.rows / 10)
+
+
 def _design_numbers(job: Job) -> float:
-    return 16 * len(job.units) * job.rows * job.donors + 30 * job.donors**2
+    return 16 * len(job.units) * job.rows * job.donors + 30 * _square(job)
 
 
 def fit_cost(job: Job) -> Cost:
     """Of a `fit_unit` job."""
     return Cost(
         _design_numbers(job),
-        len(job.units) * (0.1 + 1e-7 * job.donors**2 * (job.donors + job.rows)),
+        len(job.units) * (0.1 + 1e-7 * _square(job) * (min(job.donors, 1000) + job.rows)),
     )
 
 
 def placebo_cost(job: Job) -> Cost:
     """Of a `fit_placebos` job, whose `units` are sets of placebos."""
-    return Cost(_design_numbers(job) + 2e7, fit_cost(job).seconds * job.repeats)
+    return Cost(
+        _design_numbers(job) + 2e7 + 3 * job.repeats * job.donors,
+        fit_cost(job).seconds * job.repeats,
+    )
 
 
 def backtest_cost(job: Job) -> Cost:
@@ -52,10 +61,10 @@ def backtest_cost(job: Job) -> Cost:
 def shard_cost(job: Job, draws: int) -> Cost:
     """Of a `simulate_shard` job."""
     solves = 2 * draws * job.directions
-    if job.solver == "coupled":
+    if job.solver.startswith("coupled"):
         job = replace(job, rows=job.rows * len(job.units), donors=job.donors * len(job.units))
     each = (1 + 0.01 * job.donors * min(job.rows, job.donors)) * (
-        1e-6 if job.solver == "auto" else 5e-4
+        5e-4 if job.solver.endswith("ecos") else 1e-6
     )
     return Cost(
         _design_numbers(job) + 4 * solves + 6 * draws * (job.rows + job.donors), solves * each
@@ -65,8 +74,8 @@ def shard_cost(job: Job, draws: int) -> Cost:
 def diagnosis_cost(job: Job) -> Cost:
     """Of a `diagnose_unit` job, which may refit for every pair of donors."""
     return Cost(
-        _design_numbers(job) + 4 * job.rows * job.donors**2,
-        fit_cost(job).seconds * job.donors**2 / 4,
+        _design_numbers(job) + 4 * job.rows * _square(job),
+        fit_cost(job).seconds * min(_square(job) / 4, 1e4),
     )
 
 
@@ -75,11 +84,11 @@ def table_cost(jobs: tuple[Job, ...], draws: int) -> Cost:
     cells = sum(len(job.units) * (job.rows + job.donors) + 4 * job.directions for job in jobs)
     largest = max(_design_numbers(job) + 6 * draws * job.directions for job in jobs)
     return Cost(
-        largest + 200 * cells + 4e7,
+        largest + 80 * cells + 4e7,
         30 + 1e-4 * cells + 1e-6 * draws * sum(j.directions for j in jobs),
     )
 
 
 def reading_cost(file_bytes: int) -> Cost:
-    """Of `prepare`."""
-    return Cost(4 * file_bytes, 2e-7 * file_bytes)
+    """Of `prepare`, which also holds every design: tens of times the panel with many units."""
+    return Cost(4 * file_bytes + min(8 * file_bytes, limits.DESIGN_CELLS), 2e-7 * file_bytes)

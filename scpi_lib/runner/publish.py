@@ -22,6 +22,7 @@ def publish_tables(
     loaded = dict(zip(study.scenarios, map(store.load, scenarios), strict=True))
     add_verdicts(study.scenarios, loaded)
     tables = to_arrow(loaded)
+    del loaded
     # Until the last table is in place there is no manifest, so no reader can mix two runs.
     Path(folder.manifest).unlink(missing_ok=True)
     for name in tables_of(study):
@@ -31,7 +32,8 @@ def publish_tables(
             if is_table(path, name):
                 Path(path).unlink()
     effects = tables["effects"].to_pylist()
-    write_text(folder.summary, summary_text(lambda name: tables[name].to_pylist()) + "\n")
+    summary = summary_text(lambda name: effects if name == "effects" else tables[name].to_pylist())
+    write_text(folder.summary, summary + "\n")
     for path, text in zip(folder.paper_tables, (latex(effects), markdown(effects)), strict=True):
         write_text(path, text)
     content = json.dumps(manifest(study, checksums), indent=2, ensure_ascii=False)

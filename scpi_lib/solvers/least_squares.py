@@ -8,6 +8,11 @@ import numpy as np
 from scpi_lib.arrays import RANK_TOLERANCE, Floats, thin_svd
 from scpi_lib.solvers.nonnegative import NonNegative
 from scpi_lib.solvers.region import Region
+from scpi_lib.solvers.ridge_simplex import shortest_on_simplex
+
+WIDE = 300
+"""Above this many columns, a fit on the simplex forms no square matrix of them."""
+_NEW_COLUMNS = 40
 
 
 def constrained_least_squares(
@@ -28,10 +33,39 @@ def constrained_least_squares(
     matrix, target = (values / scale)[:, None] * right, left.T @ target / scale
 
     polyhedron = replace(region, l2=None)
-    weights = _shortest_minimiser(matrix, target, polyhedron)
+    if region.total is not None and matrix.shape[1] > max(WIDE, 4 * len(matrix)):
+        weights = region.total * _on_wide_simplex(matrix, target / region.total)
+    else:
+        weights = _shortest_minimiser(matrix, target, polyhedron)
     if region.l2 is None or np.linalg.norm(weights) <= region.l2:
         return weights
     return _on_sphere(matrix, target, polyhedron, region.l2)
+
+
+def _on_wide_simplex(matrix: Floats, target: Floats) -> Floats:
+    """Column generation, then the shortest of the minimisers. No array is columns by columns."""
+    count, tolerance = matrix.shape[1], 1e-12 * max(1.0, float(np.linalg.norm(target)))
+    if not len(matrix):
+        return np.full(count, 1 / count)
+    points, weights, loss = matrix - target[:, None], np.zeros(count), np.inf
+    used = np.argsort(np.sum(points**2, axis=0), kind="stable")[:_NEW_COLUMNS]
+    while True:
+        weights[:] = 0.0
+        weights[used] = _nearest_in_hull(points[:, used], NonNegative())
+        nearest = points[:, used] @ weights[used]
+        slope, last, loss = nearest @ points, loss, float(nearest @ nearest)
+        best = np.argpartition(slope, _NEW_COLUMNS)[:_NEW_COLUMNS]
+        best = best[(slope[best] < loss) & (weights[best] == 0)]
+        if not len(best) or loss >= last:
+            break
+        used = np.union1d(np.flatnonzero(weights), best)
+    tied = (weights > 0) | (slope - slope.min() <= tolerance)
+    if tied.sum() > WIDE:
+        weights[tied] = shortest_on_simplex(matrix[:, tied], matrix @ weights)
+    else:
+        fixed = np.vstack([matrix[:, tied], np.ones(tied.sum())])
+        weights[tied] = _least_distance(fixed, weights[tied], None)
+    return weights
 
 
 def _on_sphere(matrix: Floats, target: Floats, polyhedron: Region, radius: float) -> Floats:

@@ -94,7 +94,7 @@ def _perfect_fit(problems: BallProblems) -> Floats:
     return found
 
 
-def _vertex_steps(block: Block) -> tuple[Floats, int]:
+def vertex_steps(block: Block) -> tuple[Floats, int]:
     """The steps from the weights to the region's vertices, by row; and any guard vertex."""
     w, region, guard = block.weights, block.region, -1
     corners = np.eye(len(w))
@@ -127,7 +127,7 @@ def empty_face(vertices: int, most: int) -> Face:
 
 def _polytope(problems: BallProblems, reaches: Floats, answers: Answers) -> None:
     block = problems.blocks[0]
-    to_vertices, guard = _vertex_steps(block)
+    to_vertices, guard = vertex_steps(block)
     if np.abs(to_vertices).max() < 1e-14:  # The weights are pinned; only covariates move.
         radii = np.sqrt(problems.spare)[:, None, None]
         answers.maxima[:], answers.steps[:] = radii * problems.kappa[:, None], np.inf

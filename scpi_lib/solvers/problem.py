@@ -45,6 +45,8 @@ class BallProblems:
     shift: Floats
     unbounded: Mask
     """Directions that leave the row space along unconstrained coefficients."""
+    scale: float = 1.0
+    """What the matrix and the centres have been divided by."""
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,8 @@ class Extremes:
 
     low: Floats
     high: Floats
-    fallbacks: int = 0
-    """How many problems the fast solver handed to ECOS."""
+    fallbacks: float = 0
+    """How many problems the fast solvers handed to ECOS."""
 
 
 def _centred(blocks: tuple[Block, ...], rows: Floats) -> Floats:
@@ -100,6 +102,7 @@ def ball_problems(
         spare=np.sum(along_covariates**2, axis=1) / scale**2,
         shift=along_covariates @ loading.T,
         unbounded=unbounded,
+        scale=scale,
     )
 
 

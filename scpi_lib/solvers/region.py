@@ -18,6 +18,11 @@ class Region:
     l2: float | None = None
 
     @property
+    def in_polytope(self) -> bool:
+        """Whether the set is a polytope, or the part of one that lies in a ball."""
+        return self.total is not None or self.l1 is not None
+
+    @property
     def free(self) -> bool:
         """Whether every w is in the set."""
         return self.lower is None and self.l1 is None and self.l2 is None

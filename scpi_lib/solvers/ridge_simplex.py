@@ -6,11 +6,13 @@ columns'nu / penalty on the simplex. No matrix of columns by columns is formed.
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.arrays import Floats, Ints, thin_svd
 
 _NUMBERS_AT_ONCE = 4_000_000
+_MANY_COLUMNS = 300
 _MOST_STEPS = 500
 _MOST_HALVINGS = 50
+_FALLING = 0.01
 
 
 def project_on_simplex(points: Floats) -> Floats:
@@ -35,19 +37,33 @@ def ridge_simplex_fits(
     """
     level = columns.mean(axis=1)
     columns, targets = columns - level[:, None], targets - level
-    size = max(_NUMBERS_AT_ONCE // max(columns.size, len(columns) ** 2), 1)
-    parts = [slice(first, first + size) for first in range(0, len(targets), size)]
-    return np.vstack(
-        [
-            _solve(
-                columns, targets[part], penalties[part], None if barred is None else barred[part]
-            )
-            for part in parts
-        ]
-    )
+    each = len(columns) * max(min(columns.shape[1], _MANY_COLUMNS), len(columns))
+    size = max(_NUMBERS_AT_ONCE // max(each, 4 * columns.shape[1]), 1)
+    weights = np.empty((len(targets), columns.shape[1]))
+    for part in (slice(first, first + size) for first in range(0, len(targets), size)):
+        own, nu = None if barred is None else barred[part], np.zeros(targets[part].shape)
+        weights[part] = _solve(columns, targets[part], penalties[part], own, nu)[0]
+    return weights
 
 
-def _solve(columns: Floats, targets: Floats, penalties: Floats, barred: Ints | None) -> Floats:
+def shortest_on_simplex(columns: Floats, target: Floats) -> Floats:
+    """The shortest weights that give `target`, which some do: the limit of a vanishing penalty."""
+    level = columns.mean(axis=1)
+    left, values, right = thin_svd(columns - level[:, None], float(np.linalg.norm(columns)))
+    if not len(values):
+        return np.full(columns.shape[1], 1 / columns.shape[1])
+    # An exact fit is the same in any coordinates, and orthonormal rows condition it best.
+    target, nu = (target - level) @ left / values, np.zeros((1, len(values)))
+    for penalty in _FALLING ** np.arange(1.0, 8.0):
+        weights, nu = _solve(right, target[None], np.array([penalty]), None, _FALLING * nu)
+    return np.asarray(weights[0])
+
+
+def _solve(
+    columns: Floats, targets: Floats, penalties: Floats, barred: Ints | None, nu: Floats
+) -> tuple[Floats, Floats]:
+    """The weights and the residuals, from a guess `nu` of those."""
+
     def evaluate(rows: Ints, nu: Floats) -> tuple[Floats, Floats, Floats]:
         """The weights, the dual's gradient and its value."""
         points = nu @ columns / penalties[rows, None]
@@ -58,7 +74,7 @@ def _solve(columns: Floats, targets: Floats, penalties: Floats, barred: Ints | N
         value = np.sum(nu * (gradient + nu / 2), axis=1) + penalties[rows] * np.sum(w**2, 1) / 2
         return w, gradient, value
 
-    rows, nu = np.arange(len(targets)), np.zeros(targets.shape)
+    rows = np.arange(len(targets))
     weights, gradient, value = evaluate(rows, nu)
     for _ in range(_MOST_STEPS):
         used = weights[rows] > 0
@@ -85,14 +101,19 @@ def _solve(columns: Floats, targets: Floats, penalties: Floats, barred: Ints | N
         done[trying] = True  # No step gains more than rounding loses.
         rows = rows[~done]
         if not len(rows):
-            return weights
+            return weights, nu
     raise ArithmeticError("The ridge fit on the simplex did not converge.")
 
 
 def _newton_step(columns: Floats, used: np.ndarray, penalties: Floats, gradient: Floats) -> Floats:
     some = used.any(axis=0)
-    columns, used = columns[:, some], used[:, some]
-    means = used @ columns.T / used.sum(axis=1, keepdims=True)
-    centred = (columns - means[:, :, None]) * used[:, None, :]
-    hessian = centred @ centred.transpose(0, 2, 1) / penalties[:, None, None]
+    if some.sum() > _MANY_COLUMNS:  # Each problem uses its own few.
+        parts = (np.compress(own, columns, axis=1) for own in used)
+        hessian = np.array([c @ c.T for c in (own - own.mean(1, keepdims=True) for own in parts)])
+    else:
+        columns, used = columns[:, some], used[:, some]
+        means = used @ columns.T / used.sum(axis=1, keepdims=True)
+        centred = (columns - means[:, :, None]) * used[:, None, :]
+        hessian = centred @ centred.transpose(0, 2, 1)
+    hessian /= penalties[:, None, None]
     return np.linalg.solve(hessian + np.eye(len(columns)), gradient[:, :, None])[:, :, 0]

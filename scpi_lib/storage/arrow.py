@@ -31,6 +31,7 @@ _NUMPY_TYPES = {
     pa.date32(): "datetime64[D]",
     pa.timestamp("us"): "datetime64[us]",
 }
+_BATCH_ROWS = 20_000
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
 
 
@@ -67,7 +68,8 @@ def _array(values: list[Any], kind: pa.DataType) -> pa.Array:
         return pa.nulls(0, kind)
     known = np.array([value is not None and value == value for value in values], dtype=bool)
     if kind == pa.string():
-        texts = [(value or "").encode() for value in values]
+        encoded = {value: (value or "").encode() for value in set(values)}
+        texts = list(map(encoded.__getitem__, values))
         buffers = [np.cumsum([0, *map(len, texts)], dtype=np.int32), b"".join(texts)]
     elif kind == pa.bool_():
         buffers = [np.packbits(np.array(values, dtype=bool), bitorder="little")]
@@ -94,7 +96,8 @@ def write_table(table: pa.Table, path: str | Path) -> None:
     with atomic(twin) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(table.column_names)
-        writer.writerows(zip(*(map(_inert, c.to_pylist()) for c in table.columns), strict=True))
+        for batch in table.to_batches(_BATCH_ROWS):
+            writer.writerows(zip(*map(_inert, batch.columns), strict=True))
 
 
 def is_table(path: str, name: str) -> bool:
@@ -111,6 +114,9 @@ def is_table(path: str, name: str) -> bool:
     return len(columns) > 3 and columns == ["scenario", *TABLES[name]][: len(columns)]
 
 
-def _inert(cell: Any) -> Any:
+def _inert(column: pa.Array) -> list[Any]:
     """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+    cells: list[Any] = column.to_pylist()
+    texts = set(cells) - {None} if column.type == pa.string() else ()
+    marked = {text: f"'{text}" for text in texts if _FORMULA.match(text)}
+    return [marked.get(cell, cell) for cell in cells] if marked else cells

@@ -4,9 +4,13 @@ import dataclasses
 import importlib
 import json
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from scpi_lib.errors import StorageError
+from scpi_lib.planning.keys import field_names
+
+_PLAIN = frozenset({str, int, float, bool, type(None)})
 
 
 def encode(value: Any, array: Callable[[Any], Any] | None = None) -> Any:
@@ -14,9 +18,13 @@ def encode(value: Any, array: Callable[[Any], Any] | None = None) -> Any:
 
     Lists must already hold only JSON values; they pass through, which keeps long columns fast.
     """
+    kind = type(value)
+    if kind in _PLAIN:
+        return value
+    if kind is tuple and _PLAIN.issuperset(map(type, value)):
+        return {"plain": list(value)}
     if dataclasses.is_dataclass(value):
-        kind = type(value)
-        items = {f.name: encode(getattr(value, f.name), array) for f in dataclasses.fields(value)}
+        items = {name: encode(getattr(value, name), array) for name in field_names(kind)}
         return {"type": f"{kind.__module__}:{kind.__name__}", "fields": items}
     if isinstance(value, dict):
         return {"map": [[key, encode(item, array)] for key, item in value.items()]}
@@ -33,17 +41,25 @@ def decode(tree: Any, array: Callable[[Any], Any] | None = None) -> Any:
         return tree
     if "map" in tree:
         return {key: decode(item, array) for key, item in tree["map"]}
+    if "plain" in tree:
+        return tuple(tree["plain"])
     if "tuple" in tree:
         return tuple(decode(item, array) for item in tree["tuple"])
     if "array" in tree and array:
         return array(tree["array"])
-    module, name = tree["type"].split(":")
-    kind = (
-        getattr(importlib.import_module(module), name) if module.startswith("scpi_lib.") else None
+    return _class(tree["type"])(
+        **{key: decode(item, array) for key, item in tree["fields"].items()}
     )
+
+
+@cache
+def _class(path: str) -> type:
+    module, name = path.split(":")
+    known = module.startswith("scpi_lib.")
+    kind = getattr(importlib.import_module(module), name) if known else None
     if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
-        raise StorageError(f"A stored value has the unknown type {tree['type']}.")
-    return kind(**{key: decode(item, array) for key, item in tree["fields"].items()})
+        raise StorageError(f"A stored value has the unknown type {path}.")
+    return kind
 
 
 def dumps(value: Any) -> str:

@@ -1,6 +1,7 @@
 """The cache's file format: an `.npz` with a JSON tree and one block of array bytes."""
 
 import json
+import math
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from scpi_lib.storage.folder import Folder
 from scpi_lib.storage.versions import FORMAT_VERSION
 
 
-def _serialise(value: Any) -> tuple[bytes, bytes]:
+def _serialise(value: Any) -> tuple[bytes, bytearray]:
     data = bytearray()
 
     def keep(array: Any) -> Any:
@@ -24,7 +25,7 @@ def _serialise(value: Any) -> tuple[bytes, bytes]:
         return reference
 
     tree = {"format_version": FORMAT_VERSION, "value": codec.encode(value, keep)}
-    return json.dumps(tree).encode(), bytes(data)
+    return json.dumps(tree).encode(), data
 
 
 def save(path: str | Path, value: Any) -> None:
@@ -57,6 +58,6 @@ def load(path: str | Path) -> Any:
 
     def fetch(reference: Any) -> Any:
         dtype, shape, offset = reference
-        return np.frombuffer(data, dtype, int(np.prod(shape)), offset).reshape(shape).copy()
+        return np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape).copy()
 
     return codec.decode(tree["value"], fetch)

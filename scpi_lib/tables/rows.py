@@ -38,7 +38,7 @@ class Rows:
         }
         count = len(next(iter(lists.values()))) if lists else 1
         columns = self.tables[table]
-        for name in {**columns, **values}:
+        for name in {**columns, **values} if count else ():
             value = values.get(name)
             scalar = value.item() if isinstance(value, np.generic) else value
             columns[name] += lists.get(name, [scalar] * count)

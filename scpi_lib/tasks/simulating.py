@@ -10,7 +10,8 @@ from scpi_lib.tasks.fitting import LoadFits
 from scpi_lib.uncertainty.groups import Member, Span
 from scpi_lib.uncertainty.scpi.context import Context, context_of
 from scpi_lib.uncertainty.scpi.conventions import shared_contexts
-from scpi_lib.uncertainty.scpi.draws import Simulation, group_directions, run_coupled, run_pooled
+from scpi_lib.uncertainty.scpi.coupled import Coupled, group_directions, run_pooled
+from scpi_lib.uncertainty.scpi.draws import Simulation
 from scpi_lib.weights.fit import Fit
 
 Draws = dict[str, dict[Pool, Extremes]]
@@ -72,7 +73,7 @@ class ShardTask(Simulated):
     def run(self, draws: range, load: LoadFits) -> Draws:
         """Simulate a block of draws."""
         pooled, separate = self.simulations(load)
-        found = run_pooled(pooled, draws) if pooled else []
+        found = run_pooled(pooled, draws, self.solver) if pooled else []
         found += [own.run(draws, self.solver) for own in separate]
         results: Draws = {unit: {} for unit in self.units}
         for own, extremes in zip(pooled + separate, found, strict=True):
@@ -103,4 +104,5 @@ class JointTask(Simulated):
             return None
         group = replace(self.span.group("", candidates), cumulative=self.cumulative)
         separate = [own for own in separate if own.fit.design.unit in group.members]
-        return run_coupled(pooled, separate, group_directions(pooled + separate, group), draws)
+        coupled = Coupled(pooled, separate, draws, self.solver)
+        return coupled.run(group_directions(coupled.units, group))

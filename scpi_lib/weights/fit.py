@@ -95,7 +95,7 @@ class Fit:
         """The coefficients of donors without weight, whose missing values spoil no prediction."""
         return np.append(np.abs(self.w) <= IDLE, np.zeros(len(self.r), dtype=bool))
 
-    @property
+    @cached_property
     def nearly_perfect(self) -> bool:
         """Whether the residuals are too small beside the unit's own changes to learn from."""
         A = self.design.A
@@ -122,12 +122,12 @@ class Fit:
                 texts[code] = f"{what}, so there is {code.replace('_', ' ')} at event time {times}."
         return [*self.notices, *(Notice(design.unit, *item) for item in texts.items())]
 
-    @property
+    @cached_property
     def gaps(self) -> Floats:
         """Observed minus synthetic, in every period of the window."""
         return self.design.y - self.synthetic
 
-    @property
+    @cached_property
     def pre_gaps(self) -> Floats:
         """The outcome's residuals in its complete pre-treatment periods."""
         design = self.design

@@ -13,6 +13,7 @@ from scpi_lib.solvers.least_squares import constrained_least_squares
 from scpi_lib.solvers.ridge_simplex import ridge_simplex_fits
 from scpi_lib.weights.matching import Chosen, Matching, simplex
 
+_MOST_REMEMBERED = 500_000
 _NO_NOISE = 1e-24
 """The share of the data's square under which the donors' changes do not vary."""
 
@@ -101,7 +102,8 @@ def period_weights(before: Floats, target: Floats) -> Floats:
     """
     known = ~np.isnan(target)
     data = np.vstack([before[:, known], target[known]])
-    return _period_weights(data.tobytes(), len(data))
+    solve = _period_weights if data.size < _MOST_REMEMBERED else _period_weights.__wrapped__
+    return solve(data.tobytes(), len(data))
 
 
 @lru_cache(maxsize=32)

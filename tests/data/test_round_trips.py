@@ -11,8 +11,12 @@ from hypothesis import strategies as st
 from test_formats import FRAME, panel_of
 from test_kinds import stored
 
+from scpi_lib.data import delimited
+from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.panel import NEVER
+from scpi_lib.data.table import MISSING, Table
 from scpi_lib.errors import ConfigError, DataError
+from scpi_lib.options import DataOptions
 
 NUMBERS = {
     "plain": "{:.2f}".format,
@@ -76,3 +80,24 @@ def test_mangled_bytes(kind, tmp_path):
         with suppress(DataError, ConfigError):
             read += bool(panel_of(path).units)
     assert read < 60
+
+
+@settings(max_examples=300)
+@given(st.text('a1,"\n\r ', max_size=14))
+def test_the_fast_reader_reads_as_the_careful_one(body):
+    text = "title\nu,v\nb,2\n" + body
+    if (fast := delimited._regular_rows(text, ",", 1, 2)) is not None:
+        careful = delimited._any_rows(text, ",", 1, ["u", "v"], "file")
+        assert fast[0].to_pylist() == careful[0].to_pylist()
+        assert (fast[1].tolist(), fast[2]) == (careful[1].tolist(), careful[2])
+
+
+@settings(max_examples=300)
+@given(st.lists(st.text("019.e-+naif", max_size=6), min_size=1, max_size=3))
+def test_the_fast_numbers_are_the_careful_ones(cells):
+    cells = pd.Series(cells, dtype="string")
+    numbers = Numbers(Table("file", cells.to_frame("y"), ";"), DataOptions())
+    if (fast := numbers._plain(cells, MISSING)) is not None:
+        careful, readable = numbers.parse(cells.astype(object), "y")
+        assert readable.all()
+        np.testing.assert_array_equal(fast, careful)

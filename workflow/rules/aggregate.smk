@@ -28,10 +28,10 @@ rule tables:
         receipt=OUT.receipt("tables"),
     log:
         OUT.log("tables"),
-    localrule: True
+    localrule: STAYS_HERE
     resources:
-        mem_mb=memory(small_cost),
-        runtime=minutes(small_cost),
+        mem_mb=memory(study_cost),
+        runtime=minutes(study_cost),
     params:
         folder=literal(OUT.root),
         study=literal(codec.dumps(RUN.study)),

@@ -37,6 +37,8 @@ except ScpiError as error:
 OUT, ATTENDANT = RUN.folder, Attendant(RUN, ENGINE)
 ENGINE.observe(ATTENDANT)
 ENGINE.respell_targets(RUN.target)
+# With a queue, nothing whose cost grows with the study runs on the submit host.
+STAYS_HERE = not RUN.study.compute.queue
 
 
 wildcard_constraints:
@@ -184,3 +186,10 @@ def diagnosis_cost(wildcards):
 def scenario_cost(wildcards):
     name = RUN.scenario(wildcards.key)
     return costs.table_cost(RUN.plan[name].table_jobs, RUN.study.scenarios[name].inference.sims)
+
+
+def study_cost(wildcards):
+    if STAYS_HERE:
+        return costs.Cost()
+    jobs = tuple(job for plan in planned().plan.values() for job in plan.table_jobs)
+    return costs.table_cost(jobs, 0)

@@ -32,7 +32,7 @@ checkpoint prepare:
         plan=OUT.plan("{key}"),
     log:
         OUT.log("prepare", "{key}"),
-    localrule: True
+    localrule: STAYS_HERE
     resources:
         mem_mb=memory(reading_cost),
         runtime=minutes(reading_cost),

@@ -14,10 +14,10 @@ rule html_report:
         receipt=OUT.receipt("report"),
     log:
         OUT.log("html_report"),
-    localrule: True
+    localrule: STAYS_HERE
     resources:
-        mem_mb=memory(small_cost),
-        runtime=minutes(small_cost),
+        mem_mb=memory(study_cost),
+        runtime=minutes(study_cost),
     params:
         folder=literal(OUT.root),
         scenarios=list(RUN.study.scenarios),

@@ -19,7 +19,7 @@ from scpi_lib.solvers.kernels import inner
 
 ONES, PULL, COST, SLOPE, TARGET = range(5)
 ROUNDING = 4e-16
-_PIVOT_FLOOR = 1e-14
+PIVOT_FLOOR = 1e-14
 
 
 class Quadratic(NamedTuple):
@@ -111,7 +111,7 @@ def append(face: Face, k: int, vertex: int, problem: Quadratic, mu: float) -> No
         ones -= value * solved[ONES, i]
         pull -= value * solved[PULL, i]
         cost -= value * solved[COST, i]
-    pivot = np.sqrt(max(rest, _PIVOT_FLOOR * diagonal))
+    pivot = np.sqrt(max(rest, PIVOT_FLOOR * diagonal))
     factor[k, k] = pivot
     solved[ONES, k], solved[PULL, k], solved[COST, k] = ones / pivot, pull / pivot, cost / pivot
 
@@ -147,7 +147,7 @@ def copy(source: Face, target: Face, k: int) -> None:
 
 
 @inner
-def _remove(face: Face, k: int, position: int) -> None:
+def remove(face: Face, k: int, position: int) -> None:
     """Drop one of k vertices, and restore the factor's shape by Givens rotations."""
     factor, solved = face.factor, face.solved
     for i in range(position, k - 1):
@@ -279,7 +279,7 @@ def optimise(
         t, curvature = _aim(face, k, lift, budget, kappa2, low, high)
         blocked = _advance(face, k)
         if blocked >= 0:
-            _remove(face, k, blocked)
+            remove(face, k, blocked)
             k -= 1
             continue
         vertex, gap, q, gain = _price(face, k, problem, mu, t)

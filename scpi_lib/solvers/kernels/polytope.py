@@ -17,12 +17,12 @@ from scpi_lib.solvers.kernels.multiplier import (
     settled,
 )
 
-_LONGEST_T = 1e9
+LONGEST_T = 1e9
 """Where the polytope alone stops the path, t is cut at this multiple of its natural size."""
 
 
 @inner
-def _ball_excess(
+def ball_excess(
     face: Face, at: Outcome, problem: Quadratic, room: float, cut: bool
 ) -> tuple[float, float]:
     """|x|^2 - radius^2, and its derivative in mu. A t that is `cut` does not follow mu."""
@@ -41,7 +41,7 @@ def _ball_excess(
 
 
 @inner
-def _rounding(face: Face, k: int, problem: Quadratic, mu: float) -> float:
+def rounding(face: Face, k: int, problem: Quadratic, mu: float) -> float:
     """How far rounding may have moved q and the gap."""
     size = problem.gram_lift + mu * problem.ball_lift
     for i in range(k):
@@ -70,7 +70,7 @@ def _maximise(
     below, above = -1.0, np.inf
     for _ in range(MOST_STEPS):
         budget = spare + mu * room
-        longest = _LONGEST_T * (noise2 + mu * radius2) / reach
+        longest = LONGEST_T * (noise2 + mu * radius2) / reach
         at = faces.optimise(
             face, k, problem, mu, budget, kappa**2, 0.0, longest, 1e-3 * ACCURACY * unit
         )
@@ -81,10 +81,10 @@ def _maximise(
         value = at.gain + kappa**2 * t + unspent
         size = max(abs(value), unit)
         excess, slope = (
-            _ball_excess(face, at, problem, room, t == longest) if radius2 > 0 else (0.0, 0.0)
+            ball_excess(face, at, problem, room, t == longest) if radius2 > 0 else (0.0, 0.0)
         )
         if settled(mu, excess, t, radius2, ACCURACY * noise2 + max(2 * t * unspent, 0.0), size):
-            doubt = max(at.gap, 0.0) + _rounding(face, k, problem, mu)
+            doubt = max(at.gap, 0.0) + rounding(face, k, problem, mu)
             if abs(unspent) + doubt / t <= ACCURACY * size:
                 return value, at, mu
             break
@@ -102,7 +102,7 @@ def _maximise(
 @inner
 def _only_point(face: Face, at: Outcome, spare: float, problem: Quadratic) -> bool:
     """Whether the ball only touches the polytope, at a single point."""
-    if spare - at.q > 4 * _rounding(face, at.size, problem, 0.0):
+    if spare - at.q > 4 * rounding(face, at.size, problem, 0.0):
         return False
     return faces.ties(face, 1e-9 * problem.gram_lift) == at.size
 
@@ -115,7 +115,7 @@ def _straight(face: Face, at: Outcome, problem: Quadratic) -> bool:
     for i in range(at.size):
         least = min(least, face.weights[i] - at.t * face.solved[SLOPE, i])
     left = at.q - at.t**2 * at.curvature
-    return least >= -1e-9 and left <= 20 * _rounding(face, at.size, problem, 0.0)
+    return least >= -1e-9 and left <= 20 * rounding(face, at.size, problem, 0.0)
 
 
 @kernel

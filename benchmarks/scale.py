@@ -1,0 +1,111 @@
+"""Many treated units, many donors, and the pooled and joint bounds, on a three-factor panel."""
+
+import argparse
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import scpi_lib
+from benchmarks.common import ROOT, header, released, row, timed
+from benchmarks.workflow import from_scratch
+
+PERIODS, ADOPTIONS, HORIZON, DRAWS = 36, np.arange(26, 32), 5, 200
+PARTS = ("units", "donors", "coupled")
+COUPLED: dict[str, dict[str, Any]] = {
+    "`unit_average_bound: joint`": {"inference": {"unit_average_bound": "joint"}},
+    "`V: pooled`": {"weights": {"V": "pooled"}},
+    "`V: pooled`, `nu: 0.5`": {"weights": {"V": "pooled", "nu": 0.5}},
+}
+
+
+def factor_panel(treated: int, donors: int) -> pd.DataFrame:
+    """Three random-walk factors, a level for each unit, and noise."""
+    rng, count = np.random.default_rng(0), treated + donors
+    signal = rng.normal(size=(count, 3)) @ rng.normal(size=(3, PERIODS)).cumsum(axis=1)
+    values = signal + rng.normal(size=(count, 1)) + rng.normal(size=(count, PERIODS))
+    start = np.append(np.resize(ADOPTIONS, treated), np.full(donors, PERIODS))
+    unit, time = np.divmod(np.arange(values.size), PERIODS)
+    on = (time >= start[unit]).astype(int)
+    return pd.DataFrame({"unit": unit + 100_000, "time": time, "y": values.ravel(), "on": on})
+
+
+def config(draws: int = DRAWS, **sections: Any) -> dict[str, Any]:
+    """The study, without its file."""
+    return sections | {
+        "data": {"unit": "unit", "time": "time", "outcome": "y", "treatment": "on"},
+        "design": {"horizon": HORIZON, "constant": True},
+        "inference": {"sims": draws, **sections.get("inference", {})},
+    }
+
+
+def whole_run(treated: int, donors: int, root: Path = ROOT, **sections: Any) -> tuple[float, float]:
+    """The seconds of the `tables` target, and the megabytes of its largest process."""
+    with tempfile.TemporaryDirectory() as folder:
+        raw = config(**sections)
+        raw["data"]["path"] = path = f"{folder}/panel.parquet"
+        factor_panel(treated, donors).to_parquet(path)
+        return from_scratch(raw, root=root)
+
+
+def _compare(name: str, own: tuple[float, float], base: float, of: str) -> None:
+    row(
+        name,
+        f"{own[0]:.0f} s, {own[1]:,.0f} MB",
+        f"{base:.0f} s {of}",
+        f"{own[0] / base:.2f}× the time",
+    )
+
+
+def many_units() -> None:
+    """Against version 0.1, and at ten times the size."""
+    for root in (ROOT, released()):  # Compile the solvers.
+        whole_run(2, 50, root)
+    few = whole_run(2_000, 50)
+    _compare("2,000 treated units", few, whole_run(2_000, 50, released())[0], "in 0.1")
+    _compare("20,000 treated units", whole_run(20_000, 50), few[0], "for 2,000")
+
+
+def many_donors() -> None:
+    """Calibrated SDID for 6 treated units."""
+    *_, few, many = (whole_run(6, n, weights={"backend": "sdid"}) for n in (20, 10_000, 100_000))
+    _compare("100,000 donors", many, few[0], "for 10,000")
+
+
+def coupled() -> None:
+    """The cost of one more draw of the whole study, for 12 units and 15 donors."""
+    frame = factor_panel(12, 15)
+    for name, sections in COUPLED.items():
+
+        def run(draws: int, solver: str, sections: Any = sections) -> tuple[float, Any]:
+            raw = config(draws, **sections, compute={"solver": solver})
+            return timed(scpi_lib.analyze, frame, raw, False)
+
+        few = 10 if "joint" in name else 3
+        run(1, "auto")
+        (base, _), (own, results) = run(1, "auto"), run(1 + DRAWS, "auto")
+        (start, _), (reference, checked) = run(1, "ecos"), run(1 + few, "ecos")
+        own, reference = (own - base) / DRAWS, (reference - start) / few
+        ends = [r.effects[["in_lower", "in_upper"]] for r in (checked, run(1 + few, "auto")[1])]
+        error = (ends[0] - ends[1]).abs().max(axis=1) / ends[0].abs().max(axis=1)
+        row(
+            f"{name}, a draw",
+            f"{1e3 * own:.2g} ms, {results.fits['fallback_share'].mean():.2%} fallbacks",
+            f"{1e3 * reference:.0f} ms with ECOS, which differs by {error.max():.0e}",
+            f"{reference / own:.0f}× faster",
+        )
+
+
+def main() -> None:
+    """Print the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", default=PARTS, choices=PARTS)
+    header(["Work", "scpi-flow", "Compared with", "Ratio"])
+    for name in parser.parse_args().only:
+        {"units": many_units, "donors": many_donors, "coupled": coupled}[name]()
+
+
+if __name__ == "__main__":
+    main()
