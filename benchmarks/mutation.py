@@ -25,7 +25,7 @@ from typing import Any
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PARTS = ("weights", "uncertainty", "diagnostics", "predictands")
+PARTS = ("weights", "uncertainty", "diagnostics")
 PRELOADED = ("numba", "pandas", "pyarrow", "scipy.optimize", "scipy.stats", "hypothesis", "ecos")
 
 

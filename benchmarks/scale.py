@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 import scpi_lib
 from benchmarks.common import ROOT, header, released, row, timed
-from benchmarks.workflow import from_scratch
+from benchmarks.workflow import run
 
 PERIODS, ADOPTIONS, HORIZON, DRAWS = 36, np.arange(26, 32), 5, 200
 PARTS = ("units", "donors", "coupled")
@@ -41,13 +42,26 @@ def config(draws: int = DRAWS, **sections: Any) -> dict[str, Any]:
     }
 
 
+def run_in(
+    folder: str, treated: int, donors: int, target: str, root: Path = ROOT, **sections: Any
+) -> tuple[float, float]:
+    """A target's seconds, and the megabytes of its largest process."""
+    raw = config(**sections)
+    raw["data"]["path"] = path = f"{folder}/panel.parquet"
+    # In another process, since a child's peak memory starts from its parent's.
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(_write_panel, treated, donors, path).result()
+    return run(raw, folder, target, root)
+
+
+def _write_panel(treated: int, donors: int, path: str) -> None:
+    factor_panel(treated, donors).to_parquet(path)
+
+
 def whole_run(treated: int, donors: int, root: Path = ROOT, **sections: Any) -> tuple[float, float]:
-    """The seconds of the `tables` target, and the megabytes of its largest process."""
+    """Of the `tables` target, in an empty folder."""
     with tempfile.TemporaryDirectory() as folder:
-        raw = config(**sections)
-        raw["data"]["path"] = path = f"{folder}/panel.parquet"
-        factor_panel(treated, donors).to_parquet(path)
-        return from_scratch(raw, root=root)
+        return run_in(folder, treated, donors, "tables", root, **sections)
 
 
 def _compare(name: str, own: tuple[float, float], base: float, of: str) -> None:
@@ -79,16 +93,16 @@ def coupled() -> None:
     frame = factor_panel(12, 15)
     for name, sections in COUPLED.items():
 
-        def run(draws: int, solver: str, sections: Any = sections) -> tuple[float, Any]:
+        def solve(draws: int, solver: str, sections: Any = sections) -> tuple[float, Any]:
             raw = config(draws, **sections, compute={"solver": solver})
             return timed(scpi_lib.analyze, frame, raw, False)
 
         few = 10 if "joint" in name else 3
-        run(1, "auto")
-        (base, _), (own, results) = run(1, "auto"), run(1 + DRAWS, "auto")
-        (start, _), (reference, checked) = run(1, "ecos"), run(1 + few, "ecos")
+        solve(1, "auto")
+        (base, _), (own, results) = solve(1, "auto"), solve(1 + DRAWS, "auto")
+        (start, _), (reference, checked) = solve(1, "ecos"), solve(1 + few, "ecos")
         own, reference = (own - base) / DRAWS, (reference - start) / few
-        ends = [r.effects[["in_lower", "in_upper"]] for r in (checked, run(1 + few, "auto")[1])]
+        ends = [r.effects[["in_lower", "in_upper"]] for r in (checked, solve(1 + few, "auto")[1])]
         error = (ends[0] - ends[1]).abs().max(axis=1) / ends[0].abs().max(axis=1)
         row(
             f"{name}, a draw",

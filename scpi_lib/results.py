@@ -15,7 +15,8 @@ from scpi_lib.figures.view import View
 from scpi_lib.names import hint
 from scpi_lib.options import MAIN
 from scpi_lib.report import page, paper
-from scpi_lib.report.summary import records, summary_text
+from scpi_lib.report.scope import records
+from scpi_lib.report.summary import summary_text
 from scpi_lib.storage.arrow import table_schema, to_frame
 from scpi_lib.storage.atomic import write_text
 from scpi_lib.storage.folder import Folder
@@ -84,13 +85,16 @@ class Results:
 
     def plot(self, name: str | None = None, scenario: str = MAIN) -> "Figure":
         """A figure by its file's name; by default the event study, or the only unit's effects."""
-        from scpi_lib.figures.catalog import available, report_figures
+        from scpi_lib.figures.catalog import available, comparisons
 
-        view = self.view(scenario)
-        figures = available(view)
-        name = name or report_figures(figures)[0]
+        view, views = self.view(scenario), self._views
+        figures, shared = available(view), comparisons(views)
+        name = name or ("tsua" if "tsua" in figures else "tsus")
+        if name in shared:
+            return shared[name](views)
         if name not in figures:
-            raise ConfigError(f'These results have no figure "{name}". {hint(name, figures)}')
+            known = [*figures, *shared]
+            raise ConfigError(f'These results have no figure "{name}". {hint(name, known)}')
         return figures[name](view)
 
     def plot_series(self, scenario: str = MAIN) -> "Figure":
@@ -111,19 +115,22 @@ class Results:
 
     def write_report(self, path: str | Path) -> None:
         """Write the HTML report."""
-        from scpi_lib.figures.catalog import available, report_figures
+        from scpi_lib.figures.catalog import drawings
         from scpi_lib.figures.style import REPORT_DPI, render
 
-        def images(scenario: str) -> dict[str, bytes]:
-            names = report_figures(available(self.view(scenario)))
-            return {name: render(self.plot(name, scenario), "png", REPORT_DPI) for name in names}
+        def images(folder: str) -> dict[str, bytes]:
+            shown = (own for own in drawings(folder, self._views) if own.in_report)
+            return {own.name: render(own.draw(), "png", REPORT_DPI) for own in shown}
 
         write_text(path, self.report(images))
 
     def report(self, images: page.Images) -> str:
         """The HTML report around figures that are already drawn."""
-        views = {name: self.view(name) for name in self.study.scenarios}
-        return page.render_report(views, self.manifest, images)
+        return page.render_report(self._views, self.manifest, images)
+
+    @property
+    def _views(self) -> dict[str, View]:
+        return {name: self.view(name) for name in self.study.scenarios}
 
 
 def load_results(folder: str | Path) -> Results:

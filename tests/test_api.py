@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -115,9 +116,8 @@ def test_results_of_format_1_still_load(tmp_path):
     for name in json.loads((STORED / "manifest.json").read_text())["tables"]:
         stored = pd.read_parquet(STORED / f"{name}.parquet")
         pd.testing.assert_frame_equal(results.tables[name][list(stored)], stored, check_dtype=False)
-    stored = (STORED / "summary.txt").read_text().splitlines()
-    for line, then in zip(results.summary().splitlines(), stored, strict=True):
-        assert line.startswith(then)
+    stored = (STORED / "summary.txt").read_text()
+    assert re.findall("Scenario .*", results.summary()) == re.findall("Scenario .*", stored)
     assert "2 treated units, 2 periods" in results.summary()
     results.write_report(tmp_path / "report.html")
     assert "Maine" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT, make_panel
 
 from scpi_lib.figures.captions import CAPTIONS
-from scpi_lib.figures.catalog import FIGURES
+from scpi_lib.figures.catalog import COMPARISONS, FIGURES
 from scpi_lib.tables.schemas import TABLES
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -74,7 +74,8 @@ def test_links_lead_somewhere(page):
         if anchor:
             text = (page.parent / target).read_text(encoding="utf-8")
             assert anchor in [
-                title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", text, re.M)
+                re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")
+                for title in re.findall(r"^#+ (.*)", text, re.M)
             ]
 
 
@@ -82,9 +83,9 @@ def test_every_table_column_and_figure_is_documented():
     text = "".join(
         (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("outputs.md", "weights.md")
     )
-    names = {*TABLES, *FIGURES, *(column for columns in TABLES.values() for column in columns)}
+    names = {*TABLES, *CAPTIONS, *(column for columns in TABLES.values() for column in columns)}
     assert {name for name in names if f"`{name}`" not in text} == set()
-    assert list(CAPTIONS) == list(FIGURES)
+    assert list(CAPTIONS) == [*FIGURES, *COMPARISONS]
 
 
 def test_imports_follow_the_flow():

@@ -36,9 +36,9 @@ def test_another_treated_unit_changes_nothing(seed, constraint, design):
         study(pd.concat([frame, earlier]), **options),
     )
     pd.testing.assert_frame_equal(few.weights, more.weights[more.weights.unit != "t2"])
-    pd.testing.assert_frame_equal(
-        rows(few, "TSUS"), rows(more, "TSUS").query("unit != 't2'"), atol=1e-9
-    )
+    over_units = ["lower_across_units", "upper_across_units"]
+    alone, beside = (rows(own, "TSUS").drop(columns=over_units) for own in (few, more))
+    pd.testing.assert_frame_equal(alone, beside.query("unit != 't2'"), atol=1e-9)
 
 
 @given(seeds, designs, st.sampled_from([1e6, 1e-6]), st.sampled_from([5, 25]))

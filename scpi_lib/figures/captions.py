@@ -21,4 +21,9 @@ CAPTIONS = {
     "lto": "The leave-two-out p-value of each constant effect, and the effects not rejected.",
     "conformal": "Each period's effect with its conformal interval.",
     "ttest": "Each unit's debiased average effect with its confidence interval.",
+    "scenarios": "Each scenario's average effect, with its interval.",
+    "backtest": "How often each scenario's intervals contain a true effect of zero, and how long "
+    "they are against the shortest that would.",
 }
+STUDY = "@study"
+"""The folder of the figures that compare scenarios. No scenario can have this name."""

@@ -1,10 +1,13 @@
 """Every figure by name, and when there is something to draw."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 from matplotlib.figure import Figure
 
-from scpi_lib.figures import design, forests, paths, robustness, tests
+from scpi_lib.figures import comparison, design, forests, paths, robustness, tests
+from scpi_lib.figures.captions import STUDY
 from scpi_lib.figures.view import View
 
 Draw = Callable[[View], Figure]
@@ -31,6 +34,11 @@ FIGURES: dict[str, tuple[Draw, str]] = {
     "ttest": (tests.t_test, "tests: test == 'ttest'"),
 }
 """The function, and the table that must have rows, with any query that they must meet."""
+Compare = Callable[[dict[str, View]], Figure]
+COMPARISONS: dict[str, Compare] = {
+    "scenarios": comparison.scenarios,
+    "backtest": comparison.backtest,
+}
 PANEL_GRIDS = ("series", "tsus", "placebo_shift", "leave_one_out", "placebo", "lto", "conformal")
 """The slowest to draw."""
 
@@ -57,9 +65,36 @@ CHECK_FIGURES = (
 )
 
 
-def report_figures(available: Collection[str]) -> list[str]:
-    """The figures that the report shows: the headline one, then those of checks and tests."""
+def comparisons(views: dict[str, View]) -> dict[str, Compare]:
+    """The figures across scenarios that a study has results for."""
+    possible = {
+        "scenarios": sum(len(view.headline) for view in views.values()) > 1,
+        "backtest": any(view.tables["backtest"]["n"].any() for view in views.values()),
+    }
+    return {name: draw for name, draw in COMPARISONS.items() if possible[name]}
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A figure that is ready to be drawn, and where it goes."""
+
+    name: str
+    draw: Callable[[], Figure]
+    published: bool = True
+    in_report: bool = True
+
+
+def drawings(folder: str, views: dict[str, View]) -> list[Drawing]:
+    """The figures of a scenario or of `STUDY`, in the report's order."""
+    if folder == STUDY:
+        return [Drawing(name, partial(draw, views)) for name, draw in comparisons(views).items()]
+    view = views[folder]
+    figures = available(view)
+    shown = ["tsua"] * (len(view.group_sizes) > 1) + [n for n in CHECK_FIGURES if n in figures]
     return [
-        "tsua" if "tsua" in available else "tsus",
-        *(n for n in CHECK_FIGURES if n in available),
+        Drawing("headline", partial(paths.headline, view), published=False),
+        *(
+            Drawing(name, partial(figures[name], view), in_report=name in shown)
+            for name in dict.fromkeys([*shown, *figures])
+        ),
     ]

@@ -1,13 +1,15 @@
 """Outcomes and effects over time, for units and for groups."""
 
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from scpi_lib.figures import style
+from scpi_lib.figures import forests, style
 from scpi_lib.figures.view import MOST_PANELS, View
 from scpi_lib.names import counted
 
@@ -93,6 +95,15 @@ def _count_units(ax: Axes, cells: pd.DataFrame) -> None:
         ax.text(at, 0.02, f"{count:,}", ha="center", **text)
 
 
+def _draw_group(view: View, ax: Axes, cells: pd.DataFrame, draw: Draw) -> None:
+    path = group_path(view, cells["group"].iloc[0], cells)
+    if draw is draw_effects:
+        path = path[path["event_time"] >= -max(10, len(cells))]
+    draw(view, ax, path, cells.assign(x=cells["event_time"].astype(float)))
+    if cells.loc[cells["event_time"] >= 0, "n_units"].nunique() > 1:
+        _count_units(ax, cells)
+
+
 def _by_group(view: View, title: str, y_label: str, draw: Draw) -> Figure:
     effects, sizes = view.effects("TSUA"), view.group_sizes
     groups = list(effects["group"].unique())
@@ -101,14 +112,8 @@ def _by_group(view: View, title: str, y_label: str, draw: Draw) -> Figure:
     labels, shared = (style.EVENT_TIME, y_label), draw is draw_effects
     figure, axes = style.panels(view, title, groups[:MOST_PANELS], labels, shared)
     for group, ax in axes.items():
-        cells = effects[effects["group"] == group]
-        path = group_path(view, group, cells)
-        if shared:
-            path = path[path["event_time"] >= -max(10, len(cells))]
-        draw(view, ax, path, cells.assign(x=cells["event_time"].astype(float)))
+        _draw_group(view, ax, effects[effects["group"] == group], draw)
         ax.set_title(f"{style.short(group, 22)} ({counted(sizes[group], 'unit')})")
-        if cells.loc[cells["event_time"] >= 0, "n_units"].nunique() > 1:
-            _count_units(ax, cells)
     return style.legend(figure)
 
 
@@ -136,6 +141,26 @@ def event_study(view: View) -> Figure:
     """Each group's mean effect in each period (TSUA)."""
     title = "Effects averaged over units (TSUA)"
     return _by_group(view, title, f"Effect on {view.outcome}", draw_effects)
+
+
+@style.themed
+def headline(view: View) -> Figure:
+    """The report's first figure, legible on a phone: the path behind the headline effect."""
+    if view.headline.empty:
+        return forests.unit_averages(view)
+    figure, row = style.Picture(figsize=(4.9, 3.5), layout="constrained"), view.headline.iloc[0]
+    ax = figure.add_subplot(xlabel=style.EVENT_TIME)
+    ax.set_ylabel(textwrap.fill(f"Effect on {view.outcome}", 36))
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(8, integer=True))
+    if row["predictand"] == "TAUA":
+        cells = view.effects("TSUA").loc[lambda rows: rows["group"] == row["group"]]
+        _draw_group(view, ax, cells, draw_effects)
+    else:
+        frames = view.own("series"), view.effects("TSUS")
+        draw_effects(view, ax, *(own.assign(x=view.times(own["time"])) for own in frames))
+        ax.set_xlabel(view.time_label)
+        style.calendar_axis(view, ax)
+    return style.legend(figure)
 
 
 @style.themed

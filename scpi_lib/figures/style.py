@@ -205,8 +205,8 @@ def band(ax: Axes, x: Any, low: Any, high: Any, **style: Any) -> None:
         ax.fill_between(x, low, high, alpha=0.17, linewidth=0, **style)
 
 
-def row_labels(ax: Axes, names: Sequence[object]) -> None:
+def row_labels(ax: Axes, names: Sequence[object], width: int = 32) -> None:
     """Name the rows of a chart, the first on top."""
-    ax.set_yticks(range(len(names)), [short(name) for name in names])
+    ax.set_yticks(range(len(names)), [short(name, width) for name in names])
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)

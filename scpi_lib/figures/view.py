@@ -124,6 +124,12 @@ class View:
         """By group, the treated units that it averages."""
         return self.effects("TAUA").set_index("group")["n_units"]
 
+    @cached_property
+    def headline(self) -> pd.DataFrame:
+        """The row of the first group's average, or of the only fit's. Without either, no row."""
+        groups, units = self.effects("TAUA"), self.effects("TAUS")
+        return groups[:1] if len(groups) else units[: int(len(units) == 1)]
+
     def own(self, table: str) -> pd.DataFrame:
         """A table's rows for the fit that gives each unit's TSUS and TAUS."""
         first = self.tables["fits"].drop_duplicates("unit")[["unit", "pool"]]

@@ -23,18 +23,19 @@ def content_key(value: Any, code: str = "") -> str:
 
 
 @cache
-def field_names(kind: type) -> tuple[str, ...]:
+def field_names(kind: Any) -> tuple[str, ...]:
     """Of a dataclass."""
     return tuple(field.name for field in dataclasses.fields(kind))
 
 
 def _parts(value: Any) -> Iterator[str | bytes]:
     if dataclasses.is_dataclass(value):
-        yield type(value).__name__
-        if type(value).__module__.startswith("scpi_lib.options"):  # Their repr is complete.
+        kind: Any = type(value)
+        yield kind.__name__
+        if kind.__module__.startswith("scpi_lib.options"):  # Their repr is complete.
             yield repr(value)
         else:
-            for name in field_names(type(value)):
+            for name in field_names(kind):
                 yield from _parts(getattr(value, name))
     elif isinstance(value, dict):
         yield f"map of {len(value)}"

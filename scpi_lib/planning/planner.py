@@ -142,8 +142,8 @@ class Planner:
 
     @cached_property
     def _draw_options(self) -> dict[str | None, InferenceOptions]:
-        sections = {None: self.scenario, **self.scenario.units}
-        return {key: for_draws(own.inference) for key, own in sections.items()}
+        sections = [(None, self.scenario), *self.scenario.units.items()]
+        return {key: for_draws(own.inference) for key, own in sections}
 
     def _inputs(self, unit: str, fits: str) -> UnitInputs:
         given = {

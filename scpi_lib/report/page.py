@@ -7,14 +7,25 @@ from typing import Any
 
 import jinja2
 
-from scpi_lib.figures.captions import CAPTIONS
+from scpi_lib.figures.captions import CAPTIONS, STUDY
 from scpi_lib.figures.view import View
 from scpi_lib.options import MAIN
 from scpi_lib.report.content import MOST_LISTED, Content
 from scpi_lib.report.methods import methods
-from scpi_lib.report.summary import BACKTEST_CAVEAT, interval, number
+from scpi_lib.report.scope import PLAIN_NAMES
+from scpi_lib.report.summary import BACKTEST_CAVEAT
+from scpi_lib.report.units import unit_records
 
 Images = Callable[[str], dict[str, bytes]]
+_SHOWN = 0.72
+"""Page pixels for each pixel of a figure, which makes its text the size of the page's."""
+_SOURCES = {name: name for name in CAPTIONS} | {
+    **dict.fromkeys(("tsua", "scenarios"), "effects"),
+    **dict.fromkeys(("placebo", "group_placebo"), "placebo_gaps"),
+    **dict.fromkeys(("conformal", "ttest"), "tests"),
+    "lto": "lto_curves",
+}
+"""The table that holds a figure's numbers."""
 
 
 def _environment() -> jinja2.Environment:
@@ -26,8 +37,9 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "number": number,
-        "interval": interval,
+        "share": lambda value: f"{value:.0%}",
+        "infinite": lambda text: text.replace("inf", "∞"),
+        "shown_width": lambda png: round(_SHOWN * int.from_bytes(png[16:20])),
         "data_uri": lambda png: "data:image/png;base64," + base64.b64encode(png).decode(),
     }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
@@ -35,7 +47,7 @@ def _environment() -> jinja2.Environment:
 
 
 def render_report(views: dict[str, View], manifest: dict[str, Any], images: Images) -> str:
-    """The page. `images` gives a scenario's `report_figures` as PNG, in that order."""
+    """The page. `images` gives the figures of a scenario, or of `STUDY`, as PNG by name."""
     contents = {name: Content(view) for name, view in views.items()}
     return (
         _environment()
@@ -43,14 +55,21 @@ def render_report(views: dict[str, View], manifest: dict[str, Any], images: Imag
         .render(
             main=contents[MAIN],
             scenarios=contents,
-            images={name: list(images(name).items()) for name in views},
+            images={name: images(name) for name in views},
+            compared=images(STUDY),
             captions=CAPTIONS,
             methods={name: methods(view) for name, view in views.items()},
-            units={name: content.units() for name, content in contents.items()},
+            units={
+                name: unit_records(own.view, own.digits, 1 / len(views))
+                for name, own in contents.items()
+            },
             manifest=manifest,
             config=json.dumps(manifest["config"], indent=1, ensure_ascii=False),
             most=MOST_LISTED,
             caveat=BACKTEST_CAVEAT,
+            plain=PLAIN_NAMES,
+            sources=_SOURCES,
+            counts={name: len(own.units) for name, own in contents.items()},
         )
     )
 

@@ -1,11 +1,11 @@
 """The main effects as LaTeX and Markdown tables."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from scpi_lib.report.summary import Records
+from scpi_lib.report.digits import Digits
+from scpi_lib.report.scope import Record, Records, by_scenario
 
 MOST_UNITS = 40
 """With more treated units, the table keeps to the groups."""
@@ -32,19 +32,9 @@ class PaperTable:
     panels: dict[str, list[list[str]]]
 
 
-def _decimals(rows: Records) -> int:
-    """Enough to show three digits of a typical effect or bound."""
-    sizes = sorted(
-        abs(row[key]) for row in rows for key in ("effect", "lower", "upper") if row[key]
-    )
-    typical = [size for size in sizes if size < math.inf] or [1.0]
-    return min(max(2 - math.floor(math.log10(typical[len(typical) // 2])), 0), 12)
-
-
 def paper_tables(effects: Records) -> Iterator[PaperTable]:
     """One table per scenario."""
-    for scenario in dict.fromkeys(row["scenario"] for row in effects):
-        own = [row for row in effects if row["scenario"] == scenario]
+    for scenario, own in by_scenario(effects).items():
         by_kind = {
             kind: [row for row in own if row["predictand"] == kind]
             for kind in ("TSUS", "TAUS", "TSUA", "TAUA")
@@ -65,10 +55,10 @@ def paper_tables(effects: Records) -> Iterator[PaperTable]:
             dict.fromkeys(f"{100 * row['level']:g}%" for row in shown if row["level"])
         )
         header = ["", "Effect", *([f"{levels} interval", "Simultaneous"] if levels else [])]
-        decimals = _decimals(shown)
+        digits = Digits.of(own)
         cells = {
             title: [
-                [" ".join(str(name).split()), *_cells(row, decimals)][: len(header)]
+                [" ".join(str(name).split()), *_cells(row, digits)][: len(header)]
                 for name, row in rows
             ]
             for title, rows in panels.items()
@@ -77,15 +67,20 @@ def paper_tables(effects: Records) -> Iterator[PaperTable]:
         yield PaperTable(f"Synthetic control effects, scenario {scenario}", header, cells)
 
 
-def _cells(row: dict[str, float | None], decimals: int) -> list[str]:
-    def text(value: float | None) -> str:
-        return "" if value is None else f"{value:z.{decimals}f}"
-
-    pairs = [(text(row[lower]), text(row[upper])) for lower, upper in _ENDS]
+def _cells(row: Record, digits: Digits) -> list[str]:
+    own = digits.at(row)
     return [
-        text(row["effect"]),
-        *(f"[{low}, {high}]" if low and high else "" for low, high in pairs),
+        "" if row["effect"] is None else own(row["effect"]),
+        *(
+            "" if None in (row[low], row[high]) else f"[{own(row[low])}, {own(row[high])}]"
+            for low, high in _ENDS
+        ),
     ]
+
+
+def _as_maths(cell: str) -> str:
+    powers = re.sub(r"e(-?\d+)", r"\\times10^{\1}", cell)
+    return f"${powers}$".replace("inf", r"\infty") if cell else ""
 
 
 def latex(effects: Records) -> str:
@@ -119,8 +114,7 @@ def latex(effects: Records) -> str:
         for title, rows in table.panels.items():
             lines += [r"\midrule", rf"\multicolumn{{{width}}}{{l}}{{\emph{{{escaped(title)}}}}} \\"]
             for name, *numbers in rows:
-                maths = [f"${cell}$".replace("inf", r"\infty") if cell else "" for cell in numbers]
-                lines.append(" & ".join([escaped(name), *maths]) + r" \\")
+                lines.append(" & ".join([escaped(name), *map(_as_maths, numbers)]) + r" \\")
         ends = [r"\end{longtable}"] if breaks else [r"\end{tabular}", r"\end{table}"]
         lines += [r"\bottomrule", *ends, ""]
     needs = [r"% Needs \usepackage{booktabs}" + r" and \usepackage{longtable}" * any(long) + "."]

@@ -1,22 +1,45 @@
 """Which units and periods an average is over, read from the `effects` table."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scpi_lib.names import counted
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 Record = dict[str, Any]
+Records = list[Record]
+PLAIN_NAMES = {
+    "TSUS": "each unit in each period",
+    "TAUS": "each unit's average over time",
+    "TSUA": "each period's average over units",
+    "TAUA": "average over units and time",
+}
 
 
-def treated_units(effects: list[Record]) -> int:
+def records(frame: "pd.DataFrame") -> Records:
+    """A frame's rows, with None for whatever is missing."""
+    return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
+
+
+def by_scenario(rows: Records) -> dict[str, Records]:
+    """A table's rows for each scenario."""
+    found: dict[str, Records] = {}
+    for row in rows:
+        found.setdefault(row["scenario"], []).append(row)
+    return found
+
+
+def treated_units(effects: Records) -> int:
     """How many units one scenario has fitted. A cohort counts by its size."""
     return sum(row["n_units"] or 0 for row in effects if row["predictand"] == "TAUS")
 
 
-def event_times(average: Record, effects: list[Record]) -> list[int]:
-    """The event times that a TAUS or TAUA row averages."""
+def periods(average: Record, effects: Records) -> Records:
+    """The TSUS or TSUA rows that a TAUS or TAUA row averages."""
     key, path = ("group", "TSUA") if average["predictand"] == "TAUA" else ("unit", "TSUS")
     return [
-        row["event_time"]
+        row
         for row in effects
         if row["predictand"] == path
         and row[key] == average[key]
@@ -25,15 +48,16 @@ def event_times(average: Record, effects: list[Record]) -> list[int]:
     ]
 
 
-def span(times: list[int]) -> str:
-    """`5 periods (event times 0 to 4)`."""
-    if not times:
+def span(rows: Records, calendar: bool = False) -> str:
+    """`5 periods (event times 0 to 4)`, or on the calendar `5 periods (1989 to 1993)`."""
+    if not rows:
         return "no period"
-    which = f"times {times[0]} to {times[-1]}" if len(times) > 1 else f"time {times[0]}"
-    return f"{counted(len(times), 'period')} (event {which})"
+    ends = [str(row["time" if calendar else "event_time"]) for row in (rows[0], *rows[1:][-1:])]
+    kind = "" if calendar else "event times " if len(rows) > 1 else "event time "
+    return f"{counted(len(rows), 'period')} ({kind}{' to '.join(ends)})"
 
 
-def share_of_units(average: Record, effects: list[Record]) -> str:
+def share_of_units(average: Record, effects: Records) -> str:
     """`17 of 25 treated units`, or `25 treated units` if that is all of them."""
     own, total = average["n_units"], counted(treated_units(effects), "treated unit")
     return total if own == treated_units(effects) else f"{own:,} of {total}"

@@ -1,16 +1,13 @@
 """The few lines that show a study's results on the terminal."""
 
 from collections import Counter
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator
 
 from scpi_lib.names import counted
 from scpi_lib.report import scope
+from scpi_lib.report.digits import PERCENT, Digits
+from scpi_lib.report.scope import PLAIN_NAMES, Records
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-Records = list[dict[str, Any]]
 BACKTEST_CAVEAT = (
     "The backtest on donors favours calibrated intervals; only that on dates tries the treated."
 )
@@ -21,71 +18,69 @@ _WARNINGS = {
 }
 
 
-def records(frame: "pd.DataFrame") -> Records:
-    """A frame's rows, with None for whatever is missing."""
-    return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
+def _averages(effects: Records, digits: Digits) -> Iterator[str]:
+    """The time-averaged effects, by group or else by unit, in columns."""
+    kind = "TAUA" if any(row["predictand"] == "TAUA" for row in effects) else "TAUS"
+    rows, percent = [r for r in effects if r["predictand"] == kind], Digits.of(effects, PERCENT)
+    table = []
+    for row in rows[:_MOST_ROWS]:
+        many = row["group"] or row["n_units"] > 1
+        table.append(
+            [
+                f"{kind} {row['group'] or row['unit']}",
+                digits.texts(row)[0],
+                f"({percent.texts(row, '+')[0]}%)" if row["percent"] is not None else "",
+                f"{100 * row['level']:g}% interval {digits.interval(row)}" if row["level"] else "",
+                (f"{scope.share_of_units(row, effects)}, " if many else "")
+                + scope.span(scope.periods(row, effects)),
+            ]
+        )
+    if table:
+        yield f"Effect, {PLAIN_NAMES[kind]}:"
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for cells in table:
+        padded = zip(cells, "<>><<", widths, strict=True)
+        yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in padded if width).rstrip()
+    if len(rows) > _MOST_ROWS:
+        yield f"and {len(rows) - _MOST_ROWS:,} more"
 
 
-def number(value: float | None) -> str:
-    """A result with about four significant digits; `n/a` if it is missing."""
-    if value is None or value != value:
-        return "n/a"
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
-
-
-def interval(row: dict[str, Any], lower: str = "lower", upper: str = "upper") -> str:
-    """A row's interval in brackets."""
-    return f"[{number(row[lower])}, {number(row[upper])}]"
-
-
-def backtest_line(rows: Records) -> str:
+def _backtest_line(rows: Records, digits: Digits) -> str:
     """One kind's coverage and length for the period effects and for the headline average."""
     by_name = {row["predictand"]: row for row in rows}
-    parts = []
-    for name in ("TSUS", "TAUA" if "TAUA" in by_name else "TAUS"):
+    average, parts = "TAUA" if "TAUA" in by_name else "TAUS", []
+    for words, name in (("one period", "TSUS"), ("the average", average)):
         row = by_name[name]
         if row["n"]:
-            length = f"length {row['length']:.3g} ({row['length_ratio']:.1f}x the need)"
-            parts.append(f"{name} covers {row['coverage']:.0%}, {length}")
+            length = f"length {digits(row['length'])}, {row['length_ratio']:.1f}x the need"
+            parts.append(f"{words} ({name}) covers {row['coverage']:.0%}, {length}")
         else:
-            parts.append(f"{name} RMSE {row['rmse']:.3g}")
+            parts.append(f"{words} ({name}) has an RMSE of {digits(row['rmse'])}")
     return f"Backtest on {rows[0]['kind']}: " + "; ".join(parts)
 
 
+def _scenario(effects: Records, notices: Records, backtest: Records) -> Iterator[str]:
+    digits = Digits.of(effects)
+    yield from _averages(effects, digits)
+    for kind in dict.fromkeys(row["kind"] for row in backtest):
+        yield _backtest_line([row for row in backtest if row["kind"] == kind], digits)
+    if codes := Counter(row["code"] for row in notices):
+        yield "Notices: " + ", ".join(f"{code} ({n:,})" for code, n in codes.items())
+    if any(row["method"] == "scpi" and row["level"] for row in effects):
+        yield from (f"Warning: {text}" for code, text in _WARNINGS.items() if code in codes)
+    yield from (f"Warning: {row['message']}" for row in notices if row["code"] == "undercoverage")
+
+
 def summary_text(table: Callable[[str], Records]) -> str:
-    """Each scenario's time-averaged effects, by group or else by unit, and its notices."""
-    effects, notices, backtest, lines = table("effects"), table("notices"), table("backtest"), []
-    for scenario in dict.fromkeys(row["scenario"] for row in effects + notices):
-        own = [row for row in effects if row["scenario"] == scenario]
-        units = [row for row in own if row["predictand"] == "TAUS"]
-        shown = [row for row in own if row["predictand"] == "TAUA"] or units
-        lines.append(f"Scenario {scenario}: {counted(scope.treated_units(own), 'treated unit')}")
-        names = [str(row["group" if row["predictand"] == "TAUA" else "unit"]) for row in shown]
-        for name, row in list(zip(names, shown, strict=True))[:_MOST_ROWS]:
-            line = (
-                f"  {row['predictand']} {name:<{max(map(len, names))}} {number(row['effect']):>10}"
-            )
-            if row["level"] is not None and row["level"] > 0:
-                line += f"   {100 * row['level']:g}% interval {interval(row)}"
-            whose = (
-                f"{scope.share_of_units(row, own)}, " if row["group"] or row["n_units"] > 1 else ""
-            )
-            lines.append(f"{line}   {whose}{scope.span(scope.event_times(row, own))}")
-        if len(shown) > _MOST_ROWS:
-            lines.append(f"  and {len(shown) - _MOST_ROWS} more")
-        scores = [row for row in backtest if row["scenario"] == scenario]
-        for kind in dict.fromkeys(row["kind"] for row in scores):
-            lines.append("  " + backtest_line([row for row in scores if row["kind"] == kind]))
-        codes = Counter(row["code"] for row in notices if row["scenario"] == scenario)
-        if codes:
-            lines.append("  Notices: " + ", ".join(f"{code} ({n})" for code, n in codes.items()))
-        if any(row["method"] == "scpi" and row["level"] for row in own):
-            lines += [f"  Warning: {text}" for code, text in _WARNINGS.items() if code in codes]
-        lines += [
-            f"  Warning: {row['message']}"
-            for row in notices
-            if row["scenario"] == scenario and row["code"] == "undercoverage"
-        ]
-    if any(row["kind"] == "donors" for row in backtest):
+    """Each scenario's time-averaged effects, its backtest and its notices."""
+    effects, notices, backtest = (
+        scope.by_scenario(table(name)) for name in ("effects", "notices", "backtest")
+    )
+    lines = []
+    for name in effects | notices:
+        own = [rows.get(name, []) for rows in (effects, notices, backtest)]
+        lines.append(f"Scenario {name}: {counted(scope.treated_units(own[0]), 'treated unit')}")
+        lines += [f"  {line}" for line in _scenario(*own)]
+    if any(row["kind"] == "donors" for rows in backtest.values() for row in rows):
         lines.append(BACKTEST_CAVEAT)
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""One module per rule, so that each job imports only what it needs."""
+"""What every job does: keep a log, and leave the cause of a failure."""
 
 import gc
 import sys
@@ -6,12 +6,20 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 from pathlib import Path
+from resource import RUSAGE_CHILDREN, RUSAGE_SELF, getrusage
 from typing import Any
 
 from scpi_lib.errors import ScpiError
 from scpi_lib.planning.keys import digest
 from scpi_lib.storage.atomic import write_text
 from scpi_lib.storage.folder import Folder
+
+
+def _memory_line(requested: object) -> str:
+    """The peak of this process or of its largest worker. macOS counts bytes, Linux kilobytes."""
+    peak = max(getrusage(who).ru_maxrss for who in (RUSAGE_SELF, RUSAGE_CHILDREN))
+    megabytes = peak / 1024 ** (1 + (sys.platform == "darwin"))
+    return f"Peak memory: {megabytes:.0f} MB of {requested} MB requested."
 
 
 @contextmanager
@@ -21,6 +29,7 @@ def logged(snakemake: Any) -> Iterator[Folder]:
     with open(log, "w", encoding="utf-8") as stream, redirect_stderr(stream):
         try:
             yield folder
+            print(_memory_line(snakemake.resources.get("mem_mb")), file=stream)
             gc.freeze()  # The process ends now, and need not look at every object first.
             return
         except ScpiError as error:

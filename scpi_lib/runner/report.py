@@ -7,5 +7,9 @@ from scpi_lib.storage.folder import Folder
 
 
 def write_report(archives: dict[str, str], folder: Folder, output: str) -> None:
-    """`archives` holds each scenario's figures."""
-    write_text(output, load_results(folder.root).report(lambda name: report_images(archives[name])))
+    """`archives` holds each folder's figures."""
+
+    def images(name: str) -> dict[str, bytes]:
+        return report_images(archives[name]) if name in archives else {}
+
+    write_text(output, load_results(folder.root).report(images))

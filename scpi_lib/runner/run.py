@@ -10,6 +10,8 @@ from functools import cached_property
 from pathlib import Path
 
 from scpi_lib.errors import ConfigError, ScpiError
+from scpi_lib.figures.captions import STUDY
+from scpi_lib.options import MAIN
 from scpi_lib.planning.keys import digest
 from scpi_lib.planning.plan import Job, Plan
 from scpi_lib.runner.published import is_current
@@ -56,17 +58,35 @@ class Run:
         return {name: digest(code_version(), self.aggregation(name)) for name in self.plan}
 
     @cached_property
+    def figure_folders(self) -> dict[str, list[str]]:
+        """Each folder of figures, and the scenarios that it shows."""
+        scenarios = self.study.scenarios
+        compared = len(scenarios) > 1 or scenarios[MAIN].robustness.backtest
+        return {name: [name] for name in scenarios} | ({STUDY: [*scenarios]} if compared else {})
+
+    def drawing(self, folder: str) -> str:
+        """What a folder's figures show and how, as the `draw_figures` job's argument."""
+        if folder == STUDY:
+            return codec.dumps((STUDY, self.study.scenarios))
+        # Without its name, so that renaming a scenario redraws nothing.
+        return codec.dumps((MAIN, {MAIN: self.study.scenarios[folder]}))
+
+    @cached_property
     def figure_keys(self) -> dict[str, str]:
-        """By scenario, the key of its figures."""
+        """By folder, the key of its figures."""
         return {
-            name: digest(code_version(drawing=True), key, codec.dumps(self.study.scenarios[name]))
-            for name, key in self.table_keys.items()
+            folder: digest(
+                code_version(drawing=True),
+                self.drawing(folder),
+                *(self.table_keys[name] for name in shown),
+            )
+            for folder, shown in self.figure_folders.items()
         }
 
     def scenario(self, key: str) -> str:
-        """The first scenario with that key of tables or figures."""
-        for name in self.plan:
-            if key in (self.table_keys[name], self.figure_keys[name]):
+        """The first scenario with that key of tables, or folder with that key of figures."""
+        for name, own in (*self.table_keys.items(), *self.figure_keys.items()):
+            if key == own:
                 return name
         raise ConfigError("The config or the data changed during the run. Run again.")
 
@@ -91,7 +111,7 @@ class Run:
     def unpublished(self) -> list[str]:
         """Names in the folder that look like targets, but that this study does not make."""
         absent = self.folder.tables(name for name in TABLES if name not in tables_of(self.study))
-        folders = (f"figures/{name}" for name in self.study.scenarios)
+        folders = (f"figures/{name}" for name in self.figure_folders)
         return [*map(os.path.basename, absent), "figures", *folders]
 
     def target(self, spelt: str) -> str:

@@ -79,7 +79,7 @@ def joint_extremes(parts: list[BallProblems]) -> Extremes:
         *(np.zeros((count, *shape)) for shape in ((most,), (most, most), (5, most), (width,))),
         np.zeros(count, dtype=np.int64),
         np.zeros(count),
-    )  # type: ignore[call-arg,arg-type]
+    )  # type: ignore[call-arg]
     pulls = []
     for i, (own, step) in enumerate(zip(parts, steps, strict=True)):
         images, w, at = ratios[i] * step @ own.matrix.T, own.blocks[0].weights, slice(len(step))

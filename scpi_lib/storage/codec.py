@@ -18,7 +18,7 @@ def encode(value: Any, array: Callable[[Any], Any] | None = None) -> Any:
 
     Lists must already hold only JSON values; they pass through, which keeps long columns fast.
     """
-    kind = type(value)
+    kind: Any = type(value)
     if kind in _PLAIN:
         return value
     if kind is tuple and _PLAIN.issuperset(map(type, value)):

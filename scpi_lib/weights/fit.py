@@ -90,11 +90,6 @@ class Fit:
         """The predicted periods that enter a time average over the first `length` event times."""
         return self.has_effect & self.design.within(length)
 
-    @property
-    def idle(self) -> Mask:
-        """The coefficients of donors without weight, whose missing values spoil no prediction."""
-        return np.append(np.abs(self.w) <= IDLE, np.zeros(len(self.r), dtype=bool))
-
     @cached_property
     def nearly_perfect(self) -> bool:
         """Whether the residuals are too small beside the unit's own changes to learn from."""

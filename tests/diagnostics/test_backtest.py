@@ -84,7 +84,7 @@ def test_one_treated_unit_tries_each_donor_once():
         ["TSUS", 30, 6],
         ["TAUS", 6, 6],
     ]
-    assert "Backtest on donors: TSUS covers" in results.summary()
+    assert "Backtest on donors: one period (TSUS) covers" in results.summary()
 
 
 @pytest.mark.parametrize(

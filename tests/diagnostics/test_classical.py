@@ -135,14 +135,15 @@ def test_conformal_intervals_end_where_the_test_starts_to_reject():
             (row.upper - 1e-3, False),
             (row.upper, True),
         ):
-            residuals = null_residuals(design, SIMPLEX, np.array([period]), effect)
+            residuals = np.abs(null_residuals(design, SIMPLEX, np.array([period]), effect))
             assert (np.mean(residuals >= residuals[-1] * (1 - 1e-9)) <= ALPHA) == rejected
 
 
 def test_tests_that_cannot_work_say_why():
     tests = {"conformal": {}, "lto": {}, "placebo": {}, "ttest": {"K": 9}}
     results = study(make_panel(donors=3, adoption=(8,), periods=10), tests=tests, sims=0)
-    assert list(results.tests.query("test == 'conformal'").upper.dropna()) == [np.inf] * 2
+    by_period = results.tests.query("test == 'conformal'").dropna(subset="event_time")
+    assert list(by_period.upper) == [np.inf] * 2
     assert set(results.tests.test) == {"conformal", "placebo"}
     assert codes(results) == {"conformal_infinite", "test_skipped", "placebo_too_coarse"}
     assert results.notices.message.str.contains(

@@ -31,6 +31,7 @@ def test_the_series_bars_bound_the_counterfactual():
 
 EVERY_CHECK = {
     "design": {"horizon": 2},
+    "averages": {"cumulative": True},
     "weights": {"backend": "sdid"},
     "robustness": {"placebo_shift": 2, "leave_one_out": True, "sensitivity": True},
     "tests": {"placebo": {}, "lto": {}, "conformal": {"alpha": 0.045}, "ttest": {}},
@@ -81,11 +82,29 @@ def dated():
         (dated(), {"design": {"horizon": 1}}),
         (make_panel(donors=12, adoption=(8,), periods=10), {"weights": {"constraint": "ols"}}),
         (dated(), EVERY_CHECK),
+        (make_panel(), {"sims": 0, "weights": {"V": "pooled", "nu": "auto"}}),
     ],
-    ids=["names", "dates", "infinite", "checks"],
+    ids=["names", "dates", "infinite", "checks", "pooling"],
 )
 def test_every_figure_can_be_drawn(frame, sections):
     _, view = view_of(frame, **sections)
-    assert sections is not EVERY_CHECK or set(available(view)) == set(FIGURES)
+    assert sections is not EVERY_CHECK or set(available(view)) == set(FIGURES) - {"pooling"}
     for draw in available(view).values():
         assert render(draw(view), "png", 30).startswith(b"\x89PNG")
+
+
+def test_the_figures_across_scenarios_draw_the_tables_numbers():
+    scenarios = {"sdid": {"weights": {"backend": "sdid"}}, "x": {"data": {"outcome": "x"}}}
+    backtest = {"laws": 2, "kinds": ["donors"]}
+    results, _ = view_of(
+        make_panel(donors=9), scenarios=scenarios, robustness={"backtest": backtest}
+    )
+    same, other = results.plot("scenarios").axes
+    expected = rows(results, "TAUA")[["lower", "upper"]]
+    assert (same.get_xlabel(), other.get_xlabel()) == ("Effect on y", "Effect on x")
+    drawn = [np.array(ax.collections[0].get_segments())[:, :, 0] for ax in (same, other)]
+    np.testing.assert_allclose(np.vstack(drawn), expected)
+    coverage, length = results.plot("backtest").axes[:2]
+    scores = results.backtest.query("predictand == 'TSUS'")
+    np.testing.assert_allclose(coverage.lines[0].get_xdata(), scores.coverage)
+    np.testing.assert_allclose(length.lines[0].get_xdata(), scores.length_ratio)

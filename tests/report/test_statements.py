@@ -8,7 +8,7 @@ from scpi_lib.report.methods import methods
 
 
 def headline(results):
-    return " ".join(Content(results.view()).headline())
+    return Content(results.view()).sentence()
 
 
 @pytest.mark.parametrize("collapse", [None, "cohort"])

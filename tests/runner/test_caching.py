@@ -53,6 +53,8 @@ def test_levels_groups_figures_and_such_scenarios(project):
     project.configure(**BASE, **edits)
     assert set(project.run()) == {"aggregate", "tables"}
     edits |= {"groups": {"one": ["t0"]}, "scenarios": {"strict": {"inference": {"e_alpha": 0.01}}}}
+    edits["averages"] = {"balance": False, "weight": "y"}
+    edits["inference"] = late | {"band_event_times": [1, 2]}
     project.configure(**BASE, **edits)
     assert fan_out(project.run()) == (0, 0)
     assert_as_from_scratch(project, FRAME, **BASE, **edits)

@@ -43,6 +43,7 @@ def test_a_run_writes_tables_manifest_figures_and_summary(tmp_path):
         path.stem for path in (figures / "main").glob("*.png")
     }
 
+    assert [path.name for path in (figures / "@study").iterdir()] == ["scenarios.png"]
     (figures / "main" / "mine.txt").write_text("not the workflow's")
     (figures / "main" / "taus.png").unlink()
     project.configure(figures={"dpi": 40})

@@ -81,7 +81,8 @@ def results_of_scenario(wildcards):
 
 
 def tables_of_drawing(wildcards):
-    return cached([OUT.scenario(planned().table_keys[RUN.scenario(wildcards.key)])])
+    shown = planned().figure_folders[RUN.scenario(wildcards.key)]
+    return cached(OUT.scenario(RUN.table_keys[name]) for name in shown)
 
 
 def all_scenarios(wildcards):
@@ -112,7 +113,7 @@ def figure_name(wildcards):
 
 def archive_of_figure(wildcards):
     path = OUT.figure(figure_name(wildcards))
-    if wildcards.scenario not in RUN.study.scenarios:
+    if wildcards.scenario not in RUN.figure_folders:
         refuse(f'{path} is not made: the study has no scenario "{wildcards.scenario}".')
     archive, member = drawn(wildcards.scenario), os.path.basename(path)
     if member not in figure_names(archive):
@@ -122,7 +123,7 @@ def archive_of_figure(wildcards):
 
 
 def all_figures(wildcards):
-    names = [f"{own}/{name}" for own in RUN.study.scenarios for name in figure_names(drawn(own))]
+    names = [f"{own}/{name}" for own in RUN.figure_folders for name in figure_names(drawn(own))]
     receipt = OUT.receipt("figures")
     current = published.is_current(receipt, RUN.key)
     remake(lambda: [] if current and published.written_figures(OUT) == set(names) else [receipt])
@@ -186,6 +187,11 @@ def diagnosis_cost(wildcards):
 def scenario_cost(wildcards):
     name = RUN.scenario(wildcards.key)
     return costs.table_cost(RUN.plan[name].table_jobs, RUN.study.scenarios[name].inference.sims)
+
+
+def drawing_cost(wildcards):
+    shown = RUN.figure_folders[RUN.scenario(wildcards.key)]
+    return costs.table_cost(tuple(job for name in shown for job in RUN.plan[name].table_jobs), 0)
 
 
 def study_cost(wildcards):

@@ -10,15 +10,13 @@ checkpoint draw_figures:
         OUT.log("draw_figures", "{key}"),
     threads: min(max(ENGINE.cores // len(RUN.study.scenarios), 1), 4)
     resources:
-        mem_mb=memory(scenario_cost),
-        runtime=minutes(scenario_cost),
+        mem_mb=memory(drawing_cost),
+        runtime=minutes(drawing_cost),
     params:
         folder=literal(OUT.root),
-        scenario=lambda wildcards: codec.dumps(
-            RUN.study.scenarios[planned().scenario(wildcards.key)]
-        ),
+        drawing=lambda wildcards: RUN.drawing(planned().scenario(wildcards.key)),
     message:
-        "Drawing a scenario's figures ({wildcards.key})"
+        "Drawing figures ({wildcards.key})"
     script:
         "../scripts/draw_figures.py"
 

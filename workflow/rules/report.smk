@@ -20,7 +20,7 @@ rule html_report:
         runtime=minutes(study_cost),
     params:
         folder=literal(OUT.root),
-        scenarios=list(RUN.study.scenarios),
+        folders=list(RUN.figure_folders),
         key=RUN.key,
     message:
         "Writing the report"

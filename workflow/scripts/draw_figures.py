@@ -1,4 +1,4 @@
-"""Draw one scenario's figures."""
+"""Draw one folder's figures."""
 
 from typing import TYPE_CHECKING
 
@@ -10,5 +10,6 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with logged(snakemake):
-    scenario = loads(snakemake.params.scenario)
-    draw(scenario, snakemake.input.tables[0], snakemake.output.archive, snakemake.threads)
+    folder, scenarios = loads(snakemake.params.drawing)
+    tables = list(snakemake.input.tables)
+    draw(folder, scenarios, tables, snakemake.output.archive, snakemake.threads)

@@ -10,6 +10,6 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with logged(snakemake) as folder:
-    archives = dict(zip(snakemake.params.scenarios, snakemake.input.archives, strict=True))
+    archives = dict(zip(snakemake.params.folders, snakemake.input.archives, strict=True))
     write_report(archives, folder, snakemake.output.page)
     write_receipt(snakemake.output.receipt, snakemake.params.key, [snakemake.output.page])

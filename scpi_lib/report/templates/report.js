@@ -1,6 +1,7 @@
 "use strict";
 // Names from the data reach the page only as text nodes, never as markup.
-const data = JSON.parse(document.getElementById("data").textContent);
+const { units: data, counts } = JSON.parse(document.getElementById("data").textContent);
+const MOST_ROWS = 1000;
 const [scenario, find, dialog] = ["scenario", "find", "unit"].map((id) => document.getElementById(id));
 const headings = [...document.querySelectorAll("#unit-table thead th")];
 const sorting = { column: null, sign: 1 };
@@ -27,7 +28,7 @@ function section(title, names, rows) {
   if (!rows?.length) return [];
   const head = make("thead", {}, make("tr", {}, ...names.map((name) => make("th", { scope: "col" }, name))));
   const table = make("table", {}, head, make("tbody", {}, ...rows.map(tableRow)));
-  return [make("h4", {}, title), make("div", { class: "scroll" }, table)];
+  return [make("h4", {}, title), make("div", { class: "scroll", tabindex: 0 }, table)];
 }
 
 function compare(one, other) {
@@ -44,7 +45,12 @@ function listUnits() {
   if (sorting.column !== null) rows.sort((a, b) => compare(a[sorting.column], b[sorting.column]));
   const link = (name) => make("button", { class: "link", "data-unit": name }, name);
   const body = document.querySelector("#unit-table tbody");
-  body.replaceChildren(...rows.map(([name, ...rest]) => tableRow([link(name), ...rest])));
+  body.replaceChildren(...rows.slice(0, MOST_ROWS).map(([name, ...rest]) => tableRow([link(name), ...rest])));
+  const [held, all] = [data[scenario.value].length, counts[scenario.value]];
+  document.getElementById("unit-note").textContent = [
+    rows.length > MOST_ROWS ? `The first ${MOST_ROWS} of ${rows.length} are shown. Sort or search for others.` : "",
+    held < all ? `This page holds ${held} of the ${all} units, and effects.csv all of them.` : "",
+  ].join(" ");
 }
 
 function chart(unit, width) {
@@ -87,6 +93,10 @@ function openUnit(name, inScenario) {
   const period = (time) => (time === null ? "all" : String(time));
   document.getElementById("unit-name").textContent = name;
   dialog.showModal();
+  if (!unit?.series) {
+    body.replaceChildren(make("p", {}, "To stay small, this page has the details of only some units. This one's are in series.csv, effects.csv and weights.csv."));
+    return;
+  }
   body.replaceChildren(
     chart(unit, body.clientWidth - 16),
     make("small", {}, "Observed in black; synthetic in dashed blue, with its prediction intervals."),
@@ -110,4 +120,11 @@ document.addEventListener("click", ({ target }) => {
 });
 scenario.addEventListener("change", listUnits);
 find.addEventListener("input", listUnits);
+// Paper has nothing to click on, so everything is opened for it.
+let closed = [];
+addEventListener("beforeprint", () => {
+  closed = [...document.querySelectorAll("details:not([open])")];
+  closed.forEach((details) => (details.open = true));
+});
+addEventListener("afterprint", () => closed.forEach((details) => (details.open = false)));
 listUnits();

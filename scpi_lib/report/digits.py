@@ -1,0 +1,71 @@
+"""How many digits a result gets, in the report, the summary, LaTeX and Markdown."""
+
+import math
+import statistics
+from dataclasses import dataclass
+
+from scpi_lib.report.scope import Record, Records
+
+EFFECT = ("effect", "lower", "upper")
+PERCENT = ("percent", "percent_lower", "percent_upper")
+_ROUNDING_ERROR = 1e-9
+_MOST_ZEROS = 9
+
+
+def _decimals(size: float, significant: int) -> int:
+    """Those that show so many digits of `size`. Negative for tens, hundreds and so on."""
+    return significant - 1 - int(f"{size:.{significant - 1}e}".partition("e")[2])
+
+
+def _half_length(row: Record, columns: tuple[str, str, str]) -> float | None:
+    """None for an interval that is missing, infinite or no longer than rounding error."""
+    point, lower, upper = (row.get(column) for column in columns)
+    if point is None or lower is None or upper is None:
+        return None
+    least = _ROUNDING_ERROR * max(abs(point), abs(row.get("observed") or 0) * (columns == EFFECT))
+    return (upper - lower) / 2 if least < upper - lower < math.inf else None
+
+
+@dataclass(frozen=True)
+class Digits:
+    """Two significant digits of half the length of a scenario's headline interval.
+
+    All of its rows share those decimals, so that columns line up. A row with a far shorter
+    interval gets one digit of its own. Without intervals, a typical effect gets three digits.
+    """
+
+    decimals: int
+    columns: tuple[str, str, str] = EFFECT
+
+    @classmethod
+    def of(cls, effects: Records, columns: tuple[str, str, str] = EFFECT) -> "Digits":
+        """For one scenario's rows of `effects`."""
+        groups = [row for row in effects if row["predictand"] == "TAUA"]
+        for rows in (groups[:1], [row for row in effects if row["predictand"] == "TAUS"]):
+            if lengths := [own for row in rows if (own := _half_length(row, columns))]:
+                return cls(_decimals(statistics.median(lengths), 2), columns)
+        sizes = [abs(own) for row in effects if (own := row[columns[0]]) and math.isfinite(own)]
+        return cls(_decimals(statistics.median(sizes or [1.0]), 3), columns)
+
+    def at(self, row: Record) -> "Digits":
+        """For one row."""
+        length = _half_length(row, self.columns)
+        return Digits(max(self.decimals, _decimals(length, 1)), self.columns) if length else self
+
+    def __call__(self, value: float | None, sign: str = "") -> str:
+        """A value as text; `n/a` if it is missing. `sign` is `+` to show it on positive ones."""
+        if value is None or math.isnan(value):
+            return "n/a"
+        if abs(self.decimals) > _MOST_ZEROS and math.isfinite(value):
+            return f"{value * 10.0 ** (self.decimals - 1):{sign}z.1f}e{1 - self.decimals}"
+        text = f"{value:{sign}z.{max(self.decimals, 0)}f}"
+        return text if float(text) else text.removeprefix("+")
+
+    def texts(self, row: Record, sign: str = "") -> list[str]:
+        """A row's effect and the ends of its interval."""
+        own = self.at(row)
+        return [own(row[column], sign) for column in self.columns]
+
+    def interval(self, row: Record) -> str:
+        """A row's interval in brackets."""
+        return "[{1}, {2}]".format(*self.texts(row))

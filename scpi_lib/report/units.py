@@ -1,0 +1,74 @@
+"""What the report's script shows for each unit."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scpi_lib.figures.view import View
+from scpi_lib.report.digits import Digits
+from scpi_lib.report.scope import Record, Records, records
+from scpi_lib.report.trust import poor_fits
+
+DETAIL_ROWS = 200_000
+"""The rows of series, effects and weights in a whole report, at about 35 bytes each."""
+LISTED_UNITS = 40_000
+"""The units that a whole report lists, over all of its scenarios."""
+_LEAST_WEIGHT, _MOST_WEIGHTS = 0.001, 50
+
+
+def _cell(value: Any) -> Any:
+    """JSON has no infinity, so that is spelt as JavaScript reads it."""
+    if isinstance(value, float):
+        finite = math.isfinite(value)
+        return float(f"{value:.6g}") if finite else str(value).replace("inf", "Infinity")
+    return value if value is None or isinstance(value, int) else str(value)
+
+
+def _with_digits(row: Record, digits: Digits) -> Record:
+    """The row with its effect and interval as the text to show."""
+    texts = zip(digits.columns, digits.texts(row), strict=True)
+    return row | {n: text.replace("inf", "Infinity") for n, text in texts if row[n] is not None}
+
+
+def _spread(view: View, table: pd.DataFrame, count: int) -> pd.DataFrame:
+    """At most `count` rows: the poorest fits, then units that span the range of effects."""
+    if len(table) <= count:
+        return table
+    poor = poor_fits(view)[: count // 10]
+    at = np.linspace(0, len(table) - 1, count - len(poor)).round().astype(int)
+    return table[table["unit"].isin([*poor, *table.sort_values("effect")["unit"].iloc[at]])]
+
+
+def unit_records(view: View, digits: Digits, share: float) -> Records:
+    """Each unit's row, with its details for as many as fit this scenario's `share` of the page."""
+    tables, series, weights = view.tables, view.own("series"), view.own("weights")
+    weights = weights[weights["weight"].abs() >= _LEAST_WEIGHT]
+    largest = weights.sort_values("weight", ascending=False, key=abs).groupby("unit")
+    table = view.effects("TAUS").merge(view.own("fits")[["unit", "rmspe_pre", "n_pre", "n_donors"]])
+    table = table.merge(tables["units"][["unit", "adoption"]])
+    details = {
+        "series": (series, "time event_time observed synthetic"),
+        "cells": (view.effects("TSUS"), "time event_time effect lower upper synthetic below above"),
+        "weights": (
+            largest.head(_MOST_WEIGHTS).sort_values("weight", ascending=False),
+            "donor weight",
+        ),
+        "tests": (tables["tests"], "test time estimate lower upper p_value"),
+        "balance": (view.own("balance"), "predictor treated synthetic donor_mean"),
+        "notices": (tables["notices"], "message"),
+    }
+    each = max(sum(len(frame) for frame, _ in details.values()) / max(len(table), 1), 1)
+    table = _spread(view, table, math.ceil(share * LISTED_UNITS))
+    detailed = set(_spread(view, table, math.ceil(share * DETAIL_ROWS / each))["unit"])
+    parts = {"row": (table, "adoption effect lower upper rmspe_pre n_pre n_donors")} | {
+        part: (frame[frame["unit"].isin(detailed)], names)
+        for part, (frame, names) in details.items()
+    }
+    units: dict[str, Any] = {unit: {"name": unit} for unit in table["unit"]}
+    for part, (frame, names) in parts.items():
+        for unit, row in zip(frame["unit"], records(frame[names.split()]), strict=True):
+            shown = _with_digits(row, digits) if "effect" in row else row
+            units[unit].setdefault(part, []).append([_cell(value) for value in shown.values()])
+    return list(units.values())
