@@ -1,6 +1,7 @@
 """What the benchmarks share: the shipped studies, and timing."""
 
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable
@@ -47,6 +48,8 @@ def released() -> Path:
         archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
         folder.mkdir()
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
+        subprocess.run([*install, folder, "seaborn==0.13.2"], check=True)  # It draws with that.
     return folder
 
 

@@ -88,17 +88,15 @@ def place_rows(table: Table, options: DataOptions) -> Grid:
             f"{table.source}: {counted(len(units), 'unit')} by {counted(len(timeline), 'period')} "
             f"is over the limit of {limits.GRID_CELLS:,} cells. Check data.unit and data.time."
         )
-    cell = unit * len(timeline) + period
-    repeated = np.bincount(cell)[cell] > 1
-    if repeated.any():
-        first = int(repeated.argmax())
+    grid = Grid(table, units, timeline, unit, period)
+    if grid.present.sum() < len(cell := grid.cell):
+        first = int((np.bincount(cell)[cell] > 1).argmax())
         rows = listing(table.frame.index[cell == cell[first]])
         raise DataError(
             f'{table.source}: "{units[unit[first]]}" has duplicate rows for '
             f"{timeline.value(period[first])} (rows {rows}).\n"
             "Each unit may have one row per period. Remove the others, or pick one with data.keep."
         )
-    grid = Grid(table, units, timeline, unit, period)
     refuse_split_units(table, units, unit, grid.present)
     return grid
 

@@ -18,6 +18,8 @@ from scpi_lib.names import as_name, counted, fold, listing
 
 DELIMITERS = (",", ";", "\t", "|")
 HEAD_ROWS = 200
+_ANY = "surrogatepass"
+_HEAD_BYTES = 2_000_000
 _CHUNK_ROWS = 20_000
 Cells = tuple[pa.Table, Ints, list[int]]
 """The cells as text, their rows' numbers, and the numbers of the rows that were too short."""
@@ -40,7 +42,7 @@ def find_header(rows: Sequence[Sequence[object]], wanted: Collection[str]) -> tu
 
 
 def _records(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:
-    lines = io.StringIO(text, newline=None)
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors=_ANY)), "utf-8", _ANY, newline=None)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
@@ -49,7 +51,7 @@ def _detect(text: str, wanted: Collection[str], given: str | None) -> tuple[str,
     best = (-1, 0), DELIMITERS[0], 0
     for delimiter in (given,) if given else DELIMITERS:
         try:
-            rows = list(islice(_records(text[:2_000_000], delimiter, False), HEAD_ROWS))
+            rows = list(islice(_records(text[:_HEAD_BYTES], delimiter, False), HEAD_ROWS))
         except csv.Error:
             continue
         position, named = find_header(rows, wanted)
@@ -64,7 +66,7 @@ def read_delimited(
 ) -> tuple[pd.DataFrame, str, list[Notice]]:
     """The cells as text, indexed by row number; the delimiter; and notices."""
     delimiter, position = _detect(text, wanted, {"\\t": "\t", "tab": "\t"}.get(given or "", given))
-    head = list(islice(_records(text[:2_000_000], delimiter, False), position + HEAD_ROWS))
+    head = list(islice(_records(text[:_HEAD_BYTES], delimiter, False), position + HEAD_ROWS))
     header = [as_name(cell) for cell in head[position]] if head else []
     sample = [row for row in head[position + 1 : -1] if any(row)]
     if sample and all(len(row) == len(header) + 1 for row in sample) and _row_names(sample):
@@ -84,25 +86,29 @@ def read_delimited(
 
 def _regular_rows(text: str, delimiter: str, position: int, width: int) -> Cells | None:
     """Arrow's fast reading, if every line is one full row that it reads as `csv` would."""
-    content, names = text.encode(errors="surrogatepass"), [str(i) for i in range(width)]
-    lines = content.count(b"\n") + (not content.endswith(b"\n"))
-    padded = content.startswith(b" ") or b"\n " in content or f"{delimiter} ".encode() in content
+    content, names = text.encode(errors=_ANY), [str(i) for i in range(width)]
     old_mac = b"\r" in content and content.count(b"\r") != content.count(b"\r\n")
-    head = content.split(b"\n", position + 1)[: position + 1]
-    if padded or old_mac or _open_quote(text) or any(line.count(b'"') % 2 for line in head):
+    head = content[:_HEAD_BYTES].split(b"\n", position + 1)[:-1]
+    broken = len(head) <= position or any(line.count(b'"') % 2 for line in head)
+    if broken or old_mac or _open_quote(text):
         return None
     try:
         cells = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(content).slice(sum(map(len, head)) + len(head))),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False),
+            arrow_csv.ReadOptions(column_names=names, block_size=1 << 22),
             arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )
     except (pa.ArrowException, ValueError, IndexError):
         return None
-    if len(cells) != lines - len(head):
+    # Only a quote can make a cell span lines, and `csv` skips the spaces that start a cell.
+    lines = content.count(b"\n") + (not content.endswith(b"\n")) if b'"' in content else None
+    padded = any(pc.any(pc.starts_with(own, " ")).as_py() for own in cells.columns)
+    if padded or lines not in (None, len(head) + len(cells)):
         return None
-    filled = np.any([pc.binary_length(own).to_numpy() > 0 for own in cells.columns], axis=0)
+    filled = np.zeros(len(cells), dtype=bool)
+    for own in cells.columns:
+        filled = filled if filled.all() else filled | (pc.binary_length(own).to_numpy() > 0)
     return (
         cells if filled.all() else cells.filter(filled),
         np.flatnonzero(filled) + len(head) + 1,
@@ -143,7 +149,7 @@ def _any_rows(text: str, delimiter: str, position: int, header: list[str], sourc
 
 def _open_quote(text: str) -> bool:
     """Read strictly only if a quote is left open, where leniency would swallow the next rows."""
-    return text.count('"') % 2 == 1
+    return '"' in text and text.count('"') % 2 == 1
 
 
 def _row_names(rows: list[list[str]]) -> bool:

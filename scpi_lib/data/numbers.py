@@ -15,7 +15,7 @@ from scpi_lib.options import DataOptions
 
 _GROUPING = " \u00a0\u202f\u2009'\u2019"
 _OTHER = {".": ",", ",": "."}
-_SAMPLE_ROWS = 20_000
+_FIRST_ROWS, _SAMPLE_ROWS = 200, 20_000
 
 
 def _pattern(decimal: str) -> str:
@@ -32,6 +32,15 @@ def _tidy(cells: pd.Series) -> pd.Series:
 
 def _matches(texts: pd.Series, decimal: str) -> Mask:
     return np.asarray(texts.str.fullmatch(_PATTERNS[decimal]), dtype=bool)
+
+
+def _cast(texts: pa.Array) -> pa.Array | None:
+    """None unless every text is a finite number."""
+    try:
+        values = pc.cast(texts, pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    return values if pc.all(pc.is_finite(values)).as_py() else None
 
 
 class Numbers:
@@ -91,17 +100,18 @@ class Numbers:
         if not isinstance(cells.dtype, pd.StringDtype) or self.options.decimal == ",":
             return None
         texts = pa.array(cells, pa.large_string())
-        spellings = [case(mark) for mark in marks for case in (str.lower, str.upper)]
-        missing = pc.is_in(texts, pa.array([*spellings, "NaN"], pa.large_string()))
-        texts = pc.if_else(missing, None, texts)
-        try:
-            values = pc.cast(texts, pa.float64())
-        except pa.ArrowInvalid:
+        if marks != MISSING or (values := _cast(texts)) is None:
+            spellings = [case(mark) for mark in marks for case in (str.lower, str.upper)]
+            missing = pc.is_in(texts, pa.array([*spellings, "NaN"], pa.large_string()))
+            if (values := _cast(texts := pc.if_else(missing, None, texts))) is None:
+                return None
+        for rows in (_FIRST_ROWS, len(texts)):  # The first rows usually settle it.
+            pointed = texts[:rows].filter(pc.match_substring(texts[:rows], "."))[:_SAMPLE_ROWS]
+            if proven := not _matches(_tidy(pointed.to_pandas()), ",").all():
+                break
+        if not (proven or self.options.decimal or not len(pointed)):
             return None
-        pointed = texts.filter(pc.match_substring(texts, "."))[:_SAMPLE_ROWS].to_pandas()
-        proven = self.options.decimal or pointed.empty or not _matches(_tidy(pointed), ",").all()
-        finite = pc.all(pc.is_finite(values)).as_py()
-        return np.array(values.to_numpy(zero_copy_only=False)) if proven and finite else None
+        return np.array(values.to_numpy(zero_copy_only=False))
 
     def _decimal(self, texts: pd.Series, name: str) -> str:
         """The decimal mark that the column proves, or else the file, or else the delimiter."""

@@ -68,10 +68,14 @@ class Table:
 def distinct(cells: pd.Series) -> tuple[Ints, list[Any]]:
     """Each cell's code, and the distinct values that the codes index. Empty cells are None."""
     codes, values = pd.factorize(cells, use_na_sentinel=False)
-    if is_single_precision(cells):  # -99.9, and not -99.90000152587891.
+    empty = np.asarray(pd.isna(values)).tolist()
+    if isinstance(cells.dtype, pd.StringDtype):
+        values = values.tolist()
+    elif is_single_precision(cells):  # -99.9, and not -99.90000152587891.
         short = {own: float(str(np.float32(own))) for own in values if pd.notna(own) and own % 1}
         values = [short.get(own, own) for own in values]
-    return codes.astype(np.int64), [None if pd.isna(value) else value for value in values]
+    known = [None if lacking else own for own, lacking in zip(values, empty, strict=True)]
+    return codes.astype(np.int64, copy=False), known
 
 
 def is_single_precision(cells: pd.Series) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,11 +35,16 @@ class Grid:
 
     def spread(self, values: Floats) -> Floats:
         """A column as units by periods, NaN where the table has no row."""
-        grid = np.full((len(self.units), len(self.timeline)), np.nan)
-        grid[self.unit, self.period] = values
-        return grid
+        grid = np.full(len(self.units) * len(self.timeline), np.nan)
+        grid[self.cell] = values
+        return grid.reshape(len(self.units), -1)
 
-    @property
+    @cached_property
+    def cell(self) -> Ints:
+        """Each row's place in the flattened grid."""
+        return self.unit * len(self.timeline) + self.period
+
+    @cached_property
     def present(self) -> Mask:
         """Where the table has a row."""
         return self.spread(np.ones(len(self.unit))) == 1
@@ -93,9 +99,8 @@ def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
     again = (off if options.reversal == "end_horizon" else state == 0) & (
         periods > adoption[:, None]
     )
-    reverts = again[grid.unit, grid.period]
-    if reverts.any() and options.reversal == "refuse":
-        rows = np.flatnonzero(reverts)
+    if again.any() and options.reversal == "refuse":
+        rows = np.flatnonzero(again[grid.unit, grid.period])
         row = rows[np.lexsort((grid.period[rows], grid.unit[rows]))[0]]
         unit, label = grid.unit[row], grid.timeline.value
         raise DataError(
@@ -133,7 +138,7 @@ def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
         )
         notices.append(Notice(grid.units[unit], "treatment_reversed", message))
     known_until = np.where(unknown, known, NEVER)
-    return Treatment(adoption, known_until, tuple(notices), until if reverts.any() else None)
+    return Treatment(adoption, known_until, tuple(notices), until if again.any() else None)
 
 
 def _listed(value: Any, options: DataOptions) -> bool:

@@ -13,6 +13,7 @@ from scpi_lib.errors import DataError
 from scpi_lib.names import as_name, fold, in_reading_order
 
 _SPREADSHEET_ERROR = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|N/A|a formula.*)")
+_PUNCTUATION = re.compile(r"(?<!\d)[\W_]+(?!\d)|[\W_]+$|(?<=[^\W\d])[\W_]+")
 _MOST_FRAGMENTS = 200
 
 
@@ -38,19 +39,20 @@ def _bare(name: str) -> str:
     """Without case, accents and any punctuation that is not between digits."""
     if name.isalnum() and name.isascii():
         return fold(name)
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
-    )
-    return fold(re.sub(r"(?<!\d)[\W_]+(?!\d)|[\W_]+$|(?<=[^\W\d])[\W_]+", "", letters) or name)
+    letters = unicodedata.normalize("NFKD", name)
+    if not letters.isascii():
+        letters = "".join(c for c in letters if not unicodedata.combining(c))
+    return fold(_PUNCTUATION.sub("", letters) or name)
 
 
 def _suspects(units: tuple[str, ...], present: Mask) -> Iterator[tuple[int, int]]:
     seen: dict[str, int] = {}
-    for row, name in enumerate(units):
-        if (other := seen.setdefault(_bare(name), row)) != row:
+    counts = present.sum(axis=1)
+    # A unit with every period shares some with every other.
+    for row in np.flatnonzero(counts < present.shape[1]).tolist():
+        if (other := seen.setdefault(_bare(units[row]), row)) != row:
             yield other, row
     # A few stray rows that just fill the holes of a unit with nearly the same name.
-    counts = present.sum(axis=1)
     for row in np.flatnonzero(4 * counts <= counts.max())[:_MOST_FRAGMENTS].tolist():
         for other in np.flatnonzero(counts + counts[row] == counts.max())[
             :_MOST_FRAGMENTS
