@@ -1,5 +1,6 @@
 """What the benchmarks share: the shipped studies, and timing."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -50,6 +51,8 @@ def released() -> Path:
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
         install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
         subprocess.run([*install, folder, "seaborn==0.13.2"], check=True)  # It draws with that.
+    for root in (folder, ROOT):  # As an installation does.
+        compileall.compile_dir(root / "scpi_lib", quiet=1)
     return folder
 
 

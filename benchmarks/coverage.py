@@ -32,8 +32,15 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "scpi_pkg": {"conventions": "scpi_pkg"},
     "calibrated": {"method": "calibrated"},
     "sdid": {"method": "calibrated"},
+    "joint": {"unit_average_bound": "joint"},
+    "pooled": {},
+    "half_pooled": {},
 }
-WEIGHTS: dict[str, dict[str, Any]] = {"sdid": {"backend": "sdid"}}
+WEIGHTS: dict[str, dict[str, Any]] = {
+    "sdid": {"backend": "sdid"},
+    "pooled": {"V": "pooled"},
+    "half_pooled": {"V": "pooled", "nu": 0.5},
+}
 
 
 @dataclass(frozen=True)
@@ -49,13 +56,14 @@ class Cell:
 
 METHODS = ("residual_sd", "ls", "qreg")
 CALIBRATED = ("calibrated", "sdid")
+OF_AVERAGES = ("independent", "scpi_pkg", *CALIBRATED, "joint", "pooled", "half_pooled")
 CELLS = (
     *(Cell("cointegrated", "independent", periods, 1, METHODS) for periods in (10, 30, 100, 400)),
     Cell("cointegrated", "independent", 10, 4),
-    Cell("cointegrated", "independent", 30, 8, ("independent", "scpi_pkg", *CALIBRATED)),
+    Cell("cointegrated", "independent", 30, 8, OF_AVERAGES),
     Cell("cointegrated", "independent", 30, 32),
     Cell("cointegrated", "independent", 400, 2, ("residual_sd",)),
-    Cell("cointegrated", "common", 30, 8, ("independent", "scpi_pkg", *CALIBRATED)),
+    Cell("cointegrated", "common", 30, 8, OF_AVERAGES),
     Cell("cointegrated", "serial", 30, 2, ("residual_sd", "independent_over_time")),
     Cell("cointegrated", "heavy-tailed", 30, 2, ("residual_sd",)),
     *(
@@ -152,7 +160,7 @@ def measure(
 
 
 def main() -> None:
-    """Print the table of docs/coverage.md."""
+    """Print the table: coverage, its standard error, and length over the shortest valid."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--panels", type=int, default=1000)
     parser.add_argument("--cores", type=int, default=2)

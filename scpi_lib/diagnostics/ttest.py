@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import replace
+from importlib import import_module
+from typing import Any
 
 import numpy as np
-from scipy import special
 
 from scpi_lib.arrays import Floats
 from scpi_lib.design.build import MIN_PERIODS
@@ -22,13 +23,18 @@ GOOD_BLOCK = 8
 GOOD_EFFICIENCY = 0.9
 
 
+def _special() -> Any:
+    """SciPy's distributions, which planning a study should not wait for."""
+    return import_module("scipy.special")
+
+
 def relative_efficiency(folds: int, alpha: float) -> float:
     """The expected interval length with a known long-run variance, over that with these folds."""
     mean_sd = math.sqrt(2 / (folds - 1)) * math.exp(
         math.lgamma(folds / 2) - math.lgamma((folds - 1) / 2)
     )
     return float(
-        special.ndtri(1 - alpha / 2) / (special.stdtrit(folds - 1, 1 - alpha / 2) * mean_sd)
+        _special().ndtri(1 - alpha / 2) / (_special().stdtrit(folds - 1, 1 - alpha / 2) * mean_sd)
     )
 
 
@@ -71,13 +77,13 @@ def t_test(fit: Fit, weights: WeightOptions, options: TTestOptions) -> TestResul
     error = float(np.std(effects, ddof=1) * math.sqrt((1 + folds * size / len(after)) / folds))
     if error <= 1e-12 * np.abs(design.y[design.complete(design.outcome)]).max():
         raise UnitError("Every fold gives the same estimate, so there is no standard error.")
-    half_width = error * float(special.stdtrit(folds - 1, 1 - options.alpha / 2))
+    half_width = error * float(_special().stdtrit(folds - 1, 1 - options.alpha / 2))
     return TestResult(
         {
             "estimate": estimate,
             "lower": estimate - half_width,
             "upper": estimate + half_width,
-            "p_value": float(2 * special.stdtr(folds - 1, -abs(estimate) / error)),
+            "p_value": float(2 * _special().stdtr(folds - 1, -abs(estimate) / error)),
             "statistic": estimate / error,
             "std_error": error,
             "n": folds,

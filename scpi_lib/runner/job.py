@@ -14,6 +14,9 @@ from scpi_lib.planning.keys import digest
 from scpi_lib.storage.atomic import write_text
 from scpi_lib.storage.folder import Folder
 
+# A job makes few reference cycles, and looking for them would take a fifth of its start.
+gc.set_threshold(200_000)
+
 
 def _memory_line(requested: object) -> str:
     """The peak of this process or of its largest worker. macOS counts bytes, Linux kilobytes."""
