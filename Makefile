@@ -5,7 +5,7 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: run test test-long test-mutation test-slurm test-wheel lint generated clean
+.PHONY: run test test-long test-mutation test-slurm test-wheel lint docs generated clean
 
 run: $(READY)
 	$(BIN)/scpi-flow run config/config.yaml --cores $(CORES)
@@ -44,12 +44,18 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 
+# The manual as a site, in site/. A broken link or anchor is an error.
+docs: $(READY)
+	$(BIN)/python -m pip install --quiet --constraint requirements.txt -r requirements-docs.txt
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env -c docs -d .venv/doctrees . site
+	cp site/README.html site/index.html
+
 # The config schema and reference, from scpi_lib/options.
 generated: $(READY)
 	$(BIN)/python -m scpi_lib.study.reference
 
 clean:
-	rm -rf .venv .snakemake
+	rm -rf .venv .snakemake site
 
 $(READY): requirements.txt pyproject.toml
 	@test -n "$(PYTHON)" || { echo "scpi-flow needs Python 3.11 or newer on the PATH."; exit 1; }

@@ -14,6 +14,7 @@ import numpy as np
 from benchmarks.common import ROOT, header, row, tables_of_panel
 from benchmarks.coverage import TARGETS
 from benchmarks.laws import PANELS, SELECTIONS, Law, draw_law, outcomes
+from benchmarks.real_panels_figure import draw
 from scpi_lib.arrays import Floats
 from scpi_lib.options import DesignOptions, InferenceOptions, Scenario, WeightOptions
 
@@ -109,6 +110,7 @@ def main() -> None:
     parser.add_argument("--treated", type=int, nargs="+", default=[8, 1, 20])
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--diff-diff-python", help="the Python of an environment with diff-diff")
+    parser.add_argument("--figure", help="draw the first rows into this file")
     options = parser.parse_args()
     for name in PANELS:
         outcomes(name)  # Download once, before the workers start.
@@ -118,6 +120,11 @@ def main() -> None:
             settings = {"treated": treated, "selection": selection, "laws": options.laws}
             one = partial(_on_panel, **settings, peer=options.diff_diff_python)
             panels = list(pool.map(one, PANELS))
+            if options.figure and (treated, selection) == (options.treated[0], SELECTIONS[0]):
+                title = (
+                    f"Nominal 90% intervals on {len(PANELS)} real panels, {treated} treated units"
+                )
+                draw(panels, [PAPER, SDID, PEER], title).savefig(options.figure, dpi=110)
             for method in dict.fromkeys(method for method, _ in panels[0]):
                 own = {
                     t: [p[method, t] for p in panels] for t in TARGETS if (method, t) in panels[0]

@@ -7,21 +7,23 @@ import shutil
 import subprocess
 import sys
 
-import pytest
+import numpy as np
+import pandas as pd
 from helpers import ROOT, make_panel
 
+from scpi_lib import load_results
 from scpi_lib.figures.captions import CAPTIONS
 from scpi_lib.figures.catalog import COMPARISONS, FIGURES
 from scpi_lib.tables.schemas import TABLES
-
-PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def follow(page, folder):
     """Do what a page says: extend or start study.yaml, run its commands, then its Python."""
     environment, code = os.environ | {"PYTHONPATH": str(ROOT)}, ""
 
-    def run(*arguments):
+    printed = []
+
+    def run(*arguments, refused=False):
         done = subprocess.run(
             [sys.executable, *arguments],
             cwd=folder,
@@ -29,25 +31,38 @@ def follow(page, folder):
             capture_output=True,
             text=True,
         )
-        assert done.returncode == 0, done.stderr
+        assert bool(done.returncode) == refused, done.stderr
+        printed.append(done.stdout + done.stderr)
         return done.stdout
 
     for language, block in re.findall(
-        r"```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
+        r"```(\w*)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
     ):
         if language == "yaml":
             with (folder / "study.yaml").open("w" if "data:" in block else "a") as stream:
                 stream.write(block)
         code += block if language == "python" else ""
+        assert language != "text" or block.strip() in printed[-1]
         for line in block.splitlines() if language == "sh" else ():
             if line.startswith("scpi-flow "):
-                run("-m", "scpi_lib", *shlex.split(line, comments=True)[1:])
+                run(
+                    "-m",
+                    "scpi_lib",
+                    *shlex.split(line, comments=True)[1:],
+                    refused="# refused" in line,
+                )
     return run("-c", code)
 
 
 def test_the_tutorial(tmp_path):
-    assert "Scenario lasso: 6 treated units" in follow(ROOT / "docs" / "tutorial.md", tmp_path)
+    shutil.copy(ROOT / "resources" / "guns_untidy.csv", tmp_path)
+    assert "Scenario calibrated: 6 treated" in follow(ROOT / "docs" / "tutorial.md", tmp_path)
     assert (tmp_path / "results" / "guns" / "report.html").exists()
+    results = load_results(tmp_path / "results" / "guns")
+    assert "overlong" in set(results.notices.query("scenario == 'main'").code)
+    tidy = pd.read_csv(ROOT / "resources" / "guns.csv").set_index(["state", "year"]).violent
+    read = results.series.set_index(["unit", "time"]).observed
+    np.testing.assert_allclose(np.exp(read), tidy[read.index])
     assert (tmp_path / "event_study.pdf").exists()
 
 
@@ -63,20 +78,6 @@ def test_the_readme(tmp_path):
         tmp_path / "panel.csv"
     )
     assert "TAUS t0" in follow(ROOT / "README.md", tmp_path)
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.name}")
-def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(
-        r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")
-    ):
-        assert (page.parent / target).exists(), target
-        if anchor:
-            text = (page.parent / target).read_text(encoding="utf-8")
-            assert anchor in [
-                re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")
-                for title in re.findall(r"^#+ (.*)", text, re.M)
-            ]
 
 
 def test_every_table_column_and_figure_is_documented():

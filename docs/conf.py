@@ -1,0 +1,33 @@
+"""Sphinx's settings for `make docs`. The README is the first page, and its table the contents."""
+
+import re
+from typing import Any
+
+from pygments.lexers import PythonLexer
+
+import scpi_lib
+
+project, release = "scpi-flow", scpi_lib.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
+root_doc = "README"
+include_patterns = ["*.md", "docs/*.md", "docs/*.rst", "config/README.md", "resources/README.md"]
+exclude_patterns = [".*", "results", "site"]
+myst_heading_anchors = 3
+default_role = "code"
+autodoc_member_order = "bysource"
+html_theme, html_title, html_show_copyright = "furo", f"{project} {release}", False
+
+
+def _add_contents(app: Any, name: str, source: list[str]) -> None:
+    if name == root_doc:
+        pages = re.findall(r"^\| \[(.+?)\]\((.+?)\)", source[0], re.MULTILINE)
+        entries = "".join(f"{title} <{path}>\n" for title, path in pages)
+        source[0] += f"\n```{{toctree}}\n:hidden:\n{entries}```\n"
+    elif name.endswith("/README"):
+        source[0] = f"---\norphan: true\n---\n{source[0]}"
+
+
+def setup(app: Any) -> None:
+    """Sphinx calls this."""
+    app.connect("source-read", _add_contents)
+    app.add_lexer("snakemake", PythonLexer)
