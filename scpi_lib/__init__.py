@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from scpi_lib.results import Results, load_results
     from scpi_lib.runner.location import snakefile
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ConfigError",
     "DataError",

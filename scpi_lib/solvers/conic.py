@@ -1,12 +1,13 @@
 """The reference solver: each problem as a second-order cone program for ECOS."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import ecos
 import numpy as np
 from scipy import sparse
 
-from scpi_lib.arrays import Floats
+from scpi_lib.arrays import Floats, Ints
 from scpi_lib.solvers.problem import BallProblems, Block
 
 _INTERRUPTED = -4
@@ -157,17 +158,26 @@ def least_norm(matrix: Floats, target: Floats, blocks: tuple[Block, ...]) -> Flo
     return solution["x"][: rows.count] if np.isfinite(value) else np.full(rows.count, np.nan)
 
 
-def quantile_regression(regressors: Floats, target: Floats, quantile: float) -> Floats:
-    """The coefficients that minimise the check loss. The regressors have full column rank."""
-    rows, scale = len(target), np.abs(target).max() or 1.0
-    # The dual program: max target'a over 0 <= a <= 1 with X'a = (1 - quantile) X'1.
-    entries = np.tile([-1.0, 1.0], rows), np.arange(2 * rows), np.arange(0, 2 * rows + 1, 2)
+def quantile_regressions(regressors: Floats, target: Floats, levels: Iterable[float]) -> Floats:
+    """For each level, the coefficients that minimise the check loss. The rank must be full."""
+    (rows, columns), scale = regressors.shape, np.abs(target).max() or 1.0
+    # The dual program: max target'a over 0 <= a <= 1 with X'a = (1 - level) X'1.
     program = {
-        "G": sparse.csc_matrix(entries, shape=(2 * rows, rows)),
+        "G": _by_column(np.tile([-1.0, 1.0], (rows, 1)), np.arange(2 * rows), 2 * rows),
         "h": np.tile([0.0, 1.0], rows),
         "dims": {"l": 2 * rows, "q": []},
-        "A": sparse.csc_matrix(regressors.T),
-        "b": (1 - quantile) * regressors.sum(axis=0),
+        "A": _by_column(regressors, np.tile(np.arange(columns), rows), columns),
     }
-    value, solution = minimise(-target / scale, program)
-    return solution["y"] * scale if np.isfinite(value) else np.full(regressors.shape[1], np.nan)
+    found = []
+    for level in levels:
+        program["b"] = (1 - level) * regressors.sum(axis=0)
+        value, solution = minimise(-target / scale, program)
+        found.append(solution["y"] * scale if np.isfinite(value) else np.full(columns, np.nan))
+    return np.array(found)
+
+
+def _by_column(entries: Floats, places: Ints, height: int) -> Any:
+    """A sparse matrix with a row of `entries` in each column. SciPy's conversions are slow."""
+    starts = np.arange(0, entries.size + 1, entries.shape[1], dtype=np.int32)
+    parts = entries.flatten(), places.astype(np.int32), starts
+    return sparse.csc_matrix(parts, shape=(height, len(entries)))

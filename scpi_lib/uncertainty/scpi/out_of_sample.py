@@ -46,15 +46,16 @@ class Regressors:
         coefficients = self.pre.T @ target
         return self.pre @ coefficients, self.post @ coefficients
 
-    def quantile(self, target: Floats, level: float) -> tuple[Floats, Floats]:
-        """The quantile regression's fit in the same rows."""
+    def quantiles(self, target: Floats, levels: tuple[float, float]) -> Floats:
+        """The quantile regressions' fits in the predicted rows, one row for each level."""
         if self.pre.shape[1] == 1 and np.ptp(self.pre) < 1e-12:
-            coefficients = np.quantile(target, level, method="averaged_inverted_cdf") / self.pre[0]
+            quantiles = np.quantile(target, levels, method="averaged_inverted_cdf")
+            coefficients = quantiles[:, None] / self.pre[0]
         else:
-            from scpi_lib.solvers.conic import quantile_regression
+            from scpi_lib.solvers.conic import quantile_regressions
 
-            coefficients = quantile_regression(self.pre, target, level)
-        return self.pre @ coefficients, self.post @ coefficients
+            coefficients = quantile_regressions(self.pre, target, levels)
+        return coefficients @ self.post.T
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class OutOfSampleModel:
             low, high = np.quantile(self.standardised, levels)
             return Bounds(self.mean + self.scale * low, self.mean + self.scale * high)
         if self.method == "qreg":
-            fits = [self.regressors.quantile(self.errors, level)[1] for level in levels]
+            fits = self.regressors.quantiles(self.errors, levels)
             return Bounds(np.minimum(*fits), np.maximum(*fits))
         if self.method == "empirical":
             return Bounds(*(0 * self.mean + end for end in np.quantile(self.errors, levels)))
@@ -182,6 +183,6 @@ def _log_variance_scale(regressors: Regressors, residuals: Floats) -> tuple[Floa
     target = np.full(len(residuals), logs.mean())
     target[nonzero] = logs
     pre, post = regressors.mean(target)
-    upper, lower = (regressors.quantile(residuals, level)[1] for level in (0.75, 0.25))
+    upper, lower = regressors.quantiles(residuals, (0.75, 0.25))
     cap = np.abs(upper - lower) / NORMAL_QUARTILE_SPREAD
     return np.exp(pre / 2), np.minimum(np.exp(np.minimum(post / 2, 700)), cap), cap
