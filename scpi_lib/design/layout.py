@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-from scpi_lib import limits
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.design.build import needed_columns
-from scpi_lib.design.capacity import refuse_too_wide
+from scpi_lib.design.capacity import refuse_too_wide, within_limit
 from scpi_lib.design.collapse import merged_rows, with_means
 from scpi_lib.design.coupling import pooled_units
 from scpi_lib.design.groups import select_groups
@@ -16,7 +15,7 @@ from scpi_lib.design.scope import in_scope
 from scpi_lib.design.sizes import unit_sizes
 from scpi_lib.design.supplied import Files, GivenRegressors, Supplier
 from scpi_lib.design.units import nothing_to_fit, override_keys, treated_rows, unit_designs
-from scpi_lib.errors import ConfigError, DataError, Notice
+from scpi_lib.errors import DataError, Notice
 from scpi_lib.names import listing
 from scpi_lib.options import Pool, Scenario, UnitFilter, UnitOptions
 
@@ -89,20 +88,18 @@ def lay_out(
             for name, members in panel.cohorts.items()
         ]
     overrides, supplier = override_keys(panel, scenario), Supplier(panel, files)
-    designs, regressors, cells = {}, {}, 0
-    own_pool = scenario.averages.donor_pool == "own"
-    for name in treated:
+    designs, regressors, own_pool = {}, {}, scenario.averages.donor_pool == "own"
+
+    def build(name: str) -> tuple[list[Design], list[Notice]]:
         options = _unit_options(scenario, overrides, name)
         own, found = unit_designs(panel, panel.index[name], options, shift, own_pool)
-        notices += found
         for design in own:
             refuse_too_wide(design, options, scenario)
-        cells += sum(grid.size for design in own for grid in design.values.values())
-        if cells > limits.DESIGN_CELLS:
-            raise ConfigError(
-                f"The designs hold over the limit of {limits.DESIGN_CELLS:,} values. Use fewer "
-                "donors or periods, or design.collapse: cohort, or split design.treated."
-            )
+        return own, found
+
+    for name, (own, found) in within_limit(treated, build):
+        options = _unit_options(scenario, overrides, name)
+        notices += found
         if own:
             designs[name] = tuple(supplier.completed(design, options) for design in own)
             regressors[name] = {d.pool: supplier.regressors(d, options.inference) for d in own}

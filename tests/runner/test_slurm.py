@@ -1,10 +1,12 @@
 """A study on a real one-node SLURM, which the test starts and stops. Run `make test-slurm`."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import pandas as pd
@@ -88,20 +90,32 @@ def cluster(tmp_path):
 
 
 def test_slurm_gives_the_tables_of_a_local_run(cluster, tmp_path):
-    frame = make_panel(adoption=(18, 20, 22))
+    frame = make_panel(donors=20, adoption=(18, 20, 22) * 30)
     local, queued = Project(tmp_path / "local", frame), Project(tmp_path / "queued", frame)
     for project in (local, queued):
-        project.configure(sims=2500, scenarios={"ridge": {"weights": {"constraint": "ridge"}}})
-    assert local.run()["simulate_shard"] == 4
+        project.configure(
+            sims=2500,
+            scenarios={"sdid": {"weights": {"backend": "sdid"}, "tests": {"placebo": {}}}},
+            robustness={"backtest": {"laws": 4}},
+        )
+    local.run()
     # There is no accounting database to ask.
     flags = ["--slurm-no-account", "--slurm-status-command", "squeue", "--retries", "0"]
     flags += ["--slurm-init-seconds-before-status-checks", "3"]
     jobs = queued.run("all", "--profile", str(ROOT / "workflow/profiles/slurm"), *flags)
-    assert (jobs["fit_unit"], jobs["simulate_shard"]) == (2, 2)
+    assert (jobs["fit_unit"], jobs["simulate_shard"]) == (4, 2), "90 units are two batches"
     submitted = output_of("squeue", "-h", "--states=all", "-o", "%T").split()
-    assert submitted == ["COMPLETED"] * 8, (
-        "fits, shards, aggregates and drawings; the rest is local"
-    )
+    here = sum(jobs[rule] for rule in ("figure", "figures", "all"))
+    assert submitted == ["COMPLETED"] * (jobs.total() - here)
     for name in load_results(local.results).manifest["tables"]:
         pd.testing.assert_frame_equal(queued.table(name), local.table(name), rtol=0, atol=1e-9)
-    assert (queued.results / "figures" / "ridge" / "tsua.png").exists()
+    assert (queued.results / "figures" / "sdid" / "tsua.png").exists()
+
+    logs, peaks = queued.results / "logs", defaultdict(list)
+    for log in logs.rglob("*.log"):
+        for found in re.findall(r"Peak memory: (\d+) MB of (\d+) MB", log.read_text()):
+            peaks[log.relative_to(logs).parts[0].removesuffix(".log")].append([*map(int, found)])
+    print({rule: max(own) for rule, own in peaks.items()})
+    assert set(peaks) == set(jobs) - {"figure", "all"}
+    # A job holds Snakemake too, which takes about 100 MB.
+    assert all(peak + 200 < requested for own in peaks.values() for peak, requested in own)
