@@ -1,8 +1,9 @@
 """The share of deliberate faults in the maths that the tests notice. Run `make test-mutation`.
 
 cosmic-ray's operators make the faults. A place in the code is drawn at random, then one of the
-operators that apply there. Each fault meets the in-process tests that run its line, quickest
-first, for a limited time; so the share is a lower bound. No file is changed.
+operators that apply there. Each fault meets the in-process tests that run its line: the pinned
+studies, its own part's and the rest, each for a limited time. So the share is a lower bound.
+No file is changed.
 """
 
 import argparse
@@ -19,6 +20,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.machinery import SourceFileLoader
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -117,7 +119,7 @@ def _run(mutant: Mutant, tests: list[str], seconds: int) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     os.dup2(1, 2)
     # A fault that never ends is noticed too. Processor time does not depend on the machine's load.
-    signal.setitimer(signal.ITIMER_PROF, 20 + 3 * seconds)
+    signal.setitimer(signal.ITIMER_PROF, 20 + 9 * seconds)
     sys.exit(pytest.main(["-x", "-q", "--tb=no", "-p", "no:cacheprovider", *tests]))
 
 
@@ -136,10 +138,11 @@ def killed(mutant: Mutant, record: dict[str, Any], seconds: int) -> bool:
     covering = [
         test for test in (lines.get("0", []) if "" in covering else covering) if test in times
     ]
-    tests, total = [], 0.0
-    for test in sorted(covering, key=times.__getitem__):
-        if (total := total + times[test]) <= seconds:
-            tests.append(test)
+    part, tests = Path(mutant.path).parts[1], []
+    for near in ("tests/test_pinned", f"tests/{part}/", "tests/"):
+        own = sorted({t for t in covering if t.startswith(near)} - {*tests}, key=times.__getitem__)
+        spent = accumulate(map(times.__getitem__, own))
+        tests += [test for test, total in zip(own, spent, strict=True) if total <= seconds]
     return bool(tests) and _in_child(_run, mutant, tests, seconds) != 0
 
 
@@ -148,7 +151,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mutants", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--seconds", type=int, default=20, help="of tests for each fault")
+    parser.add_argument("--seconds", type=int, default=20, help="of each kind of tests for a fault")
     parser.add_argument("--record", type=Path, help="keep or reuse the tests' lines in this file")
     parser.add_argument("--part", default="1/1", help="such as 2/2, to split a run between cores")
     options = parser.parse_args()

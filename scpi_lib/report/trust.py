@@ -22,6 +22,7 @@ GRAVE = (
     "scpi_pkg_conventions",
     "perfect_fit",
     "unbounded",
+    "effect_outside_interval",
     "too_few_placebos",
     "interval_missing",
     "failed_solves",

@@ -1,6 +1,6 @@
 """Each method's way from a scenario's finished tasks to its estimates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import numpy as np
@@ -76,7 +76,21 @@ class PaperMethod:
 
     def estimates(self) -> tuple[list[Estimates], list[Notice]]:
         estimates = self.predictands.estimates(self.finished.joint_draws)
-        return estimates, list(self.predictands.conventions.notices)
+        return estimates, [*self.predictands.conventions.notices, *_off_centre(estimates)]
+
+
+def _off_centre(estimates: list[Estimates]) -> Iterator[Notice]:
+    """For each average over time that lies outside its own interval."""
+    for own in (own for own in estimates if own.predictand in ("TAUS", "TAUA")):
+        effect, lower, upper = (own.columns[name][0] for name in ("effect", "lower", "upper"))
+        if min(effect - lower, upper - effect) < -1e-9 * abs(effect):
+            message = (
+                f"The average effect of {own.unit or f'group {own.group}'} lies outside its own "
+                "interval, which is moved by the gap that was to be expected without treatment. "
+                "The effect is not, so it is probably biased. Try design.constant: true, or "
+                "weights that fit better."
+            )
+            yield Notice(own.unit, "effect_outside_interval", message)
 
 
 class CalibratedMethod:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import design_of, make_panel, rows, study
+from helpers import codes, design_of, make_panel, rows, study
 
 from scpi_lib.options import InferenceOptions, WeightOptions
 from scpi_lib.uncertainty.scpi.in_sample import degrees_of_freedom, in_sample_model
@@ -91,3 +91,14 @@ def test_a_slack_radius_on_the_simplex_leaves_the_simplex_s_degrees_of_freedom()
     assert degrees_of_freedom(fit, "lagrangian") == pytest.approx(
         (fit.w > 1e-6).sum() - 1, abs=1e-4
     )
+
+
+@pytest.mark.parametrize("constant", [False, True])
+def test_an_effect_outside_its_interval_is_explained(constant):
+    frame = make_panel(adoption=(20,))
+    noise = np.random.default_rng(0).normal(size=25)
+    frame.loc[frame.unit == "t0", "y"] = frame.y[frame.unit == "d0"].to_numpy() + 100 + noise
+    results = study(frame, weights={"given": {"d0": 1}}, design={"constant": constant})
+    average = rows(results, "TAUS").iloc[0]
+    assert (average.lower < average.effect < average.upper) == constant
+    assert ("effect_outside_interval" in codes(results, "t0")) != constant
