@@ -53,13 +53,16 @@ class Finding:
         return set(groups.loc[groups["group"] == self.row["group"], "unit"])
 
     @cached_property
+    def _perfect(self) -> set[str]:
+        notices = self.view.tables["notices"]
+        return set(notices.loc[notices["code"] == "perfect_fit", "unit"])
+
+    @cached_property
     def doubt(self) -> str:
         """Why the headline's interval is known not to be valid, if it is."""
-        notices = self.view.tables["notices"]
-        perfect = self.members & set(notices.loc[notices["code"] == "perfect_fit", "unit"])
         if self.row is None or self.row["method"] != "scpi" or not self.row["level"]:
             return ""
-        if 2 * len(perfect) > len(self.members):
+        if 2 * len(self.members & self._perfect) > len(self.members):
             return "a perfect pre-treatment fit leaves nothing to measure the error by"
         if self.view.imitates and len(self.members) > 1:
             return "scpi_pkg's conventions make the interval of an average over units too short"
@@ -109,7 +112,15 @@ class Finding:
             return
         if self.row is not None and self.row["effect"] is not None:
             yield self._ruled_out(self.row)
-        bounded = [row for row in self.units if None not in (row["lower"], row["upper"])]
+        notices = self.view.tables["notices"]
+        if (notices["code"] == "undercoverage").any():
+            return  # The units' intervals are known to be too short.
+        perfect = set() if self.view.calibrated else self._perfect
+        bounded = [
+            row
+            for row in self.units
+            if None not in (row["lower"], row["upper"]) and row["unit"] not in perfect
+        ]
         if len(bounded) > 1:
             above = sum(row["lower"] > 0 for row in bounded)
             below = sum(row["upper"] < 0 for row in bounded)

@@ -87,7 +87,7 @@ def _left_out(finding: Finding) -> Line:
     absent = [row for row in finding.units if row["unit"] not in finding.members]
     lacking = skipped | {row["unit"] for row in absent}
     if not lacking and finding.row is not None:
-        return Line("Left out", "No treated unit that the study selects.")
+        return Line("Left out", "None of the treated units that the study selects.")
     notices = tables["notices"]
     refusals = notices[notices["message"].str.match("Skipped|Not in TSUA or TAUA")]
     causes = refusals[refusals["unit"].isin(lacking)].drop_duplicates("unit")
@@ -190,7 +190,7 @@ def _backtest(finding: Finding, others: Mapping[str, Finding]) -> Line:
     long = notices.loc[notices["code"] == "overlong", "message"]
     long = long[long.str.contains(own["predictand"])]
     remedy = _shorter(finding, own, others) or "".join(long[:1]).partition("called for. ")[2]
-    return Line("Backtest", text, " ".join([*short[:1], remedy]), len(short) > 0)
+    return Line("Backtest", text, short.iloc[0] if len(short) else remedy, len(short) > 0)
 
 
 def trust(finding: Finding, others: Mapping[str, Finding]) -> list[Line]:

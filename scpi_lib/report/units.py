@@ -66,9 +66,15 @@ def unit_records(view: View, digits: Digits, share: float) -> Records:
         part: (frame[frame["unit"].isin(detailed)], names)
         for part, (frame, names) in details.items()
     }
+    typical = table.loc[table["rmspe_pre"] > 0, "rmspe_pre"].median()
+    fit_digits = Digits.of(
+        [{"predictand": "TAUS", "effect": 0, "lower": -typical, "upper": typical}]
+    )
     units: dict[str, Any] = {unit: {"name": unit} for unit in table["unit"]}
     for part, (frame, names) in parts.items():
         for unit, row in zip(frame["unit"], records(frame[names.split()]), strict=True):
             shown = _with_digits(row, digits) if "effect" in row else row
+            if "rmspe_pre" in row:
+                shown["rmspe_pre"] = fit_digits(row["rmspe_pre"])
             units[unit].setdefault(part, []).append([_cell(value) for value in shown.values()])
     return list(units.values())

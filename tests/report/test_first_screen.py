@@ -9,6 +9,7 @@ from helpers import make_panel, rows, study
 
 from scpi_lib.report.content import Content
 from scpi_lib.report.digits import Digits
+from scpi_lib.report.finding import Finding
 
 
 def row(effect, lower=None, upper=None, predictand="TAUA"):
@@ -136,3 +137,16 @@ def test_many_notices_of_one_kind_are_one_entry():
     own = content(make_panel(adoption=[0] * 40 + [20]), sims=0)
     ((code, count),) = ((notice["code"], notice["count"]) for notice in own.notices())
     assert (code, count) == ("always_treated", 40)
+
+
+def test_units_intervals_are_counted_only_where_they_can_be_believed():
+    def meaning(frame, **sections):
+        return " ".join(Finding(study(frame, **sections).view()).meaning())
+
+    frame = make_panel(adoption=(20, 21, 22), effect=50)
+    assert "Of 3 units' own intervals, 3 lie above zero and none below" in meaning(frame)
+    short = {"inference": {"u_alpha": 0.3, "e_moments": [0, 1e-3], "rho": 0.9, "rho_max": 0.9}}
+    assert "own intervals" not in meaning(frame, robustness={"backtest": {"laws": 6}}, **short)
+    before = (frame.unit == "t0") & (frame.on == 0)
+    frame.loc[before, "y"] = frame.y[frame.unit == "d0"].to_numpy()[:20]
+    assert "Of 2 units' own intervals" in meaning(frame)
