@@ -28,6 +28,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PARTS = ("weights", "uncertainty", "diagnostics")
+PINNED = "tests/test_pinned"
 PRELOADED = ("numba", "pandas", "pyarrow", "scipy.optimize", "scipy.stats", "hypothesis", "ecos")
 
 
@@ -134,12 +135,11 @@ def killed(mutant: Mutant, record: dict[str, Any], seconds: int) -> bool:
     """Whether a test fails."""
     lines, times = record["lines"].get(mutant.path, {}), record["seconds"]
     covering = lines.get(str(mutant.line), [""])
-    # A line that runs at import, or that continues a statement, meets all of its file's tests.
-    covering = [
-        test for test in (lines.get("0", []) if "" in covering else covering) if test in times
-    ]
-    part, tests = Path(mutant.path).parts[1], []
-    for near in ("tests/test_pinned", f"tests/{part}/", "tests/"):
+    if "" in covering:  # The line runs at import, or continues a statement.
+        covering = [*lines.get("0", []), *(test for test in times if test.startswith(PINNED))]
+    covering = [test for test in covering if test in times]
+    part, tests = Path(mutant.path).parts[1], list[str]()
+    for near in (PINNED, f"tests/{part}/", "tests/"):
         own = sorted({t for t in covering if t.startswith(near)} - {*tests}, key=times.__getitem__)
         spent = accumulate(map(times.__getitem__, own))
         tests += [test for test, total in zip(own, spent, strict=True) if total <= seconds]

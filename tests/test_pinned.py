@@ -34,6 +34,12 @@ WIDE = make_panel(3, donors=24, adoption=(9, 11), periods=14, noise=2.0)
 FEW = make_panel(4, donors=3, adoption=(5, 6, 6), periods=9, noise=1.0)
 SMALL = PLAIN.assign(y=PLAIN.y / 1000, x=PLAIN.x / 1000)
 
+FLAT = PLAIN.assign(y=PLAIN.y.mask(PLAIN.unit.isin(["d4", "d6"]), 20.0))
+ZEROS = PLAIN.assign(y=PLAIN.y.where((PLAIN.year % 7 == 0) & (PLAIN.unit != "d0"), 0.0))
+RAGGED = GAPS[(GAPS.year != 2001) & ~((GAPS.unit == "t2") & (GAPS.year > 2009))]
+RAGGED = blanked(RAGGED, *(("t1", year) for year in (1990, 1991, 1992, 2011, 2012, 2013)))
+OWN_X = PLAIN.assign(x=PLAIN.x.mask(PLAIN.unit.isin(["d0", "d1"])))
+
 SDID, CALIBRATED = {"backend": "sdid"}, {"method": "calibrated"}
 TWO = {"features": ["y", "x"], "cov_adj": ["constant", "trend"]}
 LAGS = ["x", {"column": "y", "event_window": [-3, -1]}, {"column": "y", "window": [1990, 1995]}]
@@ -155,6 +161,63 @@ STUDIES = {
             ("on residuals", WIDE, {"predictors": LAGS, "residualize": True}),
         )
     },
+    **{
+        f"{label} by {name}": (frame, own | {"averages": {"cumulative": True}, "tests": RANKS})
+        for label, frame in (("flat donors", FLAT), ("ragged", RAGGED))
+        for name, own in (
+            ("the paper", {"design": {"cov_adj": ["trend"], "anticipation": 2}}),
+            ("sdid", {"weights": SDID | {"time_weights": "mean"}, "design": {"horizon": 5}}),
+            ("lasso", {"weights": {"constraint": "lasso"}, "inference": CALIBRATED}),
+        )
+    },
+    "zeros": (ZEROS, {"weights": {"given": {"d0": 1}}, "inference": {"e_order": 0}}),
+    "two donors": (FEW, {"weights": SDID, "design": {"donors": ["d0", "d1"]}, "tests": RANKS}),
+    "lent covariate": (
+        OWN_X,
+        {"inference": CALIBRATED, "design": {"cov_adj": ["x"], "horizon": 2}, "tests": RANKS},
+    ),
+    "own donors": (
+        PLAIN,
+        {
+            "inference": CALIBRATED,
+            "units": {
+                "t0": {"design": {"donors": ["d0", "d1", "d2", "d3"]}},
+                "t1": {"design": {"donors": ["d3", "d4", "d5", "d6"], "anticipation": 1}},
+            },
+            "robustness": {"backtest": {"laws": 2}},
+        },
+    ),
+    "leverage": (WIDE, {"inference": {"u_sigma": "HC3"}, "weights": {"constraint": "ols"}}),
+    "lagrangian": (
+        LONG,
+        {
+            "weights": {"constraint": "L1-L2", "Q2": 0.55, "V": {"x": 3}},
+            "design": TWO,
+            "inference": {"ridge_df": "lagrangian", "u_order": 0},
+        },
+    ),
+    "a matrix and lags": (
+        PLAIN,
+        {"weights": {"V": (np.eye(17) + 0.2).tolist()}, "design": ONE | {"cointegrated": True}},
+    ),
+    "short scale-free": (PLAIN, {"weights": {"constraint": "ridge", "radius_rule": "scale_free"}}),
+    "malo": (PLAIN, {"weights": {"backend": "malo", "predictors": LAGS}, "design": ONE}),
+    "augmented given": (PLAIN, {"weights": {"augment": "ridge", "given": {"d0": 1}}}),
+    "tested predictors": (
+        PLAIN,
+        {"weights": {"backend": "penalized", "penalty": 0.1, "predictors": LAGS}, "tests": RANKS},
+    ),
+    **{
+        f"backtest of {name}": (
+            PLAIN,
+            {
+                "design": {"horizon": 2, "collapse": collapse},
+                "groups": {"first": ["t0", "t1"]},
+                "robustness": {"backtest": {"laws": 2}},
+            },
+        )
+        for name, collapse in (("cohorts", "cohort"), ("a merged group", ["first"]))
+    },
     "backtest": (PLAIN, {"design": {"horizon": 2}, "robustness": {"backtest": {"laws": 3}}}),
     "backtest of one": (
         GAPS,
@@ -180,7 +243,8 @@ def fingerprint(name):
                 found[f"{table}.{column}"] = [finite.sum(), np.abs(values[finite]).sum(), ordered]
     for code, own in tables["notices"].groupby("code"):
         whole_numbers = re.findall(r"(?<![\w.])\d+(?![\w.]?\d)", " ".join(own.message))
-        found[f"notices.{code}"] = [len(own), sum(map(int, whole_numbers)), 0]
+        words = len(re.findall("[a-zA-Z]{2,}", " ".join(own.message)))
+        found[f"notices.{code}"] = [len(own), sum(map(int, whole_numbers)), words]
     return {key: [float(f"{value:.8g}") for value in own] for key, own in found.items()}
 
 

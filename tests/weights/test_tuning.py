@@ -13,6 +13,7 @@ from scpi_lib.weights import sdid
 from scpi_lib.weights.canonical import most_even_v, supporting_v
 from scpi_lib.weights.estimate import fit_weights, refit
 from scpi_lib.weights.matching import Matching
+from scpi_lib.weights.penalized import PENALTIES
 from scpi_lib.weights.weighting import square_root_of_v
 
 FRAME = make_panel(4, donors=8, adoption=(22,), noise=1.5)
@@ -66,6 +67,7 @@ def test_the_penalty_best_predicts_each_donors_later_outcomes(predictors):
     design = with_predictors(design, *predictors) if predictors else design
     X = Matching(design, np.ones(6)).predictors[:, 1:] if predictors else design.B
     grid, errors = np.geomspace(1e-4, 10, 21), []
+    np.testing.assert_array_equal(PENALTIES, grid)
     for penalty in grid:
         errors.append(0)
         for j in range(8):

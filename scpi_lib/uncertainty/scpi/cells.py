@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.arrays import Floats, Mask
 
 _ERRORS = ("low", "high", "mean", "scale", "lower", "upper")
 _NUMBERS = ("observed", "synthetic", *_ERRORS)
@@ -34,9 +34,6 @@ class Cells:
     """Likewise, whether the user supplied it throughout."""
     heavy: Mask
     """Whether any part assumes no more than a variance, so that Chebyshev's bound must serve."""
-
-    def __getitem__(self, cells: Ints | Mask | slice) -> Self:
-        return type(self)(**{name: array[..., cells] for name, array in vars(self).items()})
 
     def divided(self, by: Floats) -> Self:
         """With all error bounds divided."""
