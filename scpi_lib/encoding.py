@@ -41,6 +41,14 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
     return text.lstrip("\ufeff").rstrip("\x1a"), encoding
 
 
+def as_utf8(content: bytes, encoding: str | None = None) -> tuple[bytes, str]:
+    """What `decode` gives, with the text in UTF-8. Plain ASCII is not copied."""
+    if encoding is None and content.isascii() and b"\0" not in content:
+        return content.rstrip(b"\x1a"), "utf-8"
+    text, encoding = decode(content, encoding)
+    return text.encode(errors="surrogatepass"), encoding
+
+
 def printable(text: str) -> str:
     """The text with escapes for any character that the terminal's encoding lacks."""
     encoding = sys.stdout.encoding or "utf-8"

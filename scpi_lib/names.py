@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 
 from scpi_lib.errors import ConfigError
 
+_DIGITS = re.compile(r"\d+")
 _WHOLE = re.compile(r"([+-]?\d+)\.0*")
 
 
@@ -68,4 +69,4 @@ def counted(count: int, noun: str) -> str:
 
 def in_reading_order(name: str) -> str:
     """A sort key under which unit 2 comes before unit 10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold())
+    return _DIGITS.sub(lambda digits: digits[0].zfill(20), name.casefold())

@@ -41,17 +41,25 @@ def find_header(rows: Sequence[Sequence[object]], wanted: Collection[str]) -> tu
     return position, named[position] if rows else 0
 
 
-def _records(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:
-    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors=_ANY)), "utf-8", _ANY, newline=None)
+def _records(text: bytes, delimiter: str, strict: bool) -> Iterator[list[str]]:
+    lines = io.TextIOWrapper(io.BytesIO(text), "utf-8", _ANY, newline=None)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _detect(text: str, wanted: Collection[str], given: str | None) -> tuple[str, int]:
+def _head(text: bytes) -> bytes:
+    """The start of the text, to the end of a character."""
+    end = _HEAD_BYTES
+    while end < len(text) and text[end] >> 6 == 0b10:
+        end += 1
+    return text[:end]
+
+
+def _detect(text: bytes, wanted: Collection[str], given: str | None) -> tuple[str, int]:
     """The delimiter under which the header names most wanted columns, or else is widest."""
     best = (-1, 0), DELIMITERS[0], 0
     for delimiter in (given,) if given else DELIMITERS:
         try:
-            rows = list(islice(_records(text[:_HEAD_BYTES], delimiter, False), HEAD_ROWS))
+            rows = list(islice(_records(_head(text), delimiter, False), HEAD_ROWS))
         except csv.Error:
             continue
         position, named = find_header(rows, wanted)
@@ -62,11 +70,11 @@ def _detect(text: str, wanted: Collection[str], given: str | None) -> tuple[str,
 
 
 def read_delimited(
-    text: str, source: str, wanted: Collection[str], given: str | None
+    text: bytes, source: str, wanted: Collection[str], given: str | None
 ) -> tuple[pd.DataFrame, str, list[Notice]]:
-    """The cells as text, indexed by row number; the delimiter; and notices."""
+    """From UTF-8: the cells as text, indexed by row number; the delimiter; and notices."""
     delimiter, position = _detect(text, wanted, {"\\t": "\t", "tab": "\t"}.get(given or "", given))
-    head = list(islice(_records(text[:_HEAD_BYTES], delimiter, False), position + HEAD_ROWS))
+    head = list(islice(_records(_head(text), delimiter, False), position + HEAD_ROWS))
     header = [as_name(cell) for cell in head[position]] if head else []
     sample = [row for row in head[position + 1 : -1] if any(row)]
     if sample and all(len(row) == len(header) + 1 for row in sample) and _row_names(sample):
@@ -84,13 +92,13 @@ def read_delimited(
     return frame, delimiter, [Notice(None, "short_rows", message)] if short else []
 
 
-def _regular_rows(text: str, delimiter: str, position: int, width: int) -> Cells | None:
+def _regular_rows(content: bytes, delimiter: str, position: int, width: int) -> Cells | None:
     """Arrow's fast reading, if every line is one full row that it reads as `csv` would."""
-    content, names = text.encode(errors=_ANY), [str(i) for i in range(width)]
+    names = [str(i) for i in range(width)]
     old_mac = b"\r" in content and content.count(b"\r") != content.count(b"\r\n")
     head = content[:_HEAD_BYTES].split(b"\n", position + 1)[:-1]
     broken = len(head) <= position or any(line.count(b'"') % 2 for line in head)
-    if broken or old_mac or _open_quote(text):
+    if broken or old_mac or _open_quote(content):
         return None
     try:
         cells = arrow_csv.read_csv(
@@ -116,7 +124,7 @@ def _regular_rows(text: str, delimiter: str, position: int, width: int) -> Cells
     )
 
 
-def _any_rows(text: str, delimiter: str, position: int, header: list[str], source: str) -> Cells:
+def _any_rows(text: bytes, delimiter: str, position: int, header: list[str], source: str) -> Cells:
     width, number = len(header), 0
     numbers: list[int] = []
     short: list[int] = []
@@ -147,9 +155,9 @@ def _any_rows(text: str, delimiter: str, position: int, header: list[str], sourc
     return pa.concat_tables([*chunks, _columnar(rows, width)]), np.array(numbers, np.int64), short
 
 
-def _open_quote(text: str) -> bool:
+def _open_quote(text: bytes) -> bool:
     """Read strictly only if a quote is left open, where leniency would swallow the next rows."""
-    return '"' in text and text.count('"') % 2 == 1
+    return b'"' in text and text.count(b'"') % 2 == 1
 
 
 def _row_names(rows: list[list[str]]) -> bool:

@@ -14,7 +14,7 @@ import pyarrow.parquet
 from scpi_lib import limits
 from scpi_lib.data.delimited import read_delimited
 from scpi_lib.data.table import Table
-from scpi_lib.encoding import FALLBACK, decode
+from scpi_lib.encoding import FALLBACK, as_utf8
 from scpi_lib.errors import ConfigError, DataError, Notice, ScpiError
 from scpi_lib.names import as_name
 from scpi_lib.options import DataOptions
@@ -126,7 +126,7 @@ def _feather(content: bytes, source: str) -> Table:
 
 def _text(content: bytes, source: str, options: DataOptions, wanted: list[str]) -> Table:
     try:
-        text, encoding = decode(content, options.encoding)
+        text, encoding = as_utf8(content, options.encoding)
     except LookupError:
         raise ConfigError(f'data.encoding: "{options.encoding}" is not a known encoding.') from None
     except UnicodeError as error:

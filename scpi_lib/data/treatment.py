@@ -47,7 +47,13 @@ class Grid:
     @cached_property
     def present(self) -> Mask:
         """Where the table has a row."""
-        return self.spread(np.ones(len(self.unit))) == 1
+        return self.mark(True)
+
+    def mark(self, flags: Mask | bool) -> Mask:
+        """The rows' flags as units by periods, false where the table has no row."""
+        grid = np.zeros(len(self.units) * len(self.timeline), dtype=bool)
+        grid[self.cell] = flags
+        return grid.reshape(len(self.units), -1)
 
 
 @dataclass(frozen=True)
@@ -94,7 +100,7 @@ def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
     on, periods = state == 1, np.arange(len(grid.timeline))
     adoption = np.where(on.any(axis=1), on.argmax(axis=1), NEVER)
     means_off = np.array([_listed(v, options) for v in values]) | (blank & (0.0 not in states))
-    off = (state == 0) | ((grid.spread(means_off[codes].astype(float)) == 1) & ~on)
+    off = (state == 0) | (grid.mark(means_off[codes]) & ~on)
     # Where blank means off, a blank after adoption is a reversal only if the config expects some.
     again = (off if options.reversal == "end_horizon" else state == 0) & (
         periods > adoption[:, None]

@@ -99,7 +99,7 @@ def batch_sizes(units: int, compute: ComputeOptions) -> tuple[int, int]:
     if compute.units_per_job != "auto":
         return compute.units_per_job, compute.units_per_job
     if units > HUGE_STUDY:
-        return 256, 256
+        return 512, 512
     if compute.queue:
         return 64, 64
     return (32, 32) if units > LARGE_STUDY else (1, 8)

@@ -237,3 +237,9 @@ def test_filters(read):
     panel = read(FRAME, drop={"year": [1990, "1991"], "unit": ["d1", "Atlantis"]})
     assert (len(panel.units), panel.timeline.value(0)) == (3, 1992)
     assert [notice.code for notice in panel.notices] == ["nothing_to_drop"]
+
+
+@pytest.mark.parametrize("cut", range(100, 103))
+def test_the_sample_for_the_header_may_end_inside_a_character(read, monkeypatch, cut):
+    monkeypatch.setattr("scpi_lib.data.delimited._HEAD_BYTES", cut)
+    assert_clean(read(FRAME.assign(note="東京" * 9)))

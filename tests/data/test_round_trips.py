@@ -85,7 +85,7 @@ def test_mangled_bytes(kind, tmp_path):
 @settings(max_examples=300)
 @given(st.text('a1,"\n\r ', max_size=14))
 def test_the_fast_reader_reads_as_the_careful_one(body):
-    text = "title\nu,v\nb,2\n" + body
+    text = ("title\nu,v\nb,2\n" + body).encode()
     if (fast := delimited._regular_rows(text, ",", 1, 2)) is not None:
         careful = delimited._any_rows(text, ",", 1, ["u", "v"], "file")
         assert fast[0].to_pylist() == careful[0].to_pylist()

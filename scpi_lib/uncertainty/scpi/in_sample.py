@@ -94,7 +94,7 @@ def _mean_regressors(
         means = np.column_stack([np.isin(rows, block) for block in blocks]).astype(float)
         return rows, constant if overfits(len(rows), len(blocks)) else means, len(blocks)
     shared = design.C[rows]
-    if column_space(np.hstack([shared, constant]))[0].shape[1] > column_space(shared)[0].shape[1]:
+    if not _spans_a_constant(shared):
         shared = np.hstack([shared, constant])
     columns = width + shared.shape[1]
     if overfits(len(rows), columns) if overfit is None else overfit:
@@ -104,6 +104,13 @@ def _mean_regressors(
     if len(blocks) > 1 and not overfits(len(rows), len(blocks) * width + shared.shape[1]):
         slopes = np.hstack([slopes * np.isin(rows, block)[:, None] for block in blocks])
     return rows, np.hstack([slopes, shared]), columns
+
+
+def _spans_a_constant(columns: Floats) -> bool:
+    if (columns == 1).all(axis=0).any():
+        return True
+    extended = np.column_stack([columns, np.ones(len(columns))])
+    return Projection.on(extended).rank == Projection.on(columns).rank
 
 
 def degrees_of_freedom(fit: Fit, ridge_df: str = "rule") -> float:
