@@ -70,7 +70,7 @@ def weights(view: View) -> Figure:
     donors = list(ranked.index[:MOST_DONORS])
     title = "Donor weights" + view.panels_note
     if len(totals) > len(donors):
-        title += f", the {len(donors)} largest of {len(totals)} donors"
+        title += f", the {len(donors)} largest of {len(totals):,} donors"
     rows = rows[rows["donor"].isin(donors)]
     y, weight = rows["donor"].map(donors.index).to_numpy(), rows["weight"].to_numpy()
     colors, count = view.options.colors, len(view.panels)
@@ -87,13 +87,15 @@ def weights(view: View) -> Figure:
         ax.set_xlabel(f"Weight in synthetic {style.short(view.panels[0])}")
         return figure
 
-    x, largest = rows["unit"].map(view.panels.index).to_numpy(), max(1.0, np.abs(weight).max())
+    x, top = rows["unit"].map(view.panels.index).to_numpy(), np.abs(weight).max() or 1.0
+    # Among thousands of donors every weight is small, so the scale follows the largest.
+    scale = min(1.0, 10 ** np.ceil(np.log10(top)))
     ax.scatter(x, y, s=3, color=style.LIGHT, linewidths=0, label="In the pool")
     for sign, color, marker in ((1, colors.synthetic, "o"), (-1, colors.effect, "D")):
-        shown = sign * weight >= _SHOWN_WEIGHT
-        area = _FULL_WEIGHT_AREA / largest * (1 if sign > 0 else 0.7)
+        shown = sign * weight >= _SHOWN_WEIGHT * scale
+        area = _FULL_WEIGHT_AREA / max(scale, top) * (1 if sign > 0 else 0.7)
         ax.scatter(x[shown], y[shown], area * abs(weight[shown]), color, marker=marker, lw=0)
-        for size in ((0.1, 0.5, 1) if sign > 0 else (0.5,)) if shown.any() else ():
+        for size in scale * np.array([0.1, 0.5, 1] if sign > 0 else [0.5]) if shown.any() else ():
             ax.scatter([], [], area * size, color, marker=marker, lw=0, label=f"{sign * size:g}")
     names = [style.short(unit, 22) for unit in view.panels]
     ax.set_xticks(range(count), names, rotation=50, ha="right", rotation_mode="anchor")

@@ -1,5 +1,7 @@
 """Time-averaged effects as forest plots."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,6 +11,7 @@ from scpi_lib.figures.view import View
 from scpi_lib.names import counted
 
 MOST_NAMED_ROWS = 60
+_MOST_BARS = 400
 
 
 def forest(
@@ -23,23 +26,23 @@ def forest(
     ax, at = figure.add_subplot(), np.arange(len(rows))
     color, level = view.options.colors.effect, "" if interval else view.level(rows)
     ax.axvline(0, color=style.GREY, linewidth=0.8)
-    ax.plot(
-        rows["effect"], at, "o", color=color, ms=4.5 if named else 1.5, zorder=3, label="Effect"
-    )
+    dots: dict[str, Any] = {"color": color, "ms": 4.5} if named else {"color": "black", "ms": 1.5}
+    ax.plot(rows["effect"], at, "o", zorder=3, label="Effect", **dots)
     if view.shows_band and not interval and named and len(rows) > 1:
         ends = rows["lower_simultaneous"], rows["upper_simultaneous"]
         label = f"{level} simultaneous band"
         style.bars(ax, at, *ends, True, color=color, alpha=0.2, linewidth=6, label=label)
-    ends = rows["effect"] - rows["above"], rows["effect"] - rows["below"]
+    step = -(-len(rows) // _MOST_BARS) or 1  # More bars would merge into one patch.
+    barred, label = rows[::step], interval or f"{level} prediction interval"
+    ends = barred["effect"] - barred["above"], barred["effect"] - barred["below"]
+    label += f", for 1 in {step}" if step > 1 else ""
     thin = {} if named else {"linewidth": 0.5, "alpha": 0.45}
-    style.bars(
-        ax, at, *ends, True, color=color, label=interval or f"{level} prediction interval", **thin
-    )
+    style.bars(ax, at[::step], *ends, True, color=color, label=label, **thin)
     if named:
         style.row_labels(ax, names)
     else:
         ax.invert_yaxis()
-        ax.set_ylabel(f"Rank among {len(rows)}")
+        ax.set_ylabel(f"Rank among {len(rows):,}")
     ax.set_xlabel(f"Effect on {view.outcome}")
     return style.legend(figure)
 

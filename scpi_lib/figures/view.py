@@ -162,4 +162,4 @@ class View:
         if len(self.panels) == len(self.studied):
             return ""
         order = "" if self.options.units else ", from least to greatest effect"
-        return f" ({len(self.panels)} of {len(self.studied)} units{order})"
+        return f" ({len(self.panels)} of {len(self.studied):,} units{order})"

@@ -87,8 +87,8 @@ def _off_centre(estimates: list[Estimates]) -> Iterator[Notice]:
             message = (
                 f"The average effect of {own.unit or f'group {own.group}'} lies outside its own "
                 "interval, which is moved by the gap that was to be expected without treatment. "
-                "The effect is not, so it is probably biased. Try design.constant: true, or "
-                "weights that fit better."
+                "The effect is not, so it is probably biased. Try weights that fit better, or "
+                "design.constant: true if it is off."
             )
             yield Notice(own.unit, "effect_outside_interval", message)
 

@@ -108,3 +108,28 @@ def test_the_figures_across_scenarios_draw_the_tables_numbers():
     scores = results.backtest.query("predictand == 'TSUS'")
     np.testing.assert_allclose(coverage.lines[0].get_xdata(), scores.coverage)
     np.testing.assert_allclose(length.lines[0].get_xdata(), scores.length_ratio)
+
+
+def test_a_long_forest_shows_every_effect_and_spaces_its_bars(monkeypatch):
+    monkeypatch.setattr("scpi_lib.figures.forests.MOST_NAMED_ROWS", 2)
+    monkeypatch.setattr("scpi_lib.figures.forests._MOST_BARS", 3)
+    results, view = view_of(make_panel(adoption=(20,) * 7))
+    ax = FIGURES["taus"][0](view).axes[0]
+    ranked = rows(results, "TAUS").sort_values("effect", ascending=False)
+    np.testing.assert_allclose(ax.lines[1].get_xdata(), ranked.effect)
+    bars = np.array(ax.collections[0].get_segments())
+    np.testing.assert_allclose(bars[:, :, 0], ranked[["lower", "upper"]][::3])
+    assert bars[:, 0, 1].tolist() == [0, 3, 6]
+    assert ax.collections[0].get_label().endswith("for 1 in 3")
+
+
+def test_small_weights_are_drawn_to_their_own_scale():
+    _, view = view_of(make_panel(adoption=(20, 21)))
+    view.tables["weights"]["weight"] /= 1000
+    figure = FIGURES["weights"][0](view)
+    assert [text.get_text() for text in figure.legends[0].texts][1:] == [
+        "0.0001",
+        "0.0005",
+        "0.001",
+    ]
+    assert figure.axes[0].collections[1].get_sizes().max() > 17
