@@ -74,11 +74,12 @@ def _compare(name: str, own: tuple[float, float], base: float, of: str) -> None:
 
 
 def many_units() -> None:
-    """Against version 0.1, and at ten times the size."""
+    """Against version 0.1, as the medians of three alternating runs; and at ten times the size."""
     for root in (ROOT, released()):  # Compile the solvers.
         whole_run(2, 50, root)
-    few = whole_run(2_000, 50)
-    _compare("2,000 treated units", few, whole_run(2_000, 50, released())[0], "in 0.1")
+    pairs = [[whole_run(2_000, 50, root) for root in (ROOT, released())] for _ in range(3)]
+    few, then = (sorted(runs)[1] for runs in zip(*pairs, strict=True))
+    _compare("2,000 treated units", few, then[0], "in 0.1")
     _compare("20,000 treated units", whole_run(20_000, 50), few[0], "for 2,000")
 
 
