@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from helpers import BOUNDS, make_panel, rows, study
 
+from scpi_lib.diagnostics.sensitivity import sensitivity
+
 FRAME = make_panel(2, adoption=(18, 21), effect=4)
 
 
@@ -49,3 +51,16 @@ def test_the_interval_touches_zero_at_the_breakdown_multiple(sign):
     )
     assert multiple > 1
     assert at["lower" if sign > 0 else "upper"].item() == pytest.approx(0, abs=1e-12)
+
+
+def test_breakdown_is_the_multiple_at_which_an_interval_reaches_zero():
+    columns = {
+        "effect": np.array([3.0, -0.5, 0.2, 0.5]),
+        "out_mean": np.zeros(4),
+        "in_lower": np.array([-1, -0.25, -1, np.nan]),
+        "in_upper": np.array([1, 0.25, 1, np.nan]),
+        "out_lower": np.full(4, -2.0),
+        "out_upper": np.full(4, 4.0),
+    }
+    np.testing.assert_allclose(sensitivity(columns, 1)["breakdown"], [0.5, 0.125, 0, np.nan])
+    assert sensitivity(columns, 0.5)["lower"][0] == sensitivity(columns, 0.125)["upper"][1] == 0

@@ -102,3 +102,10 @@ def test_an_effect_outside_its_interval_is_explained(constant):
     average = rows(results, "TAUS").iloc[0]
     assert (average.lower < average.effect < average.upper) == constant
     assert ("effect_outside_interval" in codes(results, "t0")) != constant
+
+
+def test_automatic_lags_stop_at_a_third_of_the_periods():
+    frame = make_panel(adoption=(21,), noise=0.01)
+    frame["y"] += (frame.unit == "t0") * 50.0
+    fit = fit_weights(design_of(frame), WeightOptions())
+    assert in_sample_model(fit, InferenceOptions(u_serial="auto", u_missp=False)).serial_lags == 7

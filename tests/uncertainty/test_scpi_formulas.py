@@ -395,3 +395,25 @@ def test_collapsing_identical_units_changes_no_coupled_average(sections):
         for own in (units, cohorts)
     )
     np.testing.assert_allclose(*averages, atol=1e-4)
+
+
+def test_a_pool_at_nu_zero_is_the_joint_bound_of_separate_fits():
+    frame = make_panel(adoption=(20, 20, 20))
+    shared = {
+        "sims": 3,
+        "design": {"horizon": 2},
+        "groups": {"pair": ["t0", "t1"], "ends": ["t0", "t2"]},
+        "inference": {"unit_average_bound": "joint"},
+    }
+    pooled = study(frame, weights={"V": "pooled", "nu": 0, "group": "pair"}, **shared)
+    found, expected = (
+        own.effects.query("group in ['all', 'pair']")[["effect", "in_lower", "in_upper"]]
+        for own in (pooled, study(frame, **shared))
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-4)
+    assert rows(pooled, "TAUA", group="ends").in_upper.notna().all()
+
+
+def test_differences_that_are_only_rounding_are_zero():
+    donors = np.array([[0.3], [0.1 + 0.2], [2.3]])
+    np.testing.assert_array_equal(Terms(1, 0, True).columns(donors)[1:, 0], [0, 2.3 - (0.1 + 0.2)])

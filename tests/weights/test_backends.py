@@ -127,8 +127,10 @@ def test_penalized_weights_minimise_their_loss(periods):
 
 
 @pytest.mark.parametrize("constant", [False, True])
-def test_augmentation_cross_validates_as_refitting_each_fold_would(constant):
-    design, options = design_of(FRAME, constant=constant), WeightOptions(augment="ridge")
+@pytest.mark.parametrize("outside", [False, True], ids=["inside the hull", "outside"])
+def test_augmentation_cross_validates_as_refitting_each_fold_would(constant, outside):
+    frame = FRAME.assign(y=FRAME.y * (1 + 2 * outside * (FRAME.unit == "t0")))
+    design, options = design_of(frame, constant=constant), WeightOptions(augment="ridge")
     centred = design.B - design.B.mean(axis=1, keepdims=True)
     penalties = np.linalg.norm(centred - constant * centred.mean(axis=0), 2) ** 2 * PENALTY_STEPS
     folds = [replace(design, fitted=design.fitted & (np.arange(25) != t)) for t in range(20)]

@@ -134,3 +134,13 @@ def test_a_scenario_forgets_what_sdid_has_no_use_for():
         results.study.scenarios["other"]
         == study(make_panel(), weights=SDID, sims=1).study.scenarios["main"]
     )
+
+
+def test_sdid_has_its_intercept_beside_any_other_covariate():
+    frame = make_panel(adoption=(20,)).rename(columns={"x": "age"})
+    shifted = frame.assign(y=frame.y + 40 * (frame.unit == "t0"))
+    here, there = (
+        study(own, weights=SDID, design={"cov_adj": ["age"]}, sims=0) for own in (frame, shifted)
+    )
+    np.testing.assert_allclose(here.weights.weight, there.weights.weight, atol=1e-8)
+    assert set(here.coefficients.covariate) == {"constant", "age"}
