@@ -77,6 +77,11 @@ def _cross_validated(
     shrunk = (values**2 / (values**2 + penalties[:, None])).T
     numerator = own[:, None] - (left[folds] * along) @ shrunk
     errors = (numerator / (free[folds, None] - left[folds] ** 2 @ shrunk)) ** 2
+    return _within_one_error(penalties, errors)
+
+
+def _within_one_error(penalties: Floats, errors: Floats) -> float:
+    """From falling penalties, and each fold's squared error under each."""
     means, best = errors.mean(axis=0), errors.mean(axis=0).argmin()
-    limit = means[best] + errors[:, best].std(ddof=1) / np.sqrt(len(folds))
+    limit = means[best] + errors[:, best].std(ddof=1) / np.sqrt(len(errors))
     return float(penalties[np.argmax(means <= limit)])

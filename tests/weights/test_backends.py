@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy.optimize import minimize
 
 from scpi_lib.errors import ConfigError
 from scpi_lib.options import WeightOptions
+from scpi_lib.weights import augment
 from scpi_lib.weights.augment import PENALTY_STEPS
 from scpi_lib.weights.estimate import refit
 
@@ -128,7 +130,7 @@ def test_penalized_weights_minimise_their_loss(periods):
 
 @pytest.mark.parametrize("constant", [False, True])
 @pytest.mark.parametrize("outside", [False, True], ids=["inside the hull", "outside"])
-def test_augmentation_cross_validates_as_refitting_each_fold_would(constant, outside):
+def test_augmentation_cross_validates_as_refitting_each_fold_would(constant, outside, monkeypatch):
     frame = FRAME.assign(y=FRAME.y * (1 + 2 * outside * (FRAME.unit == "t0")))
     design, options = design_of(frame, constant=constant), WeightOptions(augment="ridge")
     centred = design.B - design.B.mean(axis=1, keepdims=True)
@@ -142,7 +144,9 @@ def test_augmentation_cross_validates_as_refitting_each_fold_would(constant, out
     )
     best = errors.mean(axis=0).argmin()
     limit = errors[:, best].mean() + errors[:, best].std(ddof=1) / np.sqrt(20)
+    monkeypatch.setattr(augment, "_within_one_error", spy := Mock(wraps=augment._within_one_error))
     fit, plain = refit(design, options), refit(design, WeightOptions())
+    np.testing.assert_allclose(spy.call_args.args[1], errors, rtol=1e-5)
     assert fit.details["augment_penalty"] == pytest.approx(
         penalties[errors.mean(axis=0) <= limit].max()
     )
