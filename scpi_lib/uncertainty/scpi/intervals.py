@@ -15,14 +15,10 @@ MAX_FAILED_SHARE = 0.05
 
 def draw_quantile(draws: Floats, level: float) -> Floats:
     """Each column's quantile of its solved draws, infinite ones too; NaN if too many failed."""
+    solved = np.sum(~np.isnan(draws), axis=0)
     if not len(draws):
         return np.full(draws.shape[1], np.nan)
-    ordered = np.sort(draws, axis=0)
-    if np.isfinite(ordered[[0, -1]]).all():  # Nearly always, and several times quicker.
-        place, part = divmod(level * (len(draws) - 1), 1)
-        lower, upper = ordered[int(place)], ordered[int(place) + (part > 0)]
-        return np.asarray(lower + part * (upper - lower))
-    solved, columns = np.sum(~np.isnan(draws), axis=0), np.arange(draws.shape[1])
+    ordered, columns = np.sort(draws, axis=0), np.arange(draws.shape[1])
     rank = level * np.maximum(solved - 1, 0)
     below, above = (ordered[side(rank).astype(int), columns] for side in (np.floor, np.ceil))
     with np.errstate(invalid="ignore"):
