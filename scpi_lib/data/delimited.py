@@ -54,12 +54,12 @@ def _head(text: bytes) -> bytes:
     return text[:end]
 
 
-def _detect(text: bytes, wanted: Collection[str], given: str | None) -> tuple[str, int]:
+def _detect(start: bytes, wanted: Collection[str], given: str | None) -> tuple[str, int]:
     """The delimiter under which the header names most wanted columns, or else is widest."""
     best = (-1, 0), DELIMITERS[0], 0
     for delimiter in (given,) if given else DELIMITERS:
         try:
-            rows = list(islice(_records(_head(text), delimiter, False), HEAD_ROWS))
+            rows = list(islice(_records(start, delimiter, False), HEAD_ROWS))
         except csv.Error:
             continue
         position, named = find_header(rows, wanted)
@@ -73,8 +73,9 @@ def read_delimited(
     text: bytes, source: str, wanted: Collection[str], given: str | None
 ) -> tuple[pd.DataFrame, str, list[Notice]]:
     """From UTF-8: the cells as text, indexed by row number; the delimiter; and notices."""
-    delimiter, position = _detect(text, wanted, {"\\t": "\t", "tab": "\t"}.get(given or "", given))
-    head = list(islice(_records(_head(text), delimiter, False), position + HEAD_ROWS))
+    start = _head(text)
+    delimiter, position = _detect(start, wanted, {"\\t": "\t", "tab": "\t"}.get(given or "", given))
+    head = list(islice(_records(start, delimiter, False), position + HEAD_ROWS))
     header = [as_name(cell) for cell in head[position]] if head else []
     sample = [row for row in head[position + 1 : -1] if any(row)]
     if sample and all(len(row) == len(header) + 1 for row in sample) and _row_names(sample):

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from scpi_lib.arrays import Floats, Ints, Mask
 from scpi_lib.data.panel import NEVER
@@ -33,9 +34,9 @@ class Grid:
     unit: Ints
     period: Ints
 
-    def spread(self, values: Floats) -> Floats:
-        """A column as units by periods, NaN where the table has no row."""
-        grid = np.full(len(self.units) * len(self.timeline), np.nan)
+    def spread(self, values: ArrayLike, absent: float | bool = np.nan) -> NDArray[Any]:
+        """A column as units by periods, in the type of what stands where the table has no row."""
+        grid = np.full(len(self.units) * len(self.timeline), absent)
         grid[self.cell] = values
         return grid.reshape(len(self.units), -1)
 
@@ -47,13 +48,7 @@ class Grid:
     @cached_property
     def present(self) -> Mask:
         """Where the table has a row."""
-        return self.mark(True)
-
-    def mark(self, flags: Mask | bool) -> Mask:
-        """The rows' flags as units by periods, false where the table has no row."""
-        grid = np.zeros(len(self.units) * len(self.timeline), dtype=bool)
-        grid[self.cell] = flags
-        return grid.reshape(len(self.units), -1)
+        return self.spread(True, absent=False)
 
 
 @dataclass(frozen=True)
@@ -100,7 +95,7 @@ def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
     on, periods = state == 1, np.arange(len(grid.timeline))
     adoption = np.where(on.any(axis=1), on.argmax(axis=1), NEVER)
     means_off = np.array([_listed(v, options) for v in values]) | (blank & (0.0 not in states))
-    off = (state == 0) | (grid.mark(means_off[codes]) & ~on)
+    off = (state == 0) | (grid.spread(means_off[codes], absent=False) & ~on)
     # Where blank means off, a blank after adoption is a reversal only if the config expects some.
     again = (off if options.reversal == "end_horizon" else state == 0) & (
         periods > adoption[:, None]
