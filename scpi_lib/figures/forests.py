@@ -1,6 +1,6 @@
 """Time-averaged effects as forest plots."""
 
-from typing import Any
+import math
 
 import numpy as np
 import pandas as pd
@@ -26,13 +26,13 @@ def forest(
     ax, at = figure.add_subplot(), np.arange(len(rows))
     color, level = view.options.colors.effect, "" if interval else view.level(rows)
     ax.axvline(0, color=style.GREY, linewidth=0.8)
-    dots: dict[str, Any] = {"color": color, "ms": 4.5} if named else {"color": "black", "ms": 1.5}
-    ax.plot(rows["effect"], at, "o", zorder=3, label="Effect", **dots)
+    dot, size = (color, 4.5) if named else ("black", 1.5)
+    ax.plot(rows["effect"], at, "o", color=dot, ms=size, zorder=3, label="Effect")
     if view.shows_band and not interval and named and len(rows) > 1:
         ends = rows["lower_simultaneous"], rows["upper_simultaneous"]
         label = f"{level} simultaneous band"
         style.bars(ax, at, *ends, True, color=color, alpha=0.2, linewidth=6, label=label)
-    step = -(-len(rows) // _MOST_BARS) or 1  # More bars would merge into one patch.
+    step = max(math.ceil(len(rows) / _MOST_BARS), 1)  # More bars would merge into one patch.
     barred, label = rows[::step], interval or f"{level} prediction interval"
     ends = barred["effect"] - barred["above"], barred["effect"] - barred["below"]
     label += f", for 1 in {step}" if step > 1 else ""
