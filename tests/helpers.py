@@ -1,5 +1,6 @@
 """Made-up panels, and ways to run studies on them."""
 
+import hashlib
 import json
 import os
 import re
@@ -96,6 +97,12 @@ def replication(name, scenarios=None, **changes):
     return analyze(read_table(path, resolve_config(raw).data).frame, raw)
 
 
+def in_brief(path):
+    """A short file's bytes, or a long one's checksum, so that a failed comparison can be read."""
+    content = path.read_bytes()
+    return content if len(content) < 40 else hashlib.sha256(content).hexdigest()[:20]
+
+
 class Project:
     """A user's folder, in which the real workflow runs."""
 
@@ -139,9 +146,14 @@ class Project:
     def table(self, name="effects"):
         return pd.read_parquet(self.results / f"{name}.parquet")
 
+    def assert_holds(self, frame, **sections):
+        """The published effects are those of this study, computed without the workflow."""
+        expected = study(frame, **sections).effects
+        np.testing.assert_allclose(self.table()[BOUNDS], expected[BOUNDS], rtol=0, atol=1e-9)
+
     def snapshot(self):
         paths = [*self.results.glob("*.parquet"), *self.results.glob("*.csv")]
-        return {path.name: path.read_bytes() for path in paths}
+        return {path.name: in_brief(path) for path in sorted(paths)}
 
     def everything(self):
         """Every file of the results folder, with its time of change."""
@@ -150,7 +162,7 @@ class Project:
 
     def published(self):
         names = (name for name in self.everything() if not re.match(r"cache/|logs/|\.pub", name))
-        return {name: (self.results / name).read_bytes() for name in names}
+        return {name: in_brief(self.results / name) for name in sorted(names)}
 
     def kill_at(self, text, target="all", delay=0.1):
         """Start a run in a process group of its own, and SIGKILL it once it prints `text`."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from scpi_lib.encoding import printable
 from scpi_lib.errors import ConfigError
 from scpi_lib.locks import Lock
+from scpi_lib.names import listing
 from scpi_lib.runner.engine import Engine, refuse
 from scpi_lib.runner.run import Run
 from scpi_lib.runner.unused import in_words, unused_files
@@ -64,6 +65,9 @@ class Attendant:
         for display in self.displays:
             display.end(explained=success or bool(causes))
         if success:
+            if outdated := self.engine.passed_over():
+                files = listing(outdated, most=3)
+                refuse(f"Snakemake ended without bringing {files} up to date. Run again.")
             self.engine.exit_promptly()
             self._summarise()
             return

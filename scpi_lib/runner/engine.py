@@ -48,6 +48,30 @@ class Engine:
         """
         self._workflow.dag.forcefiles.update(paths)
 
+    def passed_over(self) -> list[str]:
+        """After a run: the forced files that a target depends on, and whose jobs did not run."""
+        dag = self._workflow.dag
+        if dag.rules_allowed_for_needrun:  # `--allowed-rules` leaves jobs out on purpose.
+            return []
+        outputs = (path for job in dag.jobs if not dag.finished(job) for path in job.output)
+        return sorted(dag.forcefiles.intersection(outputs))
+
+    def ageless_flag(self) -> Callable[[str], str]:
+        """A flag for an input whose time of change is ignored. Remaking it still reruns its users.
+
+        `ancient` will not do for a file that a rule makes. While such a file exists and its job is
+        due or still running, Snakemake drops every job after it, and ends with success.
+        """
+        from snakemake.io import _IOFile, flag, is_flagged
+
+        by_time = _IOFile.is_newer
+
+        async def is_newer(file: Any, time: float) -> bool:
+            return not is_flagged(file, "ageless") and await by_time(file, time)
+
+        _IOFile.is_newer = is_newer
+        return lambda path: flag(path, "ageless")
+
     def respell_targets(self, spelling: Callable[[str], str]) -> None:
         """A target matches a rule only as the rule spells it; else an old file passes as final."""
         workflow, execute = self._workflow, self._workflow.execute

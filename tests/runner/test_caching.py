@@ -2,11 +2,11 @@
 
 import os
 import shutil
+import time
 
-import numpy as np
 import pandas as pd
 import pytest
-from helpers import BOUNDS, ROOT, Project, make_panel, study
+from helpers import ROOT, Project, make_panel
 
 FRAME = make_panel(adoption=(19, 21))
 BASE = {"sims": 8, "compute": {"draws_per_shard": 8, "units_per_job": 1}}
@@ -30,11 +30,6 @@ def project(finished, tmp_path):
     return Project(tmp_path / "copy")
 
 
-def assert_as_from_scratch(project, frame, **sections):
-    expected = study(frame, **sections).effects
-    np.testing.assert_allclose(project.table()[BOUNDS], expected[BOUNDS], rtol=0, atol=1e-9)
-
-
 def test_no_edit_a_comment_a_touch_or_an_unused_column(project):
     before = project.snapshot()
     with (project.folder / "study.yaml").open("a") as stream:
@@ -44,6 +39,14 @@ def test_no_edit_a_comment_a_touch_or_an_unused_column(project):
     project.write(FRAME.assign(x=0))
     assert fan_out(project.run()) == (0, 0)
     assert project.snapshot() == before
+
+
+def test_a_copy_that_keeps_neither_times_nor_snakemakes_records(project):
+    shutil.rmtree(project.folder / ".snakemake")
+    for age, folder in enumerate(("specs", "fits", "draws", "scenarios")):
+        for path in (project.results / "cache" / folder).iterdir():
+            os.utime(path, (time.time() + 100 - age,) * 2)
+    assert not project.run()
 
 
 def test_levels_groups_figures_and_such_scenarios(project):
@@ -57,20 +60,20 @@ def test_levels_groups_figures_and_such_scenarios(project):
     edits["inference"] = late | {"band_event_times": [1, 2]}
     project.configure(**BASE, **edits)
     assert fan_out(project.run()) == (0, 0)
-    assert_as_from_scratch(project, FRAME, **BASE, **edits)
+    project.assert_holds(FRAME, **BASE, **edits)
 
 
 def test_more_draws(project):
     project.configure(**BASE | {"sims": 13})
     assert fan_out(project.run()) == (0, 2)
-    assert_as_from_scratch(project, FRAME, sims=13)
+    project.assert_holds(FRAME, sims=13)
 
 
 def test_one_units_override_and_undoing_it(project):
     before, units = project.snapshot(), {"t1": {"weights": {"constraint": "ridge"}}}
     project.configure(**BASE, units=units)
     assert fan_out(project.run()) == (1, 1)
-    assert_as_from_scratch(project, FRAME, **BASE, units=units)
+    project.assert_holds(FRAME, **BASE, units=units)
     project.configure(**BASE)
     assert fan_out(project.run()) == (0, 0)
     assert project.snapshot() == before
@@ -81,7 +84,7 @@ def test_one_value_of_a_treated_unit_and_undoing_it(project):
     edited.loc[edited.index[-10], "y"] += 1
     project.write(edited)
     assert fan_out(project.run()) == (1, 1)
-    assert_as_from_scratch(project, edited, **BASE)
+    project.assert_holds(edited, **BASE)
     project.write(FRAME)
     assert fan_out(project.run("tables", "--rerun-triggers", "mtime")) == (0, 0)
     assert project.snapshot() == before

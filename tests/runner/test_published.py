@@ -117,7 +117,7 @@ def test_clean_removes_only_what_the_study_does_not_use(project, capsys, monkeyp
     (project.results / "cache" / "fits" / "notes.npz").write_text("mine")
     before = project.everything()
     monkeypatch.setattr(attendant, "UNUSED_BYTES", 10)
-    engine = SimpleNamespace(log_handlers=list, exit_promptly=list)
+    engine = SimpleNamespace(log_handlers=list, exit_promptly=list, passed_over=list)
     attendant.Attendant(Run(resolve_config(read_config("study.yaml"))), engine).ended(True)
     assert "`scpi-flow clean` frees it" in capsys.readouterr().out
     assert main(["clean", "study.yaml", "--dry-run"]) == 0

@@ -9,12 +9,32 @@ from helpers import Project, make_panel
 from scpi_lib.planning.plan import Job
 from scpi_lib.planning.resources import shard_cost
 
+FRAME = make_panel()
 SECTIONS = {"sims": 60, "compute": {"draws_per_shard": 30}}
+EDITED = SECTIONS | {"inference": {"e_alpha": 0.2}}
+# The second `aggregate` job writes its output, and exits only after the first scenario is drawn.
+LINGER = """
+import atexit, pathlib, sys, time
+
+@atexit.register
+def linger():
+    if not sys.argv[0].endswith("aggregate.py"):
+        return
+    try:
+        pathlib.Path("first").mkdir()
+    except FileExistsError:
+        for _ in range(1200):
+            log = next(pathlib.Path(".snakemake/log").iterdir()).read_text()
+            if "(Rule: draw_figures)" in log:
+                time.sleep(0.5)
+                return pathlib.Path("lingered").touch()
+            time.sleep(0.1)
+"""
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
-    project = Project(tmp_path_factory.mktemp("finished"), make_panel())
+    project = Project(tmp_path_factory.mktemp("finished"), FRAME)
     project.configure(**SECTIONS)
     project.run()
     return project
@@ -32,7 +52,7 @@ def test_a_run_killed_in_every_rule_is_completed_by_the_same_command(tmp_path):
     sections["scenarios"] = {
         "c": {"inference": {"method": "calibrated"}, "tests": {"placebo": False}}
     }
-    project, scratch = (Project(tmp_path / name, make_panel()) for name in ("killed", "scratch"))
+    project, scratch = (Project(tmp_path / name, FRAME) for name in ("killed", "scratch"))
     project.configure(**sections)
     (project.results / "figures").mkdir(parents=True)
     (project.results / "figures" / "mine.txt").write_text("mine")
@@ -71,14 +91,38 @@ def test_a_run_killed_in_every_rule_is_completed_by_the_same_command(tmp_path):
 @pytest.mark.parametrize(
     "folders", [("fits", "draws", "scenarios"), ("specs", "draws"), ("plans",)], ids="+".join
 )
-def test_truncated_cache_files_are_rebuilt(project, finished, folders):
+def test_truncated_cache_files_are_rebuilt(project, folders):
     for folder in folders:
         path = min((project.results / "cache" / folder).iterdir())
         path.write_bytes(path.read_bytes()[:200])
-    # The study's own numbers, through a new aggregation.
-    project.configure(**SECTIONS, units={"t0": {}})
+    project.configure(**EDITED)
     project.run()
-    assert project.snapshot() == finished.snapshot()
+    project.assert_holds(FRAME, **EDITED)
+
+
+@pytest.mark.parametrize("rule", ["fit_unit", "simulate_shard"])
+def test_a_forced_rule_does_not_hold_back_an_edit(project, rule):
+    project.configure(**EDITED)
+    assert project.run("tables", "--forcerun", rule)[rule] > 0
+    project.assert_holds(FRAME, **EDITED)
+
+
+def test_a_checkpoint_that_ends_while_another_job_exits_drops_no_job(tmp_path):
+    project = Project(tmp_path, make_panel(adoption=(20,)))
+    project.configure(sims=0, figures={"dpi": 30}, scenarios={"short": {"design": {"horizon": 2}}})
+    (tmp_path / "sitecustomize.py").write_text(LINGER)
+    jobs = project.run("all", env={"PYTHONPATH": str(tmp_path)})
+    assert (tmp_path / "lingered").exists()
+    assert (jobs["tables"], jobs["figures"], jobs["html_report"]) == (1, 1, 1)
+
+
+def test_a_run_that_passes_over_an_outdated_file_is_no_success(project):
+    path = min((project.results / "cache" / "scenarios").iterdir())
+    path.write_bytes(path.read_bytes()[:200])
+    (project.results / "effects.csv").write_text("spoilt")
+    # Snakemake looks no further than a job whose ancient output is there.
+    assert project.attempt("tables", "--consider-ancient", "tables=scenarios") != 0
+    assert "without bringing results/manifest.json up to date" in project.output
 
 
 def test_a_corrupted_cache_file_is_named_and_then_rebuilt(project, finished):

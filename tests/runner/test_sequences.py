@@ -1,4 +1,4 @@
-"""After any edits, undos, targets, dry runs and kills, a run equals one from scratch."""
+"""After any edits, undos, targets, dry runs, kills, damage and forced rules, a run equals one from scratch."""
 
 import random
 import shutil
@@ -20,6 +20,8 @@ EDITS = [
     {"shift": 1.0},
 ]
 TARGETS = ["all", "tables", "figures", "results/effects.csv", "results/report.html"]
+ACTIONS = ["run", "forget", "dry", "kill", "cut", "delete", "force"]
+RULES = ["prepare", "fit_unit", "simulate_shard", "aggregate", "draw_figures"]
 MINE = {"figures/main/mine.txt": b"mine", "balance.csv": b"also,mine\n"}
 
 
@@ -31,6 +33,21 @@ def apply(project, edits):
     return frame, sections
 
 
+def disturb(project, action, rng):
+    """Do what comes before a run, and return the run's options."""
+    cached = sorted((project.results / "cache").glob("*/*"))
+    some = [path for path in cached if rng.random() < 0.3]
+    if action == "forget":
+        shutil.rmtree(project.folder / ".snakemake", ignore_errors=True)
+    elif action == "cut":
+        for path in some:
+            path.write_bytes(path.read_bytes()[:100])
+    elif action == "delete":
+        for path in some:
+            path.unlink()
+    return ["--forcerun", rng.choice(RULES)] if action == "force" else []
+
+
 def play(folder, seed, steps):
     rng, project, edits = random.Random(seed), Project(folder / "played"), []
     for name, content in MINE.items():
@@ -39,7 +56,7 @@ def play(folder, seed, steps):
     for _ in range(steps):
         edits = edits[:-1] if edits and rng.random() < 0.4 else [*edits, rng.choice(EDITS)]
         frame, sections = apply(project, edits)
-        target, action = rng.choice(TARGETS), rng.choice(["run", "run", "forget", "dry", "kill"])
+        target, action = rng.choice(TARGETS), rng.choice(ACTIONS)
         if action == "dry":
             before = project.everything()
             assert project.attempt(target, "--dry-run") == 0, project.output
@@ -47,9 +64,7 @@ def play(folder, seed, steps):
         elif action == "kill":
             project.kill_at(rng.choice(["Reading", "Aggregating", "Writing", "Finished"]), target)
         else:
-            if action == "forget":
-                shutil.rmtree(project.folder / ".snakemake", ignore_errors=True)
-            project.run(target)
+            project.run(target, *disturb(project, action, rng))
             if target != "figures":
                 found = load_results(project.results).effects
                 pd.testing.assert_frame_equal(found, study(frame, **sections).effects, atol=1e-9)

@@ -37,6 +37,7 @@ except ScpiError as error:
 OUT, ATTENDANT = RUN.folder, Attendant(RUN, ENGINE)
 ENGINE.observe(ATTENDANT)
 ENGINE.respell_targets(RUN.target)
+ageless = ENGINE.ageless_flag()
 # With a queue, nothing whose cost grows with the study runs on the submit host.
 STAYS_HERE = not RUN.study.compute.queue
 
@@ -62,7 +63,7 @@ def planned():
 
 def cached(paths):
     """Inputs that are named by their content, so that their age says nothing."""
-    return [ancient(path) for path in paths]
+    return [ageless(path) for path in paths]
 
 
 def data_to_fetch(wildcards):
