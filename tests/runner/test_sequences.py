@@ -1,4 +1,4 @@
-"""After any edits, undos, targets, dry runs, kills, damage and forced rules, a run equals one from scratch."""
+"""After edits, undos, targets, dry runs, kills and damage, a run equals one from scratch."""
 
 import random
 import shutil
