@@ -32,6 +32,11 @@ class Engine:
         """1 for a command that runs no job, and so needs no `--cores`."""
         return int(self._workflow._cores or 1)
 
+    @property
+    def only_touches(self) -> bool:
+        """Whether `--touch` counts jobs as done without running them."""
+        return bool(self._workflow.touch)
+
     def is_imported(self, root: Path) -> bool:
         """Whether another workflow uses the one under `root` as a module."""
         return Path(self._workflow.main_snakefile).resolve().parent not in (root, root / "workflow")
@@ -126,4 +131,6 @@ class Engine:
 
 def refuse(message: object) -> None:
     """End with one message. Snakemake would pass over any other error if an old file exists."""
-    sys.exit(f"Error: {message}")
+    # Once jobs run, Snakemake catches the exit and would drop a message that it carried.
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(1)

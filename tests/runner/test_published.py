@@ -75,6 +75,22 @@ def test_looking_changes_nothing_and_deleting_spares_the_users_files(project):
     assert project.published() == {"figures/main/mine.png": b"mine"}
 
 
+def test_touching_does_not_pass_for_a_run(project):
+    project.configure(**SMALL, groups={"g": ["t0"]})
+    assert project.attempt("--touch") != 0
+    assert "--touch cannot stand in" in project.output
+    assert "Traceback" not in project.output
+    project.run()
+    assert "g" in set(project.table().group)
+
+
+def test_a_figure_is_refused_by_name_even_after_jobs_have_run(project):
+    project.configure(**SMALL, groups={"g": ["t0"]})
+    assert project.attempt("results/figures/main/placebo.png") != 0
+    assert "(Rule: draw_figures)" in project.output
+    assert project.output.count("placebo.png is not made") == 1
+
+
 def test_nothing_outside_the_output_folder_changes(tmp_path):
     project = Project(tmp_path / "a" / "b", make_panel(adoption=(20,)))
     project.results.mkdir()

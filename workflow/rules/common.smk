@@ -53,9 +53,17 @@ def remake(outdated):
         ENGINE.force(outdated())
 
 
+def written_by(checkpoint, key):
+    """A checkpoint's file, once it is there."""
+    path = str(checkpoint.get(key=key).output[0])
+    if ENGINE.only_touches and not os.path.exists(path):
+        refuse("--touch cannot stand in for a run after the study has changed. Run without it.")
+    return path
+
+
 def planned():
     """The run, once the checkpoint has written its plan."""
-    checkpoints.prepare.get(key=RUN.plan_key)
+    written_by(checkpoints.prepare, RUN.plan_key)
     remake(lambda: RUN.damaged)
     ATTENDANT.planned()
     return RUN
@@ -103,9 +111,7 @@ def tables_of_report(wildcards):
 
 def drawn(scenario):
     """A scenario's archive, once the checkpoint has written it."""
-    key = planned().figure_keys[scenario]
-    checkpoints.draw_figures.get(key=key)
-    return OUT.drawings(key)
+    return written_by(checkpoints.draw_figures, planned().figure_keys[scenario])
 
 
 def figure_name(wildcards):
