@@ -91,13 +91,16 @@ def test_a_run_killed_in_every_rule_is_completed_by_the_same_command(tmp_path):
 @pytest.mark.parametrize(
     "folders", [("fits", "draws", "scenarios"), ("specs", "draws"), ("plans",)], ids="+".join
 )
-def test_truncated_cache_files_are_rebuilt(project, folders):
+def test_truncated_cache_files_are_rebuilt(project, finished, folders):
     for folder in folders:
         path = min((project.results / "cache" / folder).iterdir())
         path.write_bytes(path.read_bytes()[:200])
     project.configure(**EDITED)
     project.run()
     project.assert_holds(FRAME, **EDITED)
+    project.configure(**SECTIONS)
+    project.run()
+    assert project.snapshot() == finished.snapshot()
 
 
 @pytest.mark.parametrize("rule", ["fit_unit", "simulate_shard"])
