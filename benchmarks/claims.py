@@ -6,7 +6,7 @@ import pandas as pd
 
 from benchmarks.common import ROOT, header, row, shipped
 from scpi_lib.api import analyze
-from scpi_lib.names import listing
+from scpi_lib.core.names import listing
 from scpi_lib.study.reading import read_config
 
 SPECIFICATIONS = ("simplex", "ridge", "two_features", "placebo")

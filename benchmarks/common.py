@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.data.files import read_table
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.data.timeline import Timeline

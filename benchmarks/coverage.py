@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import header, row, tables_of_panel
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.options import (
     DesignOptions,
     InferenceOptions,

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.assignments import PANELS, SELECTIONS, PlaceboAssignment, draw_assignment, outcomes
 from benchmarks.common import ROOT, header, row, tables_of_panel
 from benchmarks.coverage import TARGETS
-from benchmarks.laws import PANELS, SELECTIONS, Law, draw_law, outcomes
 from benchmarks.real_panels_figure import draw
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.options import DesignOptions, InferenceOptions, Scenario, WeightOptions
 
 PAPER, SDID, PEER = "Simplex, the paper's", "SDID, calibrated", "Callaway and Sant'Anna"
@@ -28,12 +28,12 @@ Scores = dict[tuple[str, str], Floats]
 """By method and target: the share covered, the length over the shortest, and the relative RMSE."""
 
 
-def intervals(law: Law, method: str) -> dict[str, Floats]:
+def intervals(assignment: PlaceboAssignment, method: str) -> dict[str, Floats]:
     """By target, the effects and the ends of their intervals, with one row for each band."""
-    design = DesignOptions(horizon=law.horizon, constant=True)
-    effects = tables_of_panel(law.values, law.adoption, Scenario(design, *METHODS[method]))[
-        "effects"
-    ]
+    design = DesignOptions(horizon=assignment.horizon, constant=True)
+    effects = tables_of_panel(
+        assignment.values, assignment.adoption, Scenario(design, *METHODS[method])
+    )["effects"]
     found = {}
     for target in TARGETS:
         predictand, _, band = target.partition(" ")
@@ -41,7 +41,9 @@ def intervals(law: Law, method: str) -> dict[str, Floats]:
         rows = np.array(effects["predictand"]) == predictand
         if rows.any():
             values = np.array([effects[name] for name in names], dtype=float)[:, rows]
-            found[target] = values.reshape(3, len(law.adoption) if predictand == "TSUS" else 1, -1)
+            found[target] = values.reshape(
+                3, len(assignment.adoption) if predictand == "TSUS" else 1, -1
+            )
     return found
 
 
@@ -51,18 +53,18 @@ def _peer(python: str) -> "subprocess.Popen[str]":
     return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
 
-def peer_intervals(law: Law, python: str) -> dict[str, Floats]:
+def peer_intervals(assignment: PlaceboAssignment, python: str) -> dict[str, Floats]:
     """The overall average from diff-diff."""
     peer = _peer(python)
     assert peer.stdin
     assert peer.stdout
     sent = {
-        "values": law.values.tolist(),
-        "adoption": law.adoption.tolist(),
-        "horizon": law.horizon,
+        "values": assignment.values.tolist(),
+        "adoption": assignment.adoption.tolist(),
+        "horizon": assignment.horizon,
     }
     print(json.dumps(sent), file=peer.stdin, flush=True)
-    target = "TAUA" if len(law.adoption) > 1 else "TAUS"
+    target = "TAUA" if len(assignment.adoption) > 1 else "TAUS"
     return {target: np.array(json.loads(peer.stdout.readline()), dtype=float).reshape(3, 1, 1)}
 
 
@@ -72,9 +74,11 @@ def measure(
     """One panel's scores. Lengths and errors are relative to those of the simplex fit."""
     found = defaultdict(list)
     for index in range(laws):
-        law = draw_law(values, treated, selection, f"{name} {treated} {selection} {index}")
-        by_method = {method: intervals(law, method) for method in METHODS}
-        by_method |= {PEER: peer_intervals(law, peer)} if peer else {}
+        assignment = draw_assignment(
+            values, treated, selection, f"{name} {treated} {selection} {index}"
+        )
+        by_method = {method: intervals(assignment, method) for method in METHODS}
+        by_method |= {PEER: peer_intervals(assignment, peer)} if peer else {}
         for method, targets in by_method.items():
             for target, own in targets.items():
                 found[method, target].append(own)

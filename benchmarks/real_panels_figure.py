@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 
 _NAMES = {
     "TSUS": "A unit in a period (TSUS)",

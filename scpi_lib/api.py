@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 from tqdm.auto import tqdm
 
+from scpi_lib.core.names import resolve
 from scpi_lib.data.files import frame_table
 from scpi_lib.design.matrices import Designs
 from scpi_lib.diagnostics.reassignment import reassignment_test
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.errors import ConfigError, DataError
-from scpi_lib.names import resolve
 from scpi_lib.options import MAIN
 from scpi_lib.planning.memory import MemoryCache
 from scpi_lib.planning.plan import Plan

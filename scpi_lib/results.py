@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
+from scpi_lib.core.names import hint
 from scpi_lib.errors import ConfigError, StorageError
 from scpi_lib.figures.view import View
-from scpi_lib.names import hint
 from scpi_lib.options import MAIN
 from scpi_lib.report import page, paper
 from scpi_lib.report.scope import records

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
+from scpi_lib.core.names import counted, listing
 from scpi_lib.data.files import read_table
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.layout import Layout
 from scpi_lib.design.matrices import Designs
-from scpi_lib.names import counted, listing
 from scpi_lib.options import MAIN
 from scpi_lib.planning.keys import content_key
 from scpi_lib.planning.scenarios import prepare_study
@@ -58,21 +58,21 @@ def check(study: Study, missing: bool = False) -> Iterator[str]:
 
 
 def _panel(path: str, layout: Layout) -> Iterator[str]:
-    timeline, roster = layout.timeline, layout.roster
+    timeline, roles = layout.timeline, layout.roles
     periods = f"{counted(len(timeline), 'period')}, {timeline.value(0)} to {timeline.value(-1)}"
-    yield f"{path}: {counted(len(roster.unit), 'unit')} and {periods}"
+    yield f"{path}: {counted(len(roles.unit), 'unit')} and {periods}"
     for role, label in (("donor", "Donors"), ("skipped", "Skipped"), ("unused", "Unused")):
-        names = [unit for unit, own in zip(roster.unit, roster.role, strict=True) if own == role]
+        names = [unit for unit, own in zip(roles.unit, roles.role, strict=True) if own == role]
         if names:
             yield f"{label} ({len(names)}): {listing(names, 25)}"
-    missing = {u: len(timeline) - n for u, n in zip(roster.unit, roster.n_periods, strict=True)}
+    missing = {u: len(timeline) - n for u, n in zip(roles.unit, roles.n_periods, strict=True)}
     gaps = [f"{unit} ({count})" for unit, count in Counter(missing).most_common() if count]
     yield f"Gaps in the outcome: {listing(gaps) or 'none'}"
 
 
 def _gaps(panel: Panel, layout: Layout) -> list[str]:
     """Every missing cell of the columns that the scenario reads."""
-    roles, lines = dict(zip(layout.roster.unit, layout.roster.role, strict=True)), []
+    roles, lines = dict(zip(layout.roles.unit, layout.roles.role, strict=True)), []
     for column, grid in panel.values.items():
         for row in np.flatnonzero(np.isnan(grid).any(axis=1)):
             periods = (panel.timeline.value(int(at)) for at in np.flatnonzero(np.isnan(grid[row])))

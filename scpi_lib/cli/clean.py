@@ -4,11 +4,11 @@ import os
 from dataclasses import replace
 from functools import partial
 
+from scpi_lib.core.names import counted
 from scpi_lib.data.files import read_table
-from scpi_lib.names import counted
 from scpi_lib.planning.keys import content_key
 from scpi_lib.planning.scenarios import prepare_study
-from scpi_lib.runner.attendant import claim
+from scpi_lib.runner.hooks import claim
 from scpi_lib.runner.run import Run
 from scpi_lib.runner.unused import in_words, unused_files
 from scpi_lib.storage.versions import code_version

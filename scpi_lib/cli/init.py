@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from scpi_lib.core.names import as_name, listing
 from scpi_lib.data.files import read_table
 from scpi_lib.data.guess import Guess, guess_columns
 from scpi_lib.data.table import Table, distinct
 from scpi_lib.errors import ConfigError, ScpiError
-from scpi_lib.names import as_name, listing
 from scpi_lib.options import MAIN, DataOptions
 from scpi_lib.planning.scenarios import prepare_study
 from scpi_lib.runner.location import workflow_root

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import scpi_lib
 from scpi_lib.cli import run as launch
-from scpi_lib.encoding import printable
+from scpi_lib.data.encoding import printable
 from scpi_lib.errors import ScpiError
 from scpi_lib.study.reading import read_config
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib import limits
-from scpi_lib.arrays import Floats
+from scpi_lib.core import limits
+from scpi_lib.core.arrays import Floats
+from scpi_lib.core.names import as_name, counted, find, fold, listing
 from scpi_lib.data.filters import filter_rows
 from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.panel import NEVER, Panel
@@ -17,7 +18,6 @@ from scpi_lib.data.treatment import Grid, read_adoption
 from scpi_lib.data.unit_names import read_units, refuse_split_units
 from scpi_lib.data.wide import DEFAULT_TIME, looks_wide, to_long
 from scpi_lib.errors import DataError
-from scpi_lib.names import as_name, counted, find, fold, listing
 from scpi_lib.options import DataOptions
 
 

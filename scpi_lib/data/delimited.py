@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from scpi_lib.arrays import Ints
+from scpi_lib.core.arrays import Ints
+from scpi_lib.core.names import as_name, counted, fold, listing
 from scpi_lib.errors import DataError, Notice
-from scpi_lib.names import as_name, counted, fold, listing
 
 DELIMITERS = (",", ";", "\t", "|")
 HEAD_ROWS = 200

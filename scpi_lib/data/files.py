@@ -11,12 +11,12 @@ import pyarrow as pa
 import pyarrow.feather
 import pyarrow.parquet
 
-from scpi_lib import limits
+from scpi_lib.core import limits
+from scpi_lib.core.names import as_name
 from scpi_lib.data.delimited import read_delimited
+from scpi_lib.data.encoding import FALLBACK, as_utf8
 from scpi_lib.data.table import Table
-from scpi_lib.encoding import FALLBACK, as_utf8
 from scpi_lib.errors import ConfigError, DataError, Notice, ScpiError
-from scpi_lib.names import as_name
 from scpi_lib.options import DataOptions
 
 FORMATS = "CSV, TSV, Parquet, Feather, Stata and Excel files, also gzipped"

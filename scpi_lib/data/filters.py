@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scpi_lib.arrays import Mask
+from scpi_lib.core.arrays import Mask
+from scpi_lib.core.names import as_name, find, hint, listing, nearest
+from scpi_lib.data.periods import DateStyle
 from scpi_lib.data.switches import read_switch
 from scpi_lib.data.table import Table, distinct, is_missing
 from scpi_lib.data.times import cell_period, date_style, read_periods, reads_as_period
 from scpi_lib.errors import ConfigError, Notice
-from scpi_lib.names import as_name, find, hint, listing, nearest
 from scpi_lib.options import DataOptions, Values
 from scpi_lib.options.common import Range
-from scpi_lib.periods import DateStyle
 
 _LIKELY_TYPO = 0.8
 

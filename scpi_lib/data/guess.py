@@ -11,8 +11,9 @@ from itertools import product
 
 import numpy as np
 
-from scpi_lib import limits
-from scpi_lib.arrays import Ints
+from scpi_lib.core import limits
+from scpi_lib.core.arrays import Ints
+from scpi_lib.core.names import as_name
 from scpi_lib.data.build import place_rows
 from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.panel import NEVER
@@ -30,7 +31,6 @@ from scpi_lib.data.wide import (
     wide_variables,
 )
 from scpi_lib.errors import ScpiError
-from scpi_lib.names import as_name
 from scpi_lib.options import DataOptions
 
 _LEAST_FILL = 0.2

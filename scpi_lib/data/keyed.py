@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
+from scpi_lib.core.names import as_name, find
+from scpi_lib.data.encoding import decode
 from scpi_lib.data.files import read_table
 from scpi_lib.data.keyed import Keyed
 from scpi_lib.data.numbers import Numbers
-from scpi_lib.encoding import decode
 from scpi_lib.errors import ConfigError
-from scpi_lib.names import as_name, find
 from scpi_lib.options import DataOptions
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scpi_lib.arrays import Floats, Mask
+from scpi_lib.core.arrays import Floats, Mask
 from scpi_lib.data.table import MISSING, Table
 from scpi_lib.errors import DataError, Notice
 from scpi_lib.options import DataOptions

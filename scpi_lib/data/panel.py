@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.core.arrays import Floats, Ints, Mask
+from scpi_lib.core.names import resolve
+from scpi_lib.data.seeding import unit_seeds
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.data.traits import having
 from scpi_lib.errors import Notice
-from scpi_lib.lottery import tickets
-from scpi_lib.names import resolve
 from scpi_lib.options import Selection, UnitFilter
 
 NEVER = 2**40
@@ -94,10 +94,10 @@ class Panel:
         )
 
     @cached_property
-    def tickets(self) -> Ints:
+    def unit_seeds(self) -> Ints:
         """By unit, the number under which seeded samples know it. No treated value shapes it."""
         untreated = np.arange(len(self.timeline)) < self.adoption[:, None]
-        return tickets(np.where(untreated, self.values[self.outcome], np.nan))
+        return unit_seeds(np.where(untreated, self.values[self.outcome], np.nan))
 
     def cohort_name(self, adoption: int) -> str:
         """The name of the units that adopt at this position."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from scpi_lib.names import fold
+from scpi_lib.core.names import fold
 
 SWITCH = {
     **dict.fromkeys(("1", "true", "t", "yes", "y"), 1.0),

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scpi_lib.arrays import Ints, Mask
+from scpi_lib.core.arrays import Ints, Mask
+from scpi_lib.core.names import as_name, fold, resolve
 from scpi_lib.errors import DataError, Notice
-from scpi_lib.names import as_name, fold, resolve
 
 MISSING = frozenset({"", "na", "nan", ".", "..", "#n/a", "n/a", "<na>", "null", "none", "nat"})
 """Cell texts, in lower case, that mean missing in any column but the unit's."""

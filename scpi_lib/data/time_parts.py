@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from scpi_lib.core.names import as_name
+from scpi_lib.data.periods import DateStyle
 from scpi_lib.data.table import Table, distinct
 from scpi_lib.data.times import cell_period, reads_as_period
 from scpi_lib.errors import ConfigError
-from scpi_lib.names import as_name
-from scpi_lib.periods import DateStyle
 
 _KINDS = {"Q": r"quart|qtr|trim|^q$", "H": r"half|semest|^h$", "-": r"mon|^mo?$|mes|mois"}
 _MOST = {"Q": 4, "H": 2, "-": 12}

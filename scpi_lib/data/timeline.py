@@ -7,10 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Mask
-from scpi_lib.errors import ConfigError
-from scpi_lib.options.common import Periods
-from scpi_lib.periods import (
+from scpi_lib.core.arrays import Floats, Mask
+from scpi_lib.data.periods import (
     AmbiguousDateError,
     DateStyle,
     Span,
@@ -18,6 +16,8 @@ from scpi_lib.periods import (
     from_axis,
     parse_period,
 )
+from scpi_lib.errors import ConfigError
+from scpi_lib.options.common import Periods
 
 Kind = Literal["integer", "number", "date", "datetime"]
 

@@ -10,12 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.data.numbers import plain_number
-from scpi_lib.data.table import Table, distinct, is_missing
-from scpi_lib.data.timeline import Kind, Timeline
-from scpi_lib.errors import DataError
-from scpi_lib.periods import (
+from scpi_lib.data.periods import (
     AmbiguousDateError,
     DateStyle,
     Span,
@@ -24,6 +21,9 @@ from scpi_lib.periods import (
     from_axis,
     parse_period,
 )
+from scpi_lib.data.table import Table, distinct, is_missing
+from scpi_lib.data.timeline import Kind, Timeline
+from scpi_lib.errors import DataError
 
 
 def date_style(values: list[Any], known: DateStyle, compact: bool = True) -> DateStyle:

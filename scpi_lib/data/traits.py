@@ -4,12 +4,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from scpi_lib.arrays import Mask
+from scpi_lib.core.arrays import Mask
+from scpi_lib.core.names import find, hint
+from scpi_lib.data.periods import DateStyle, parse_period
 from scpi_lib.data.switches import read_switch
 from scpi_lib.errors import ConfigError
-from scpi_lib.names import find, hint
 from scpi_lib.options.common import Range, Values
-from scpi_lib.periods import DateStyle, parse_period
 
 
 def having(texts: tuple[str, ...], wanted: Range | Values, key: str) -> Mask:

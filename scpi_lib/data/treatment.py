@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.core.arrays import Floats, Ints, Mask
+from scpi_lib.core.names import as_name, counted, fold, resolve
 from scpi_lib.data.panel import NEVER
 from scpi_lib.data.switches import read_switch, reads_as_switch
 from scpi_lib.data.table import Table, distinct, is_missing
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.data.times import date_style, read_periods, reads_as_period
 from scpi_lib.errors import ConfigError, DataError, Notice
-from scpi_lib.names import as_name, counted, fold, resolve
 from scpi_lib.options import DataOptions, Period
 
 _INFINITE = ("inf", "+inf", "infinity", ".inf", "never")

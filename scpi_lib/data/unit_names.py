@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scpi_lib.arrays import Ints, Mask
+from scpi_lib.core.arrays import Ints, Mask
+from scpi_lib.core.names import as_name, fold, in_reading_order
 from scpi_lib.data.table import Table, distinct
 from scpi_lib.errors import DataError
-from scpi_lib.names import as_name, fold, in_reading_order
 
 _SPREADSHEET_ERROR = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|N/A|a formula.*)")
 _PUNCTUATION = re.compile(r"(?<!\d)[\W_]+(?!\d)|[\W_]+$|(?<=[^\W\d])[\W_]+")

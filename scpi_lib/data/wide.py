@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import pandas as pd
 
+from scpi_lib.core.names import as_name, find, listing, resolve
+from scpi_lib.data.periods import AmbiguousDateError, DateStyle
 from scpi_lib.data.table import Table
 from scpi_lib.data.times import cell_period
 from scpi_lib.errors import DataError
-from scpi_lib.names import as_name, find, listing, resolve
 from scpi_lib.options import DataOptions
-from scpi_lib.periods import AmbiguousDateError, DateStyle
 
 DEFAULT_TIME = "period"
 LEAST_PERIODS = 5

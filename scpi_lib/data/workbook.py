@@ -12,11 +12,11 @@ from xml.etree import ElementTree
 import pandas as pd
 from python_calamine import CalamineWorkbook
 
-from scpi_lib import limits
+from scpi_lib.core import limits
+from scpi_lib.core.names import as_name, find, hint, listing
 from scpi_lib.data.delimited import HEAD_ROWS, find_header
 from scpi_lib.data.table import Table
 from scpi_lib.errors import ConfigError, DataError
-from scpi_lib.names import as_name, find, hint, listing
 
 Faults = Iterator[tuple[int, int, str]]
 """Row, column and text of the cells that calamine reads as empty although they are not."""

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from scpi_lib import limits
-from scpi_lib.arrays import Mask
+from scpi_lib.core import limits
+from scpi_lib.core.arrays import Mask
+from scpi_lib.core.names import counted, find, hint, listing
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.design.matrices import BUILT_IN_COVARIATES, Covariate, Design
 from scpi_lib.errors import ConfigError, Notice, UnitError
-from scpi_lib.names import counted, find, hint, listing
 from scpi_lib.options import DesignOptions, Pool
 
 MIN_PERIODS = 4
@@ -91,7 +91,7 @@ def build_design(
         adoption=adoption - start,
         cointegrated=options.cointegrated,
         size=len(panel.cohorts.get(unit, [unit])),
-        tickets=panel.tickets[columns],
+        seeds=panel.seeds[columns],
         uneven=None if calendar[-1] == len(calendar) else calendar,
     )
     design, notices = drop_donors(design, options.missing)

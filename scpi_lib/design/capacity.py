@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import accumulate
 
-from scpi_lib import limits
+from scpi_lib.core import limits
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import ConfigError, Notice
 from scpi_lib.options import Scenario, UnitOptions

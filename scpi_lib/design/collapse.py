@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from scpi_lib.core.names import listing
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.sizes import unit_sizes
 from scpi_lib.errors import ConfigError
-from scpi_lib.names import listing
 from scpi_lib.options import ALL, Scenario
 
 

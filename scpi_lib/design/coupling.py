@@ -1,9 +1,9 @@
 """The units that are solved as one problem, and the limit on its size."""
 
-from scpi_lib import limits
+from scpi_lib.core import limits
+from scpi_lib.core.names import hint
 from scpi_lib.design.matrices import Designs, averaged_designs
 from scpi_lib.errors import ConfigError, Notice
-from scpi_lib.names import hint
 from scpi_lib.options import ALL, Scenario
 
 

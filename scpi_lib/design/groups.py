@@ -1,8 +1,8 @@
 """Which of the studied units each group holds."""
 
+from scpi_lib.core.names import listing
 from scpi_lib.data.panel import Panel
 from scpi_lib.errors import ConfigError, Notice
-from scpi_lib.names import listing
 from scpi_lib.options import ALL, Scenario, Selection
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from scpi_lib.core.names import listing
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.design.build import needed_columns
@@ -10,13 +11,12 @@ from scpi_lib.design.collapse import merged_rows, with_means
 from scpi_lib.design.coupling import pooled_units
 from scpi_lib.design.groups import select_groups
 from scpi_lib.design.matrices import Design, Designs
-from scpi_lib.design.roster import Roster, roster
+from scpi_lib.design.roles import UnitRoles, unit_roles
 from scpi_lib.design.scope import in_scope
 from scpi_lib.design.sizes import unit_sizes
-from scpi_lib.design.supplied import Files, GivenRegressors, Supplier
+from scpi_lib.design.supplied import Files, GivenRegressors, UserMatrices
 from scpi_lib.design.units import nothing_to_fit, override_keys, treated_rows, unit_designs
 from scpi_lib.errors import DataError, Notice
-from scpi_lib.names import listing
 from scpi_lib.options import Pool, Scenario, UnitFilter, UnitOptions
 
 
@@ -26,7 +26,7 @@ class Layout:
 
     timeline: Timeline
     origin: int
-    roster: Roster
+    roles: UnitRoles
     lengths: dict[str, dict[Pool, tuple[int, ...]]]
     """By studied unit and pool, the numbers of event times that a time average may span."""
     groups: dict[str, tuple[str, ...]]
@@ -87,7 +87,7 @@ def lay_out(
             Notice(name, "cohort", f"The mean of {listing(members, 30)}.")
             for name, members in panel.cohorts.items()
         ]
-    overrides, supplier = override_keys(panel, scenario), Supplier(panel, files)
+    overrides, user_matrices = override_keys(panel, scenario), UserMatrices(panel, files)
     designs, regressors, own_pool = {}, {}, scenario.averages.donor_pool == "own"
 
     def build(name: str) -> tuple[list[Design], list[Notice]]:
@@ -101,8 +101,8 @@ def lay_out(
         options = _unit_options(scenario, overrides, name)
         notices += found
         if own:
-            designs[name] = tuple(supplier.completed(design, options) for design in own)
-            regressors[name] = {d.pool: supplier.regressors(d, options.inference) for d in own}
+            designs[name] = tuple(user_matrices.completed(design, options) for design in own)
+            regressors[name] = {d.pool: user_matrices.regressors(d, options.inference) for d in own}
     if not designs:
         raise DataError(nothing_to_fit(panel, treated, notices))
     for name in sorted(set(overrides) - set(treated)):
@@ -113,7 +113,7 @@ def lay_out(
     layout = Layout(
         timeline=panel.timeline,
         origin=panel.origin,
-        roster=roster(panel, treated, designs, {name for own in donors for name in own}),
+        roles=unit_roles(panel, treated, designs, {name for own in donors for name in own}),
         lengths={
             name: {design.pool: _lengths(design, scenario, len(treated)) for design in own}
             for name, own in designs.items()

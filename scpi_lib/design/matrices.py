@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.core.arrays import Floats, Ints, Mask
 from scpi_lib.options import Pool
 
 BUILT_IN_COVARIATES = ("constant", "trend")
@@ -49,7 +49,7 @@ class Design:
     given_P: Floats | None = None
     given_v: Floats | None = None
     """V over every feature and period of the window: a matrix, or its diagonal."""
-    tickets: Ints | None = None
+    seeds: Ints | None = None
     """By column, the number under which seeded samples know the unit."""
     uneven: Floats | None = None
     """The periods' places in the calendar, from 1, if they are not consecutive."""
@@ -70,9 +70,9 @@ class Design:
         return np.ones(self.n_post, dtype=bool) if self.report is None else self.report
 
     @property
-    def unit_tickets(self) -> Ints:
-        """The tickets, or for a design that is built without a panel the columns' positions."""
-        return np.arange(len(self.donors) + 1) if self.tickets is None else self.tickets
+    def unit_seeds(self) -> Ints:
+        """The seeds, or for a design that is built without a panel the columns' positions."""
+        return np.arange(len(self.donors) + 1) if self.seeds is None else self.seeds
 
     @property
     def y(self) -> Floats:
@@ -213,7 +213,7 @@ class Design:
             values=values,
             given_P=given_P,
             predictor_means=self.predictor_values[:, columns],
-            tickets=self.unit_tickets[columns],
+            seeds=self.unit_seeds[columns],
         )
 
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
+from scpi_lib.core.names import counted, find, listing
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.build import MIN_DONORS
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import ConfigError, Notice, UnitError
-from scpi_lib.names import counted, find, listing
 from scpi_lib.options import Predictor
 
 

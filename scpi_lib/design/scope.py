@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import Ints, Mask
+from scpi_lib.core.arrays import Ints, Mask
+from scpi_lib.core.names import find
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.design.collapse import merged_rows
 from scpi_lib.errors import Notice
-from scpi_lib.names import find
 from scpi_lib.options import DesignOptions, Scenario
 
 

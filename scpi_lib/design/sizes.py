@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.core.arrays import Floats, Ints
+from scpi_lib.core.names import find, listing
 from scpi_lib.data.panel import Panel
 from scpi_lib.errors import DataError
-from scpi_lib.names import find, listing
 
 
 def mean_sizes(panel: Panel, column: str, rows: Ints, before: Ints | int) -> Floats:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.core.arrays import Floats, Ints
+from scpi_lib.core.names import find, hint, listing
 from scpi_lib.data.keyed import Keyed
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import ConfigError
-from scpi_lib.names import find, hint, listing
 from scpi_lib.options import InferenceOptions, Matrix, UnitOptions
 
 Files = Mapping[str, Keyed | Floats]
@@ -26,7 +26,7 @@ class GivenRegressors:
 
 
 @dataclass(frozen=True)
-class Supplier:
+class UserMatrices:
     """Finds a design's part of each supplied matrix."""
 
     panel: Panel

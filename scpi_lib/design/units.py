@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from scpi_lib.core.names import counted, listing
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.design.build import build_design
 from scpi_lib.design.matrices import Design
 from scpi_lib.design.predictors import with_predictors
 from scpi_lib.errors import ConfigError, Notice, UnitError
-from scpi_lib.names import counted, listing
 from scpi_lib.options import Pool, Scenario, UnitOptions
 
 

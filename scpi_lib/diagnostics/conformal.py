@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, rms
+from scpi_lib.core.arrays import Floats, Ints, rms
 from scpi_lib.design.matrices import Design
 from scpi_lib.diagnostics.over_time import change_notice, on_outcome_alone
 from scpi_lib.diagnostics.results import TestResult

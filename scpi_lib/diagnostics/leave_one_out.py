@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.design.build import MIN_DONORS
 from scpi_lib.errors import UnitError
 from scpi_lib.options import WeightOptions

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import at_least, rmspe, rmspe_ratio, split, swapped_gaps
 from scpi_lib.errors import Notice, UnitError
@@ -39,8 +39,8 @@ def leave_two_out(fit: Fit, weights: WeightOptions, options: LeaveTwoOutOptions)
         raise UnitError("A cohort's mean is not like one donor. Use the placebo test.")
     if units < 5:
         raise UnitError("It needs at least 4 donors.")
-    by_ticket = np.argsort(design.unit_tickets[1:]) + 1
-    pairs = by_ticket[np.column_stack(np.triu_indices(units - 1, 1))]
+    by_seed = np.argsort(design.unit_seeds[1:]) + 1
+    pairs = by_seed[np.column_stack(np.triu_indices(units - 1, 1))]
     # A sample may miss the matches that are lost, so it starts with one counted as lost.
     sampled = int(bool(options.max_pairs) and len(pairs) > (options.max_pairs or 0))
     if sampled:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from scpi_lib.core.names import listing
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import at_least, rmspe_ratio, split, swapped_gaps
 from scpi_lib.errors import Notice, UnitError
-from scpi_lib.names import listing
 from scpi_lib.options import PlaceboOptions, WeightOptions
 from scpi_lib.weights.fit import Fit
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, rms, whole
+from scpi_lib.core.arrays import Floats, Ints, rms, whole
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.build import MIN_DONORS, MIN_PERIODS, drop_donors
 from scpi_lib.design.matrices import Design
@@ -40,7 +40,7 @@ class Window:
     design: Design
     weights: WeightOptions
     missing: str
-    seats: tuple[Ints, ...]
+    positions: tuple[Ints, ...]
     """For each unit or cohort that adopts then, its places in an assignment."""
     sizes: Floats
     """By column, how much the unit would count if it adopted then."""
@@ -53,11 +53,14 @@ class Window:
         return complete and plain and shares_matching(self.design, self.weights)
 
     def gaps(self, assignments: Ints, treated: int) -> Floats:
-        """By assignment, seat and period. The first `treated` places of each are no donors."""
+        """By assignment, position and period. The first `treated` places of each are no donors."""
         if self.quick:
             return self._quick_gaps(assignments, treated)
         return np.array(
-            [[self._gaps(own[seat], own[treated:]) for seat in self.seats] for own in assignments]
+            [
+                [self._gaps(own[position], own[treated:]) for position in self.positions]
+                for own in assignments
+            ]
         )
 
     def _gaps(self, members: Ints, donors: Ints) -> Floats:
@@ -80,16 +83,18 @@ class Window:
         from scpi_lib.solvers.batch import simplex_fits
 
         matching = Matching(self.design, square_root_of_v(self.design, self.weights))
-        features, outcomes, seats = matching.features, matching.outcomes, len(self.seats)
+        features, outcomes, positions = matching.features, matching.outcomes, len(self.positions)
         targets, observed = (
-            np.stack([self._mean(grid, assignments[:, seat]) for seat in self.seats], axis=1)
+            np.stack(
+                [self._mean(grid, assignments[:, position]) for position in self.positions], axis=1
+            )
             for grid in (features, outcomes)
         )
         if features.shape[1] <= _MOST_BARRED:
             barred = np.zeros(assignments.shape, dtype=bool)
             np.put_along_axis(barred, assignments[:, :treated], True, axis=1)
             flat = targets.reshape(-1, len(features))
-            weights = simplex_fits(features, flat, barred.repeat(seats, axis=0))[0]
+            weights = simplex_fits(features, flat, barred.repeat(positions, axis=0))[0]
             return observed - (weights @ outcomes.T).reshape(observed.shape)
         for row, donors in enumerate(np.sort(assignments[:, treated:], axis=1)):
             observed[row] -= simplex_fits(features[:, donors], targets[row])[0] @ outcomes.T[donors]
@@ -109,18 +114,18 @@ class Drawn:
 
 @dataclass(frozen=True)
 class Reassignment:
-    """A pool of treated units and donors, in the order of their tickets."""
+    """A pool of treated units and donors, in the order of their seeds."""
 
     windows: tuple[Window, ...]
     real: Ints
-    """The real assignment: the treated units' columns by seat, then the donors'."""
+    """The real assignment: the treated units' columns by position, then the donors'."""
     length: int
     seed: int
 
     @property
     def treated(self) -> int:
         """The number of units that an assignment treats."""
-        return sum(len(seat) for window in self.windows for seat in window.seats)
+        return sum(len(position) for window in self.windows for position in window.positions)
 
     @property
     def event_time(self) -> Ints:
@@ -152,7 +157,9 @@ class Reassignment:
             outcomes = window.design.values[window.design.outcome]
             gaps[np.abs(gaps) <= ROUNDING * rms(outcomes[~np.isnan(outcomes)])] = 0.0
             failed |= ~whole(rmspe(gaps), axis=1)
-            size = np.stack([window.sizes[assignments[:, seat]].sum(1) for seat in window.seats], 1)
+            size = np.stack(
+                [window.sizes[assignments[:, position]].sum(1) for position in window.positions], 1
+            )
             sums += np.einsum("as,ast->at", size, np.nan_to_num(gaps))
             sizes += np.einsum("as,ast->at", size, ~np.isnan(gaps))
         paths = sums / np.where(sizes > 0, sizes, np.nan)
@@ -179,7 +186,7 @@ def reassignment(
     members = sorted(members, key=lambda own: (own[0].start + own[0].adoption, own[0].size))
     units = [unit for design, _, _ in members for unit in cohorts.get(design.unit, [design.unit])]
     rows = np.array([panel.index[name] for name in (*units, *sorted(donors))])
-    pool, real = rows[np.argsort(panel.tickets[rows])], panel.tickets[rows].argsort().argsort()
+    pool, real = rows[np.argsort(panel.seeds[rows])], panel.seeds[rows].argsort().argsort()
 
     windows: dict[object, Window] = {}
     place = 0
@@ -193,8 +200,8 @@ def reassignment(
             if np.isnan(sizes).any():
                 raise UnitError(f'Its donors need a positive "{weight}" too, for averages.weight.')
             windows[key] = Window(wide, weights, options.missing, (), sizes)
-        seat, place = np.arange(place, place + design.size), place + design.size
-        windows[key] = replace(windows[key], seats=(*windows[key].seats, seat))
+        position, place = np.arange(place, place + design.size), place + design.size
+        windows[key] = replace(windows[key], positions=(*windows[key].positions, position))
     return Reassignment(tuple(windows.values()), real, length, seed)
 
 
@@ -203,7 +210,7 @@ def _over_pool(panel: Panel, design: Design, pool: Ints, weights: WeightOptions)
     values = {
         name: panel.values[name][pool, first : first + len(design.y)].T for name in design.values
     }
-    wide = replace(design, unit=names[0], donors=tuple(names[1:]), values=values, tickets=None)
+    wide = replace(design, unit=names[0], donors=tuple(names[1:]), values=values, seeds=None)
     if not weights.predictors:
         return replace(wide, predictor_means=None)
     return replace(wide, predictor_means=predictor_means(panel, wide, weights.predictors)[1])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.errors import Notice
 
 

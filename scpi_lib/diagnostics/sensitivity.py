@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 
 DEFAULT_MULTIPLES = (0.25, 0.5, 1.0, 1.5, 2.0)
 

@@ -5,9 +5,9 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from scpi_lib.core.names import counted
 from scpi_lib.figures import style
 from scpi_lib.figures.view import View
-from scpi_lib.names import counted
 from scpi_lib.options import MAIN
 
 _PREDICTANDS = {

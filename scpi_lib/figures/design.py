@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from scpi_lib.core.names import counted
 from scpi_lib.figures import style
 from scpi_lib.figures.forests import MOST_NAMED_ROWS
 from scpi_lib.figures.view import View
-from scpi_lib.names import counted
 
 MOST_DONORS = 40
 _SHOWN_WEIGHT = 0.005
@@ -146,7 +146,7 @@ def pooling(view: View) -> Figure:
     ax.plot(
         rows["nu"], rows["average_imbalance"], "o-", color=colors.effect, label="Of the average"
     )
-    ax.axvline(chosen, color=style.GREY, linestyle=":", label=f"Chosen: ν = {chosen:.2f}")
+    ax.axvline(chosen, color=style.GREY, linestyle=":", label=f"DonorWeights: ν = {chosen:.2f}")
     ax.set(xlabel="ν, from separate (0) to fully pooled (1)", ylabel="Norm of the residuals")
     ax.set_ylim(bottom=0)
     return style.legend(figure)

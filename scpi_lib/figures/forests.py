@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from scpi_lib.core.names import counted
 from scpi_lib.figures import style
 from scpi_lib.figures.view import View
-from scpi_lib.names import counted
 
 MOST_NAMED_ROWS = 60
 _MOST_BARS = 400

@@ -9,9 +9,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from scpi_lib.core.names import counted
 from scpi_lib.figures import forests, style
 from scpi_lib.figures.view import MOST_PANELS, View
-from scpi_lib.names import counted
 
 Draw = Callable[[View, Axes, pd.DataFrame, pd.DataFrame], None]
 

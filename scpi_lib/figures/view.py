@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scpi_lib.names import find, resolve
+from scpi_lib.core.names import find, resolve
+from scpi_lib.data.periods import DateStyle, compact_format, from_axis, parse_period
 from scpi_lib.options import FigureOptions, Scenario, UnitOptions
-from scpi_lib.periods import DateStyle, compact_format, from_axis, parse_period
 
 MOST_PANELS = 30
 

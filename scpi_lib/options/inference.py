@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
-from scpi_lib import limits
+from scpi_lib.core import limits
 from scpi_lib.options.common import Matrix, OneOrMany, Side, keys, option
 
 

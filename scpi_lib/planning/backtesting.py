@@ -1,4 +1,4 @@
-"""The `backtest_laws` jobs, which plan and run each law as a study of its own."""
+"""The `backtest_laws` jobs, which plan and run each assignment as a study of its own."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,7 +8,13 @@ import numpy as np
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.layout import lay_out
 from scpi_lib.design.supplied import Files
-from scpi_lib.diagnostics.laws import Law, Lawmaker, Selections, selections, untreated_panel
+from scpi_lib.diagnostics.assignments import (
+    AssignmentSampler,
+    PlaceboAssignment,
+    Selections,
+    selections,
+    untreated_panel,
+)
 from scpi_lib.errors import ScpiError
 from scpi_lib.options import (
     BacktestOptions,
@@ -26,9 +32,9 @@ from scpi_lib.study.study import for_planning
 
 @dataclass(frozen=True)
 class Trial:
-    """A law's finished tasks, to be read like any cache; or the reason why it has none."""
+    """An assignment's finished tasks, to be read like any cache; or the reason why it has none."""
 
-    law: Law
+    assignment: PlaceboAssignment
     selections: Selections
     compute: ComputeOptions
     plan: ScenarioPlan | None = None
@@ -46,49 +52,51 @@ class Trial:
 
 @dataclass(frozen=True)
 class BacktestTask:
-    """Some laws on a panel without treated values. Levels play no part until they are scored."""
+    """Some assignments on a panel without treated values. Levels play no part until they are scored."""
 
     panel: Panel
     scenario: Scenario
     selections: Selections
     files: Files
-    laws: tuple[Law, ...]
+    assignments: tuple[PlaceboAssignment, ...]
     compute: ComputeOptions
 
     def run(self) -> tuple[Trial, ...]:
-        """Every law's fits, and their draws or placebos."""
-        return tuple(self._trial(law) for law in self.laws)
+        """Every assignment's fits, and their draws or placebos."""
+        return tuple(self._trial(assignment) for assignment in self.assignments)
 
-    def _trial(self, law: Law) -> Trial:
-        memory, scenario = MemoryCache(), law.scenario(self.scenario, self.selections)
+    def _trial(self, assignment: PlaceboAssignment) -> Trial:
+        memory, scenario = MemoryCache(), assignment.scenario(self.scenario, self.selections)
         try:
-            layout, designs = lay_out(law.panel(self.panel), scenario, self.files)
+            layout, designs = lay_out(assignment.panel(self.panel), scenario, self.files)
             plan = Planner(scenario, layout, designs, self.compute, memory.keep).plan()
             stored = {plan.layout: layout}
             for rule, runs in plan.runs(scenario.inference.sims, self.compute).items():
                 stored |= {key + block: memory.result(rule, key, block) for key, block in runs}
         except ScpiError as error:
-            return Trial(law, self.selections, self.compute, failure=str(error))
-        return Trial(law, self.selections, self.compute, plan, stored)
+            return Trial(assignment, self.selections, self.compute, failure=str(error))
+        return Trial(assignment, self.selections, self.compute, plan, stored)
 
 
 def with_backtest(
     plan: ScenarioPlan, planner: Planner, panel: Panel, main: Panel, files: Files
 ) -> ScenarioPlan:
-    """The plan with its scenario's laws. Units are drawn by their tickets in the `main` panel."""
+    """The plan with its scenario's assignments. Units are drawn by their seeds in the `main` panel."""
     scenario, layout = planner.scenario, planner.layout
     options = scenario.robustness.backtest or BacktestOptions()
     untreated, named = untreated_panel(panel), selections(panel, scenario, layout)
-    known = dict(zip(main.units, main.tickets.tolist(), strict=True))
-    tickets = np.array([known.get(u, t) for u, t in zip(panel.units, panel.tickets, strict=True)])
-    laws, notices = Lawmaker(untreated, scenario, layout, tickets).laws(options)
+    known = dict(zip(main.units, main.seeds.tolist(), strict=True))
+    seeds = np.array([known.get(u, t) for u, t in zip(panel.units, panel.seeds, strict=True)])
+    assignments, notices = AssignmentSampler(untreated, scenario, layout, seeds).assignments(
+        options
+    )
 
-    batches: list[list[Law]] = []
-    for law in laws:
-        room = units_per_backtest(scenario.weights, planner.compute) - len(law.adoption)
+    batches: list[list[PlaceboAssignment]] = []
+    for assignment in assignments:
+        room = units_per_backtest(scenario.weights, planner.compute) - len(assignment.adoption)
         if not batches or sum(len(own.adoption) for own in batches[-1]) > room:
             batches.append([])
-        batches[-1].append(law)
+        batches[-1].append(assignment)
     procedure = replace(
         for_planning(scenario),
         data=DataOptions(),
@@ -101,7 +109,7 @@ def with_backtest(
     designs = [design for own in planner.designs.values() for design in own]
     for batch in batches:
         task = BacktestTask(untreated, procedure, named, files, tuple(batch), compute)
-        units = tuple(unit for law in batch for unit in law.adoption)
+        units = tuple(unit for assignment in batch for unit in assignment.adoption)
         directions = 2 * len(units) * max(design.n_post for design in designs)
         draws = procedure.inference.sims * (scenario.inference.method == "scpi")
         jobs.append(Job(planner.keep(task), units, *largest(designs), directions, repeats=draws))

@@ -31,7 +31,7 @@ class Job:
     solver: str = "auto"
     """`coupled` and `coupled_ecos` take several units at once."""
     repeats: int = 1
-    """The placebos in a set, or the draws in a law."""
+    """The placebos in a set, or the draws in an assignment."""
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ def sets_per_job(weights: WeightOptions, compute: ComputeOptions, donors: int = 
 
 
 def units_per_backtest(weights: WeightOptions, compute: ComputeOptions) -> int:
-    """About how many treated units, over all its laws, share a `backtest_laws` job."""
+    """About how many treated units, over all its assignments, share a `backtest_laws` job."""
     return 1 if weights.pooled else 10 * sets_per_job(weights, compute)
 
 

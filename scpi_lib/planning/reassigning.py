@@ -44,7 +44,7 @@ def blocks(problem: Reassignment, options: PlaceboOptions) -> list[ReassignmentT
     quick = all(window.quick for window in problem.windows)
     draws = 1 + (DRAWS[quick] if options.draws == "auto" else options.draws)
     searches = any(window.weights.backend == "mscmt" for window in problem.windows)
-    fits = sum(len(window.seats) for window in problem.windows) * (20 if searches else 1)
+    fits = sum(len(window.positions) for window in problem.windows) * (20 if searches else 1)
     size = max(FITS_PER_JOB[quick] // fits, 60)  # The first block holds all paths that are shown.
     return [ReassignmentTask(problem, at, min(at + size, draws)) for at in range(0, draws, size)]
 

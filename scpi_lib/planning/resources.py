@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from scpi_lib import limits
+from scpi_lib.core import limits
 from scpi_lib.planning.plan import Job
 
 _MEGABYTES_PER_NUMBER = 8e-6
@@ -53,7 +53,7 @@ def placebo_cost(job: Job) -> Cost:
 
 
 def backtest_cost(job: Job) -> Cost:
-    """Of a `backtest_laws` job, which keeps the fits and draws of all its laws' `units`."""
+    """Of a `backtest_laws` job, which keeps the fits and draws of all its assignments' `units`."""
     parts = fit_cost(job), shard_cost(job, job.repeats), placebo_cost(replace(job, repeats=10))
     return Cost(2 * sum(own.numbers for own in parts), sum(own.seconds for own in parts))
 

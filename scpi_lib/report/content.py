@@ -6,7 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from scpi_lib.names import listing
+from scpi_lib.core.names import listing
 from scpi_lib.report import scope
 from scpi_lib.report.finding import Finding
 from scpi_lib.report.scope import Records, records

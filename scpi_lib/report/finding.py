@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from scpi_lib.core.names import counted
 from scpi_lib.figures.view import View
-from scpi_lib.names import counted
 from scpi_lib.report import scope
 from scpi_lib.report.digits import PERCENT, Digits
 from scpi_lib.report.scope import Record, Records, records

@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import pandas as pd
 
+from scpi_lib.core.names import counted, listing
 from scpi_lib.figures.view import View
-from scpi_lib.names import counted, listing
 from scpi_lib.options import DesignOptions, InferenceOptions, WeightOptions
 
 SOURCES = {

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from scpi_lib.names import counted
+from scpi_lib.core.names import counted
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 
-from scpi_lib.names import counted
+from scpi_lib.core.names import counted
 from scpi_lib.report import scope
 from scpi_lib.report.digits import PERCENT, Digits
 from scpi_lib.report.scope import PLAIN_NAMES, Records

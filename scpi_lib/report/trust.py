@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from scpi_lib.core.names import counted, listing
 from scpi_lib.figures.view import View
-from scpi_lib.names import counted, listing
 from scpi_lib.report.finding import Finding
 from scpi_lib.report.scope import Record, records
 

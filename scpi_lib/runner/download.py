@@ -6,7 +6,7 @@ import urllib.request
 from pathlib import Path
 from typing import IO
 
-from scpi_lib import limits
+from scpi_lib.core import limits
 from scpi_lib.errors import ConfigError, DataError
 from scpi_lib.storage.atomic import atomic
 from scpi_lib.storage.versions import check_sha256, file_sha256

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.core.arrays import Floats, Ints, Mask
 from scpi_lib.solvers.kernels.face import Quadratic
 from scpi_lib.solvers.kernels.simplex import simplex_minimisers
 from scpi_lib.solvers.path import empty_face, typical_diagonal

@@ -7,7 +7,7 @@ import ecos
 import numpy as np
 from scipy import sparse
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.solvers.problem import BallProblems, Block
 
 _INTERRUPTED = -4

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, block_diagonal
+from scpi_lib.core.arrays import Floats, block_diagonal
 from scpi_lib.solvers.kernels.joint import Units, joint_maxima
 from scpi_lib.solvers.kernels.multiplier import Draws
 from scpi_lib.solvers.kernels.product import Product, product_maxima

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import RANK_TOLERANCE, Floats, thin_svd
+from scpi_lib.core.arrays import RANK_TOLERANCE, Floats, thin_svd
 from scpi_lib.solvers.nonnegative import NonNegative
 from scpi_lib.solvers.region import Region
 from scpi_lib.solvers.ridge_simplex import shortest_on_simplex

@@ -6,7 +6,7 @@ small problems use the few lines below and only large ones use SciPy.
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Mask
+from scpi_lib.core.arrays import Floats, Mask
 
 _SMALL = 120
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.solvers.kernels.face import Face, Quadratic
 from scpi_lib.solvers.kernels.multiplier import ACCURACY, Answers, Draws
 from scpi_lib.solvers.kernels.polytope import polytope_maxima

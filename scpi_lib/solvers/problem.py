@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Mask, Projection, thin_svd
+from scpi_lib.core.arrays import Floats, Mask, Projection, thin_svd
 from scpi_lib.solvers.region import Region
 
 

@@ -6,7 +6,7 @@ columns'nu / penalty on the simplex. No matrix of columns by columns is formed.
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, thin_svd
+from scpi_lib.core.arrays import Floats, Ints, thin_svd
 
 _NUMBERS_AT_ONCE = 4_000_000
 _MANY_COLUMNS = 300

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-from scpi_lib import limits
+from scpi_lib.core import limits
+from scpi_lib.core.names import nearest
 from scpi_lib.errors import ConfigError, DataError
-from scpi_lib.names import nearest
 from scpi_lib.storage.versions import check_sha256, file_sha256
 from scpi_lib.study.study import Study
 

@@ -5,8 +5,9 @@ import math
 import re
 from collections.abc import Iterator
 
-from scpi_lib import limits
-from scpi_lib.names import find, hint
+from scpi_lib.core import limits
+from scpi_lib.core.names import find, hint
+from scpi_lib.data.periods import DateStyle, parse_period
 from scpi_lib.options import (
     ALL,
     AverageOptions,
@@ -20,7 +21,6 @@ from scpi_lib.options import (
     WeightOptions,
 )
 from scpi_lib.options.common import keys, roles
-from scpi_lib.periods import DateStyle, parse_period
 
 
 def first_problem(scenario: Scenario) -> str | None:

@@ -12,8 +12,8 @@ from typing import Any
 
 import yaml
 
-from scpi_lib import limits
-from scpi_lib.encoding import decode
+from scpi_lib.core import limits
+from scpi_lib.data.encoding import decode
 from scpi_lib.errors import ConfigError
 
 _TAG = "tag:yaml.org,2002:"

@@ -10,8 +10,8 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from scpi_lib.core.names import hint
 from scpi_lib.errors import ConfigError
-from scpi_lib.names import hint
 from scpi_lib.options import BacktestOptions, Config, Predictor, Tests
 
 _SETTINGS = ConfigDict(extra="forbid", coerce_numbers_to_str=True)

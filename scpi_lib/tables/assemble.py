@@ -3,13 +3,13 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from scpi_lib.core.names import find
 from scpi_lib.data.timeline import Kind, Timeline
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import DataError, Notice
-from scpi_lib.names import find
 from scpi_lib.options import Scenario, WeightOptions
 from scpi_lib.tables.backtest import verdicts
-from scpi_lib.tables.intervals import METHODS, Finished
+from scpi_lib.tables.intervals import METHODS, TaskResults
 from scpi_lib.tables.robustness import LeaveOneOut, add_sensitivity
 from scpi_lib.tables.rows import Columns, Rows
 from scpi_lib.tables.tests import add_tests
@@ -47,7 +47,7 @@ class ScenarioTables:
         return replace(self, tables=rows.tables)
 
 
-def assemble(scenario: Scenario, layout: Layout, finished: Finished) -> ScenarioTables:
+def assemble(scenario: Scenario, layout: Layout, finished: TaskResults) -> ScenarioTables:
     """Every table of a scenario."""
     groups, wanted, left_out = _survey(scenario, layout, finished)
     directions = with_sums(groups, wanted.cumulative)
@@ -80,15 +80,15 @@ def assemble(scenario: Scenario, layout: Layout, finished: Finished) -> Scenario
         rows.add_group(group)
     roles = [
         "skipped" if role == "treated" and unit not in adoption else role
-        for unit, role in zip(layout.roster.unit, layout.roster.role, strict=True)
+        for unit, role in zip(layout.roles.unit, layout.roles.role, strict=True)
     ]
-    rows.add("units", **asdict(layout.roster) | {"role": roles})
+    rows.add("units", **asdict(layout.roles) | {"role": roles})
     rows.add_notices([*found, *notices, *left_out])
     return ScenarioTables(rows.tables, layout.timeline, layout.origin)
 
 
 def _survey(
-    scenario: Scenario, layout: Layout, finished: Finished
+    scenario: Scenario, layout: Layout, finished: TaskResults
 ) -> tuple[dict[str, Group], Wanted, list[Notice]]:
     """A first pass over the fits: the groups, and the units that have each event time."""
     candidates, times, counted = {}, [], []
@@ -121,7 +121,7 @@ def add_verdicts(scenarios: dict[str, Scenario], tables: dict[str, ScenarioTable
         Rows(tables[name].tables).add_notices([notice])
 
 
-def _add_leave_one_out(table: LeaveOneOut, units: list[str], finished: Finished) -> list[Notice]:
+def _add_leave_one_out(table: LeaveOneOut, units: list[str], finished: TaskResults) -> list[Notice]:
     for unit in units:
         fitted, paths = finished.fits(unit), finished.diagnosis("leave_one_out", unit)
         table.add_unit(fitted.own, paths[fitted.own.design.pool])

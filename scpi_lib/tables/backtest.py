@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from scpi_lib.core.names import counted
 from scpi_lib.errors import Notice
-from scpi_lib.names import counted
 from scpi_lib.options import Scenario
 from scpi_lib.tables.rows import Columns, Rows, as_records
 

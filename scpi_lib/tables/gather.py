@@ -31,7 +31,7 @@ def _by_unit(jobs: tuple[Job, ...]) -> dict[str, Job]:
     return {unit: job for job in jobs for unit in job.units}
 
 
-class _Finished:
+class _TaskResults:
     """A plan's results by unit, with one batch in memory at a time."""
 
     def __init__(
@@ -85,7 +85,7 @@ def gather(
     scenario: Scenario, plan: ScenarioPlan, compute: ComputeOptions, cache: Cache
 ) -> ScenarioTables:
     """Every table of a scenario."""
-    finished = _Finished(plan, scenario.inference.sims, compute, cache)
+    finished = _TaskResults(plan, scenario.inference.sims, compute, cache)
     result = assemble(scenario, cache.spec(plan.layout), finished)
     notices = list(plan.notices)
     if plan.placebo is not None:
@@ -106,12 +106,12 @@ def _score_backtest(
     for trial in (
         trial for job in plan.backtest for trial in cache.result("backtest_laws", job.key)
     ):
-        kind = trial.law.kind
+        kind = trial.assignment.kind
         counts[kind] += 1
         try:
             if trial.plan is None:
                 raise DataError(trial.failure)
-            own = trial.law.scenario(scenario, trial.selections)
+            own = trial.assignment.scenario(scenario, trial.selections)
             tables = gather(own, trial.plan, trial.compute, trial).tables
             scores.add(kind, tables, trial.spec(trial.plan.layout).cohorts)
         except (ConfigError, DataError) as error:

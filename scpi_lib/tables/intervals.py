@@ -5,9 +5,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from scpi_lib.core.names import listing
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import Notice
-from scpi_lib.names import listing
 from scpi_lib.options import Pool, Scenario
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.uncertainty.calibrated.placebos import Placebos
@@ -20,7 +20,7 @@ from scpi_lib.uncertainty.scpi.prediction import Prediction
 from scpi_lib.weights.fit import Fit, UnitFits
 
 
-class Finished(Protocol):
+class TaskResults(Protocol):
     """The finished work of a layout. It is asked for one unit after another."""
 
     def fits(self, unit: str) -> UnitFits: ...
@@ -50,7 +50,7 @@ class PaperMethod:
         layout: Layout,
         groups: list[Group],
         wanted: Wanted,
-        finished: Finished,
+        finished: TaskResults,
     ) -> None:
         self.scenario, self.layout, self.finished = scenario, layout, finished
         self.predictands = Predictands(groups, scenario.inference, wanted)
@@ -102,7 +102,7 @@ class CalibratedMethod:
         layout: Layout,
         groups: list[Group],
         wanted: Wanted,
-        finished: Finished,
+        finished: TaskResults,
     ) -> None:
         from scpi_lib.uncertainty.calibrated.collect import CalibratedPredictands
 
@@ -110,7 +110,7 @@ class CalibratedMethod:
         self.predictands = CalibratedPredictands(groups, scenario.inference, wanted)
 
     def add(self, fit: Fit, own: bool) -> tuple[dict[str, Any], list[Notice]]:
-        from scpi_lib.uncertainty.calibrated.borrowing import Calibration
+        from scpi_lib.uncertainty.calibrated.scaled_errors import Calibration
 
         design, calibration = fit.design, None
         options = self.layout.options(self.scenario, design.unit).inference
@@ -132,7 +132,7 @@ class CalibratedMethod:
         return estimates, notices
 
 
-METHODS: dict[str, Callable[[Scenario, Layout, list[Group], Wanted, Finished], Method]] = {
+METHODS: dict[str, Callable[[Scenario, Layout, list[Group], Wanted, TaskResults], Method]] = {
     "scpi": PaperMethod,
     "calibrated": CalibratedMethod,
 }

@@ -4,10 +4,10 @@ from collections import defaultdict
 
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
+from scpi_lib.core.names import listing
 from scpi_lib.diagnostics.sensitivity import DEFAULT_MULTIPLES, sensitivity
 from scpi_lib.errors import Notice
-from scpi_lib.names import listing
 from scpi_lib.tables.rows import Rows
 from scpi_lib.uncertainty.groups import Group
 from scpi_lib.uncertainty.predictands import Estimates

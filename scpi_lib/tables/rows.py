@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scpi_lib.arrays import rms
+from scpi_lib.core.arrays import rms
 from scpi_lib.errors import Notice
 from scpi_lib.tables.percents import percents
 from scpi_lib.tables.schemas import TABLES

@@ -1,6 +1,6 @@
 """The columns of every output table, after `scenario`. A `period` has the data's time type."""
 
-from scpi_lib.names import find
+from scpi_lib.core.names import find
 from scpi_lib.study.study import Study
 
 TEXT, INTEGER, NUMBER, FLAG, PERIOD = "text", "integer", "number", "flag", "period"

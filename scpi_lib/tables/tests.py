@@ -9,13 +9,17 @@ from scpi_lib.diagnostics.reassignment import reassignment_test
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.errors import Notice
 from scpi_lib.options import Scenario
-from scpi_lib.tables.intervals import Finished
+from scpi_lib.tables.intervals import TaskResults
 from scpi_lib.tables.rows import Rows
 from scpi_lib.uncertainty.groups import Group
 
 
 def add_tests(
-    rows: Rows, scenario: Scenario, units: list[str], groups: dict[str, Group], finished: Finished
+    rows: Rows,
+    scenario: Scenario,
+    units: list[str],
+    groups: dict[str, Group],
+    finished: TaskResults,
 ) -> list[Notice]:
     """Append every chosen test; return their notices."""
     notices: list[Notice] = []
@@ -50,7 +54,7 @@ def _add_unit(rows: Rows, test: str, alpha: float, design: Design, result: TestR
 
 
 def _add_reassigned(
-    rows: Rows, column: str, name: str, alpha: float, finished: Finished
+    rows: Rows, column: str, name: str, alpha: float, finished: TaskResults
 ) -> tuple[Notice, ...]:
     """The placebo test of a cohort (`column` is unit) or of a group."""
     parts = finished.reassigned(column, name)

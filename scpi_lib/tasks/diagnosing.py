@@ -68,7 +68,7 @@ class ReassignmentTask:
     @property
     def fits(self) -> int:
         """How many fits it takes."""
-        return (self.stop - self.first) * sum(len(own.seats) for own in self.problem.windows)
+        return (self.stop - self.first) * sum(len(own.positions) for own in self.problem.windows)
 
     def run(self) -> Drawn:
         """The draws' statistics."""

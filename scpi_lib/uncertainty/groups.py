@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.core.arrays import Floats, Ints, Mask
+from scpi_lib.core.names import counted, listing
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
-from scpi_lib.names import counted, listing
 from scpi_lib.options import Scenario
 from scpi_lib.uncertainty.predictands import Columns, Estimates, in_band
 

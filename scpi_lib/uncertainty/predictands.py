@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.core.arrays import Floats, Ints, Mask
 from scpi_lib.weights.fit import Fit
 
 Columns = dict[str, Floats]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Projection, thin_svd
+from scpi_lib.core.arrays import Floats, Projection, thin_svd
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.batch import reweighted_fits
 from scpi_lib.weights.matching import Matching, simplex

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.solvers.batch import reweighted_fits
 from scpi_lib.weights.canonical import supporting_v
-from scpi_lib.weights.matching import Chosen, Matching, simplex
+from scpi_lib.weights.matching import DonorWeights, Matching, simplex
 
 LEAST_LOG_V = -8.0
 _INSISTENCE, _CORRECTIONS = 100.0, 5
@@ -21,10 +21,10 @@ def _inner(matching: Matching, log_v: Floats) -> Floats:
     )
 
 
-def _chosen(matching: Matching, w: Floats, v: Floats) -> Chosen:
+def _chosen(matching: Matching, w: Floats, v: Floats) -> DonorWeights:
     floor = matching.loss(matching.solve(simplex(len(w))))
     gap = max(float(matching.loss(w) - floor), 0.0) / len(matching.features)
-    return Chosen(w, {"loss_gap": gap}, v / v.sum())
+    return DonorWeights(w, {"loss_gap": gap}, v / v.sum())
 
 
 def _best_among_matches(matching: Matching, rows: Floats) -> Floats:
@@ -57,7 +57,7 @@ def _refined(matching: Matching, log_v: Floats) -> tuple[Floats, float]:
     return log_v, loss
 
 
-def mscmt(matching: Matching, seed: int) -> Chosen:
+def mscmt(matching: Matching, seed: int) -> DonorWeights:
     """Differential evolution over log10 V (Becker and Kloessner 2018)."""
     count = len(matching.predictors)
     equal = _inner(matching, np.zeros((1, count)))[0]
@@ -81,7 +81,7 @@ def mscmt(matching: Matching, seed: int) -> Chosen:
     return _chosen(matching, _inner(matching, log_v[None])[0], 10**log_v)
 
 
-def malo(matching: Matching) -> Chosen:
+def malo(matching: Matching) -> DonorWeights:
     """The outcome-only optimum, else the best corner, then a local search (Malo et al. 2024)."""
     count = len(matching.predictors)
     best = matching.solve(simplex(len(matching.design.donors)))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linprog
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.weights.fit import NONZERO
 
 _SLACK = 1e-7

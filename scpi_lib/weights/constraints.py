@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Projection, thin_svd
+from scpi_lib.core.arrays import Floats, Ints, Projection, thin_svd
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice, UnitError
 from scpi_lib.options import WeightOptions

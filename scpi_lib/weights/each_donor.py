@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.core.arrays import Floats, Ints, Mask
 from scpi_lib.design.matrices import BUILT_IN_COVARIATES, Design
 from scpi_lib.errors import UnitError
 from scpi_lib.options import WeightOptions

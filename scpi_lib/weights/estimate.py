@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, rms
+from scpi_lib.core.arrays import Floats, rms
+from scpi_lib.core.names import find
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice, UnitError
-from scpi_lib.names import find
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.region import Region
 from scpi_lib.weights import sdid
 from scpi_lib.weights.constraints import constraint_region
 from scpi_lib.weights.fit import NONZERO, Fit, UnitFits
-from scpi_lib.weights.matching import Chosen, Matching
+from scpi_lib.weights.matching import DonorWeights, Matching
 from scpi_lib.weights.weighting import square_root_of_v
 
 FRAGILE_V = 0.25
@@ -65,11 +65,11 @@ def _backend_fit(design: Design, options: WeightOptions) -> tuple[Fit, Matching]
     return fit, matching
 
 
-def _choose(matching: Matching, region: Region, options: WeightOptions) -> Chosen:
+def _choose(matching: Matching, region: Region, options: WeightOptions) -> DonorWeights:
     if options.given is not None:
-        return Chosen(_given(matching.design, options.given), {})
+        return DonorWeights(_given(matching.design, options.given), {})
     if options.backend == "outcome":
-        return Chosen(matching.solve(region), {})
+        return DonorWeights(matching.solve(region), {})
     if options.backend == "sdid":
         return sdid.donor_weights(matching)
     if options.backend == "penalized":

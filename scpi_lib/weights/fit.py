@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Mask, rms
+from scpi_lib.core.arrays import Floats, Mask, rms
+from scpi_lib.core.names import listing
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
-from scpi_lib.names import listing
 from scpi_lib.solvers.region import Region
 
 NONZERO = 1e-6

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Projection
+from scpi_lib.core.arrays import Floats, Projection
 from scpi_lib.design.matrices import Design
 from scpi_lib.solvers.least_squares import constrained_least_squares
 from scpi_lib.solvers.region import Region
@@ -86,7 +86,7 @@ class Matching:
 
 
 @dataclass(frozen=True)
-class Chosen:
+class DonorWeights:
     """A backend's weights, and what it has to report."""
 
     w: Floats

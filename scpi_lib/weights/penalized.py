@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.solvers.batch import simplex_fits
-from scpi_lib.weights.matching import Chosen, Matching, simplex
+from scpi_lib.weights.matching import DonorWeights, Matching, simplex
 
 PENALTIES = np.geomspace(1e-4, 10, 21)
 
 
-def penalized(matching: Matching, penalty: float | None) -> Chosen:
+def penalized(matching: Matching, penalty: float | None) -> DonorWeights:
     """Minimise |X1 - X0 w|^2 + penalty sum(w_j |X1 - X_j|^2), on the predictors or the features."""
     rows = matching.predictors if len(matching.predictors) else matching.features
     donors = rows[:, 1:]
@@ -21,7 +21,7 @@ def penalized(matching: Matching, penalty: float | None) -> Chosen:
         w = matching.solve(simplex(len(w)), rows)
     # The penalty is linear, so it cannot choose between identical donors. They share equally.
     twins = np.unique(donors, axis=1, return_inverse=True)[1].ravel()
-    return Chosen((np.bincount(twins, w) / np.bincount(twins))[twins], {"penalty": penalty})
+    return DonorWeights((np.bincount(twins, w) / np.bincount(twins))[twins], {"penalty": penalty})
 
 
 def _cross_validated(donors: Floats, later: Floats) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Projection, block_diagonal
+from scpi_lib.core.arrays import Floats, Projection, block_diagonal
 from scpi_lib.errors import ScpiError
 from scpi_lib.solvers.conic import least_norm
 from scpi_lib.solvers.problem import Block

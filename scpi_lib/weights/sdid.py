@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.core.arrays import Floats, Ints, Mask
 from scpi_lib.design.matrices import Covariate, Design
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.least_squares import constrained_least_squares
 from scpi_lib.solvers.ridge_simplex import ridge_simplex_fits
-from scpi_lib.weights.matching import Chosen, Matching, simplex
+from scpi_lib.weights.matching import DonorWeights, Matching, simplex
 
 _MOST_REMEMBERED = 500_000
 _NO_NOISE = 1e-24
@@ -56,14 +56,14 @@ def has_noise(matching: Matching, penalty: Floats) -> Mask:
     return penalty > _NO_NOISE * matching.size**2
 
 
-def donor_weights(matching: Matching) -> Chosen:
+def donor_weights(matching: Matching) -> DonorWeights:
     """Least squares on the simplex, with a ridge penalty at the size of the donors' changes."""
     features, penalty = matching.features, penalties(matching)
     if has_noise(matching, penalty)[0]:
         w = ridge_simplex_fits(features[:, 1:], features[:, :1].T, penalty)[0]
     else:
         w = matching.solve(simplex(features.shape[1] - 1))
-    return Chosen(w, {"penalty": float(penalty[0])})
+    return DonorWeights(w, {"penalty": float(penalty[0])})
 
 
 def time_targets(design: Design, outcomes: Floats, mode: str) -> Iterator[tuple[Ints, Floats]]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, rms
+from scpi_lib.core.arrays import Floats, Ints, rms
+from scpi_lib.core.names import find
 from scpi_lib.design.matrices import Design
-from scpi_lib.names import find
 from scpi_lib.options import WeightOptions
 
 MOST_POOLED = 1 - 1e-6

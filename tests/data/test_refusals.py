@@ -9,7 +9,7 @@ import pytest
 from helpers import codes, make_panel, study
 from test_formats import FRAME, STEP, TEXT, WIDE, months, panel_of, world_bank
 
-from scpi_lib import limits
+from scpi_lib.core import limits
 from scpi_lib.errors import ScpiError
 
 

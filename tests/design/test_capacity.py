@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from helpers import study
 
-from scpi_lib import ScpiError, limits
+from scpi_lib import ScpiError
+from scpi_lib.core import limits
 
 
 def panel(treated, donors, periods):

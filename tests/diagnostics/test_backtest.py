@@ -6,7 +6,7 @@ import pytest
 from helpers import codes, config, make_panel, published, rows, study
 
 import scpi_lib
-from benchmarks.laws import outcomes
+from benchmarks.assignments import outcomes
 from benchmarks.real_panels import PAPER, SDID, measure
 from scpi_lib.options import InferenceOptions, Scenario
 from scpi_lib.tables.backtest import verdicts

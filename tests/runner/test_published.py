@@ -16,7 +16,7 @@ import scpi_lib
 from scpi_lib import locks
 from scpi_lib.cli.main import main
 from scpi_lib.cli.run import snakemake_command
-from scpi_lib.runner import attendant
+from scpi_lib.runner import hooks
 from scpi_lib.runner.run import Run
 from scpi_lib.solvers import conic
 from scpi_lib.study.overrides import resolve_config
@@ -132,9 +132,9 @@ def test_an_importing_workflow_follows_edits_and_has_the_summary_lock_and_errors
 def test_clean_removes_only_what_the_study_does_not_use(project, capsys, monkeypatch):
     (project.results / "cache" / "fits" / "notes.npz").write_text("mine")
     before = project.everything()
-    monkeypatch.setattr(attendant, "UNUSED_BYTES", 10)
+    monkeypatch.setattr(hooks, "UNUSED_BYTES", 10)
     engine = SimpleNamespace(log_handlers=list, exit_promptly=list, passed_over=list)
-    attendant.Attendant(Run(resolve_config(read_config("study.yaml"))), engine).ended(True)
+    hooks.RunHooks(Run(resolve_config(read_config("study.yaml"))), engine).ended(True)
     assert "`scpi-flow clean` frees it" in capsys.readouterr().out
     assert main(["clean", "study.yaml", "--dry-run"]) == 0
     assert "Would remove 8 unused cache files" in capsys.readouterr().out
@@ -209,7 +209,7 @@ def test_a_file_system_that_cannot_lock_gets_a_warning(fault, tmp_path, monkeypa
 
     monkeypatch.setattr("fcntl.flock", flock)
     monkeypatch.setattr(locks, "PATIENCE_SECONDS", 0.1)
-    attendant.claim(attendant.Folder(str(tmp_path)))
+    hooks.claim(hooks.Folder(str(tmp_path)))
     assert "cannot be locked" in capsys.readouterr().err
 
 

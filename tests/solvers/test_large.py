@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import make_panel, study
 
-from scpi_lib import limits
+from scpi_lib.core import limits
 from scpi_lib.errors import ConfigError
 from scpi_lib.solvers import least_squares, ridge_simplex
 from scpi_lib.uncertainty.scpi import coupled

@@ -23,7 +23,7 @@ def half(found, kind=""):
 
 
 def by_hand(frame, unit, adoption, weights):
-    """The placebos' errors, the unit's borrowed errors, its weights and its residuals."""
+    """The placebos' errors, the unit's scaled_errors errors, its weights and its residuals."""
 
     def fitted(name, data):
         sections = {"weights": weights, "design": {"horizon": HORIZON, "constant": True}}

@@ -14,11 +14,11 @@ if (ROOT / "scpi_lib").is_dir():
 
 from scpi_lib.errors import ScpiError
 from scpi_lib.figures.captions import CAPTIONS
-from scpi_lib.names import listing
+from scpi_lib.core.names import listing
 from scpi_lib.planning import resources as costs
 from scpi_lib.planning.plan import block_draws
 from scpi_lib.runner import published
-from scpi_lib.runner.attendant import Attendant
+from scpi_lib.runner.hooks import RunHooks
 from scpi_lib.runner.engine import Engine, refuse
 from scpi_lib.runner.location import workflow_root
 from scpi_lib.runner.run import Run
@@ -34,7 +34,7 @@ try:
     RUN = Run(resolve_config(workflow_config(config, files, settings, workflow_root())))
 except ScpiError as error:
     refuse(error)
-OUT, ATTENDANT = RUN.folder, Attendant(RUN, ENGINE)
+OUT, ATTENDANT = RUN.folder, RunHooks(RUN, ENGINE)
 ENGINE.observe(ATTENDANT)
 ENGINE.respell_targets(RUN.target)
 ageless = ENGINE.ageless_flag()

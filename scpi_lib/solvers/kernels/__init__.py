@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from scpi_lib.locks import Lock
+from scpi_lib.core.locks import Lock
 
 _LONGEST_WAIT_SECONDS = 180
 Function = TypeVar("Function", bound=Callable[..., Any])

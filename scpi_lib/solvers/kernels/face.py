@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.solvers.kernels import inner
 
 ONES, PULL, COST, SLOPE, TARGET = range(5)

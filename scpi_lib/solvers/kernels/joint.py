@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.solvers.kernels import face as faces
 from scpi_lib.solvers.kernels import inner, kernel
 from scpi_lib.solvers.kernels.face import ONES, SLOPE, TARGET, Face, Outcome, Quadratic

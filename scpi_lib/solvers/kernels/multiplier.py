@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.solvers.kernels import inner
 
 ACCURACY = 1e-7

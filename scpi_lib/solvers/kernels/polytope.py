@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.solvers.kernels import face as faces
 from scpi_lib.solvers.kernels import inner, kernel
 from scpi_lib.solvers.kernels.face import ONES, ROUNDING, SLOPE, TARGET, Face, Outcome, Quadratic

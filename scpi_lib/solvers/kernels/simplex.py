@@ -1,6 +1,6 @@
 """Many least-squares fits on the simplex, for the searches and tests that need thousands."""
 
-from scpi_lib.arrays import Floats, Mask
+from scpi_lib.core.arrays import Floats, Mask
 from scpi_lib.solvers.kernels import face as faces
 from scpi_lib.solvers.kernels import kernel
 from scpi_lib.solvers.kernels.face import Face, Quadratic

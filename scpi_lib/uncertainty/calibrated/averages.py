@@ -4,28 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
-from scpi_lib.uncertainty.calibrated.borrowing import Calibration
+from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS
 from scpi_lib.uncertainty.calibrated.ranks import known_mean
+from scpi_lib.uncertainty.calibrated.scaled_errors import Calibration
 from scpi_lib.weights.fit import Fit, combine
 
 
 class ByDonor:
-    """Running sums of rows, by the ticket of the donor that each belongs to."""
+    """Running sums of rows, by the seed of the donor that each belongs to."""
 
     def __init__(self, width: int) -> None:
-        self.tickets, self.sums = np.zeros(0, dtype=np.int64), np.zeros((0, width))
+        self.seeds, self.sums = np.zeros(0, dtype=np.int64), np.zeros((0, width))
 
-    def add(self, tickets: Ints, rows: Floats) -> None:
+    def add(self, seeds: Ints, rows: Floats) -> None:
         """Add a row for each of these donors."""
-        order = np.argsort(tickets)
-        if not np.array_equal(tickets[order], self.tickets):
-            every = np.union1d(self.tickets, tickets)
+        order = np.argsort(seeds)
+        if not np.array_equal(seeds[order], self.seeds):
+            every = np.union1d(self.seeds, seeds)
             sums = np.zeros((len(every), self.sums.shape[1]))
-            sums[np.searchsorted(every, self.tickets)] = self.sums
-            self.tickets, self.sums = every, sums
-        self.sums[np.searchsorted(self.tickets, tickets)] += rows
+            sums[np.searchsorted(every, self.seeds)] = self.sums
+            self.seeds, self.sums = every, sums
+        self.sums[np.searchsorted(self.seeds, seeds)] += rows
 
 
 @dataclass(frozen=True)
@@ -55,16 +55,18 @@ class ErrorSums:
         if len(placebos.donors) < LEAST_PLACEBOS:
             self.widest[involved] = np.nan
             return
-        borrowed, errors = (combine(e, directions.T) for e in (member.borrowed, placebos.errors))
-        known, tickets = ~np.isnan(borrowed), fit.design.unit_tickets[1:]
-        filled, counts = np.nan_to_num(borrowed), np.maximum(known.sum(axis=0), 1)
+        scaled_errors, errors = (
+            combine(e, directions.T) for e in (member.scaled_errors, placebos.errors)
+        )
+        known, seeds = ~np.isnan(scaled_errors), fit.design.unit_seeds[1:]
+        filled, counts = np.nan_to_num(scaled_errors), np.maximum(known.sum(axis=0), 1)
         self.own += filled.T @ filled / np.sqrt(np.outer(counts, counts))
-        self.widest += np.sqrt(known_mean(borrowed**2))
+        self.widest += np.sqrt(known_mean(scaled_errors**2))
         errors = np.where(known, errors, np.sqrt(known_mean(errors**2)))
         used = np.flatnonzero(fit.w)
-        self.shared.add(tickets[used], fit.w[used, None] * errors[member.lenders[used]])
-        self.together.add(tickets[placebos.donors], filled)
-        self.present.add(tickets[placebos.donors], (known & involved).astype(float))
+        self.shared.add(seeds[used], fit.w[used, None] * errors[member.placebo_donors[used]])
+        self.together.add(seeds[placebos.donors], filled)
+        self.present.add(seeds[placebos.donors], (known & involved).astype(float))
         self.members += involved
         self.placebos = min(self.placebos, len(placebos.donors))
         self._keep_changes(fit)

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Mask
+from scpi_lib.core.arrays import Floats, Ints, Mask
+from scpi_lib.core.names import listing
 from scpi_lib.errors import Notice
-from scpi_lib.names import listing
 from scpi_lib.options import InferenceOptions
 from scpi_lib.uncertainty.calibrated import ranks
 from scpi_lib.uncertainty.calibrated.averages import ErrorSums
-from scpi_lib.uncertainty.calibrated.borrowing import Calibration
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS
+from scpi_lib.uncertainty.calibrated.scaled_errors import Calibration
 from scpi_lib.uncertainty.groups import Group
 from scpi_lib.uncertainty.predictands import (
     Columns,
@@ -108,7 +108,7 @@ class CalibratedPredictands:
         """Compute a unit's TSUS, and its TAUS but for the band."""
         design, shares = fit.design, time_shares(fit)
         mean = shares[0] if shares.any() else np.full(design.n_post, np.nan)
-        errors = calibration.borrowed if calibration else np.zeros((0, design.n_post))
+        errors = calibration.scaled_errors if calibration else np.zeros((0, design.n_post))
         level = (calibration.options if calibration else self.options).level
         alpha = calibration.alpha if calibration else np.nan
         errors = np.where(fit.has_effect, errors, np.nan)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, rms
+from scpi_lib.core.arrays import Floats, Ints, rms
+from scpi_lib.data.seeding import drawn_order
 from scpi_lib.design.matrices import BUILT_IN_COVARIATES, Design
-from scpi_lib.lottery import drawn_order
 from scpi_lib.options import WeightOptions
 from scpi_lib.weights.each_donor import gaps_of_each
 from scpi_lib.weights.fit import ROUNDING
@@ -92,7 +92,7 @@ def placebo_set(design: Design, options: WeightOptions, most: int, seed: int) ->
     donors = replace(design, values=values).with_units(np.arange(1, len(design.donors) + 1))
     sample = np.arange(len(design.donors))
     if len(sample) > most:
-        sample = np.sort(drawn_order(donors.unit_tickets, "placebos", seed)[:most])
+        sample = np.sort(drawn_order(donors.unit_seeds, "placebos", seed)[:most])
     return PlaceboSet(
         replace(donors, pool="never_treated", in_averages=True, cointegrated=False, report=None),
         options,

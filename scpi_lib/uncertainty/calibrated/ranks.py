@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS
 
 TAIL = 5

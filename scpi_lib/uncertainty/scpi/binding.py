@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scpi_lib.arrays import Mask, rms
+from scpi_lib.core.arrays import Mask, rms
 from scpi_lib.errors import Notice
 from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.region import Region

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Mask
+from scpi_lib.core.arrays import Floats, Mask
 
 _ERRORS = ("low", "high", "mean", "scale", "lower", "upper")
 _NUMBERS = ("observed", "synthetic", *_ERRORS)

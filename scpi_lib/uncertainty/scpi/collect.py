@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.arrays import Mask
+from scpi_lib.core.arrays import Mask
 from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.uncertainty.groups import Group

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, block_diagonal, whole
+from scpi_lib.core.arrays import Floats, block_diagonal, whole
 from scpi_lib.solvers.bounds import Solver, with_ecos
 from scpi_lib.solvers.problem import Block, Extremes, ball_problems, sparse_problems
 from scpi_lib.uncertainty.groups import Group

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, whole
+from scpi_lib.core.arrays import Floats, whole
 from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.bounds import Solver, solve_bounds
 from scpi_lib.solvers.problem import BallProblems, Block, Extremes, ball_problems

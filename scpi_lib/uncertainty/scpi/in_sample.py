@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, Mask, Projection, column_space
+from scpi_lib.core.arrays import Floats, Ints, Mask, Projection, column_space
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
 from scpi_lib.options import InferenceOptions

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.options import InferenceOptions
 from scpi_lib.uncertainty.predictands import Columns, with_band
 from scpi_lib.uncertainty.scpi.cells import Cells

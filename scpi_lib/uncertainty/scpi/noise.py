@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.design.matrices import Design
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats
+from scpi_lib.core.arrays import Floats
 from scpi_lib.errors import Notice
 from scpi_lib.options import InferenceOptions, Side
 from scpi_lib.solvers.problem import Extremes

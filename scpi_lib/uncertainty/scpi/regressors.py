@@ -6,8 +6,8 @@ from math import comb
 
 import numpy as np
 
-from scpi_lib import limits
-from scpi_lib.arrays import Floats
+from scpi_lib.core import limits
+from scpi_lib.core.arrays import Floats
 from scpi_lib.errors import ConfigError
 
 SPARE_ROWS = 10

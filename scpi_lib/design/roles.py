@@ -9,7 +9,7 @@ from scpi_lib.data.panel import NEVER, Panel
 
 
 @dataclass(frozen=True)
-class Roster:
+class UnitRoles:
     """The columns of the `units` table. Periods count from the panel's origin; None is never."""
 
     unit: list[str]
@@ -20,9 +20,9 @@ class Roster:
     n_periods: list[int]
 
 
-def roster(
+def unit_roles(
     panel: Panel, treated: Collection[str], fitted: Collection[str], donors: Collection[str]
-) -> Roster:
+) -> UnitRoles:
     """Of the `treated` that a scenario selects, those that are not `fitted` are skipped."""
     roles = dict.fromkeys(donors, "donor") | dict.fromkeys(treated, "skipped")
     roles |= {unit: "in_cohort" for members in panel.cohorts.values() for unit in members}
@@ -34,7 +34,7 @@ def roster(
         pairs = zip((positions - panel.origin).tolist(), known, strict=True)
         return [at if there else None for at, there in pairs]
 
-    return Roster(
+    return UnitRoles(
         unit=list(panel.units),
         role=[roles.get(name, "unused") for name in panel.units],
         adoption=periods(panel.adoption, panel.adoption != NEVER),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import ROOT, shipped
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.runner.download import fetch
 
 MOST_UNITS = 60
@@ -53,7 +53,7 @@ def outcomes(name: str) -> Floats:
 
 
 @dataclass(frozen=True)
-class Law:
+class PlaceboAssignment:
     """Some units' outcomes. The first ones adopt in the periods `adoption`, counted from 0."""
 
     values: Floats
@@ -61,7 +61,7 @@ class Law:
     horizon: int
 
 
-def draw_law(values: Floats, treated: int, selection: str, seed: str) -> Law:
+def draw_assignment(values: Floats, treated: int, selection: str, seed: str) -> PlaceboAssignment:
     """At most 60 units, of which some adopt on one of four dates within a window of six.
 
     Under selection a unit's odds are exp(3 x its percentile of early level, or early volatility).
@@ -81,4 +81,4 @@ def draw_law(values: Floats, treated: int, selection: str, seed: str) -> Law:
         odds = np.exp(3 * trait.argsort().argsort() / (count - 1))
     picked = rng.choice(count, treated, replace=False, p=odds / odds.sum())
     order = np.append(picked, np.setdiff1d(np.arange(count), picked))
-    return Law(values[order], rng.choice(dates, treated), horizon)
+    return PlaceboAssignment(values[order], rng.choice(dates, treated), horizon)

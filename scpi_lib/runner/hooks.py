@@ -5,10 +5,10 @@ import re
 import sys
 from pathlib import Path
 
-from scpi_lib.encoding import printable
+from scpi_lib.core.locks import Lock
+from scpi_lib.core.names import listing
+from scpi_lib.data.encoding import printable
 from scpi_lib.errors import ConfigError
-from scpi_lib.locks import Lock
-from scpi_lib.names import listing
 from scpi_lib.runner.engine import Engine, refuse
 from scpi_lib.runner.run import Run
 from scpi_lib.runner.unused import in_words, unused_files
@@ -33,7 +33,7 @@ def claim(folder: Folder) -> Lock:
     return lock
 
 
-class Attendant:
+class RunHooks:
     """Observes one run. Any progress display is told its stages, and closed before the summary."""
 
     def __init__(self, run: Run, engine: Engine) -> None:

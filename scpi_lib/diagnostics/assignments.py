@@ -1,4 +1,4 @@
-"""The backtest's made-up laws, under which every true effect is zero."""
+"""The backtest's placebo assignments of treatment, under which every true effect is zero."""
 
 import datetime as dt
 from dataclasses import dataclass, field, replace
@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from scpi_lib.arrays import Ints, Mask
+from scpi_lib.core.arrays import Ints, Mask
 from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.data.seeding import drawn_order
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import Notice
-from scpi_lib.lottery import drawn_order
 from scpi_lib.options import (
     ALL,
     BacktestOptions,
@@ -26,7 +26,7 @@ Options = TypeVar("Options", bound=UnitOptions)
 
 
 @dataclass(frozen=True)
-class Law:
+class PlaceboAssignment:
     """Some units' made-up adoptions: on never-treated units, or the real ones `shift` earlier."""
 
     kind: str
@@ -38,7 +38,7 @@ class Law:
     """The groups that are fitted as one unit."""
 
     def panel(self, untreated: Panel) -> Panel:
-        """The panel as it would be under the law."""
+        """The panel as it would be under the assignment."""
         if self.kind == "donors":
             adoption = np.where(untreated.adoption == NEVER, NEVER, 0)
             adoption[[untreated.index[unit] for unit in self.adoption]] = [*self.adoption.values()]
@@ -55,7 +55,7 @@ class Law:
         )
 
     def scenario(self, scenario: Scenario, selections: "Selections") -> Scenario:
-        """The scenario's procedure, for the law's units and without any check."""
+        """The scenario's procedure, for the assignment's units and without any check."""
         sims = (scenario.robustness.backtest or BacktestOptions()).sims
         group = scenario.weights.group if self.kind == "dates" else ALL
 
@@ -90,7 +90,7 @@ class Law:
 
 @dataclass(frozen=True)
 class Selections:
-    """A scenario's selections as names, since a law changes the dates that they may go by."""
+    """A scenario's selections as names, since an assignment changes the dates that they may go by."""
 
     donors: dict[str, tuple[str, ...]]
     """By key under `units`, and under "" the scenario's own. Absent where all may serve."""
@@ -140,24 +140,24 @@ def untreated_panel(panel: Panel) -> Panel:
 
 
 @dataclass(frozen=True)
-class Lawmaker:
-    """Draws a scenario's laws. `tickets` are the main scenario's, so that all get the same laws."""
+class AssignmentSampler:
+    """Draws a scenario's assignments. `seeds` are the main scenario's, so that all get the same assignments."""
 
     panel: Panel
     scenario: Scenario
     layout: Layout
-    tickets: Ints
+    seeds: Ints
 
-    def laws(self, options: BacktestOptions) -> tuple[list[Law], list[Notice]]:
-        """The laws of each kind, and why a kind has none."""
-        laws, notices = [], []
+    def assignments(self, options: BacktestOptions) -> tuple[list[PlaceboAssignment], list[Notice]]:
+        """The assignments of each kind, and why a kind has none."""
+        assignments, notices = [], []
         for kind in dict.fromkeys(options.kinds):
             found = self._on_donors(options) if kind == "donors" else self._on_dates(options)
             if isinstance(found, str):
                 notices.append(Notice(None, "backtest_skipped", f"No backtest on {kind}. {found}"))
             else:
-                laws += found
-        return laws, notices
+                assignments += found
+        return assignments, notices
 
     def _studied(self) -> dict[int, str]:
         """By row and in order of adoption, the unit or cohort that a treated unit is fitted as."""
@@ -168,7 +168,7 @@ class Lawmaker:
         }
         return dict(sorted(names.items(), key=lambda item: self.panel.adoption[item[0]]))
 
-    def _law(self, kind: str, models: dict[int, int], shift: int = 0) -> Law:
+    def _assignment(self, kind: str, models: dict[int, int], shift: int = 0) -> PlaceboAssignment:
         """Each row in `models` takes the date and the options of a real treated row."""
         panel, studied, adoption, overrides = self.panel, self._studied(), {}, {}
         merged: dict[str, tuple[str, ...]] = {}
@@ -182,9 +182,9 @@ class Lawmaker:
                 merged[fitted_as] = (*merged.get(fitted_as, ()), name)
             if (key := self.layout.overrides.get(studied[model])) is not None:
                 overrides[fitted_as] = key
-        return Law(kind, adoption, overrides, shift, merged)
+        return PlaceboAssignment(kind, adoption, overrides, shift, merged)
 
-    def _on_donors(self, options: BacktestOptions) -> list[Law] | str:
+    def _on_donors(self, options: BacktestOptions) -> list[PlaceboAssignment] | str:
         panel, scenario, real = self.panel, self.scenario, np.array(list(self._studied()))
         if any(self.layout.options(scenario, u).weights.given for u in self.layout.lengths):
             return "weights.given suits no unit but the treated one."
@@ -194,19 +194,21 @@ class Lawmaker:
         count = min(len(real), len(rows) // 3)
         if not count:
             return f"It needs 3 never-treated units, and there are {len(rows)}."
-        laws = []
+        assignments = []
         for index in range(options.laws):
             if count == 1:  # One unit at a time: take turns, so that none is left out by chance.
                 turn, position = divmod(index, len(rows))
-                picked = rows[drawn_order(self.tickets[rows], options.seed, turn)[[position]]]
+                picked = rows[drawn_order(self.seeds[rows], options.seed, turn)[[position]]]
             else:
-                picked = rows[drawn_order(self.tickets[rows], options.seed, index)[:count]]
+                picked = rows[drawn_order(self.seeds[rows], options.seed, index)[:count]]
             models = np.random.default_rng([options.seed, index]).permutation(real)[:count]
-            law = self._law("donors", dict(zip(picked.tolist(), models.tolist(), strict=True)))
-            laws += [law] * (law not in laws)
-        return laws
+            assignment = self._assignment(
+                "donors", dict(zip(picked.tolist(), models.tolist(), strict=True))
+            )
+            assignments += [assignment] * (assignment not in assignments)
+        return assignments
 
-    def _on_dates(self, options: BacktestOptions) -> list[Law] | str:
+    def _on_dates(self, options: BacktestOptions) -> list[PlaceboAssignment] | str:
         panel, studied = self.panel, self._studied()
         longest = len(panel.timeline) - int(panel.adoption[list(studied)].min())
         shifts: dict[int, range] = {}
@@ -228,6 +230,8 @@ class Lawmaker:
             )
         picked = np.linspace(0, len(possible) - 1, min(options.laws, len(possible))).round()
         return [
-            self._law("dates", {row: row for row, own in shifts.items() if shift in own}, shift)
+            self._assignment(
+                "dates", {row: row for row, own in shifts.items() if shift in own}, shift
+            )
             for shift in (possible[int(index)] for index in picked)
         ]

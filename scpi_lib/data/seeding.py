@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints
+from scpi_lib.core.arrays import Floats, Ints
 
 _FIRST_VALUES = 4
 """A fit needs this many periods, so they precede the treatment of any unit that is used."""
@@ -18,7 +18,7 @@ def _mixed(bits: np.ndarray) -> np.ndarray:
     return bits ^ (bits >> np.uint64(31))
 
 
-def tickets(outcomes: Floats) -> Ints:
+def unit_seeds(outcomes: Floats) -> Ints:
     """A distinct number for each row, from the shape of its first values.
 
     Shifting or rescaling the outcome changes none. Rows of one shape are told apart by their order.
@@ -40,6 +40,6 @@ def tickets(outcomes: Floats) -> Ints:
 
 
 def drawn_order(held: Ints, *seed: object) -> Ints:
-    """The positions of some tickets, in the order in which this seed draws them."""
+    """The positions of some seeds, in the order in which this seed draws them."""
     salt = _mixed(np.array([zlib.crc32(repr(seed).encode())]))
     return np.argsort(_mixed(_mixed(held) ^ salt), kind="stable")

@@ -1,14 +1,14 @@
-"""A treated unit's errors, borrowed from its placebos at its own scale."""
+"""A treated unit's errors, scaled_errors from its placebos at its own scale."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.arrays import Floats, Ints, rms
+from scpi_lib.core.arrays import Floats, Ints, rms
+from scpi_lib.core.names import counted
+from scpi_lib.data.seeding import drawn_order
 from scpi_lib.errors import Notice
-from scpi_lib.lottery import drawn_order
-from scpi_lib.names import counted
 from scpi_lib.options import InferenceOptions
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS, Placebos, changes, volatility
 from scpi_lib.uncertainty.calibrated.ranks import rank
@@ -43,20 +43,20 @@ class Calibration:
         return (1 + ratios[0] + ratios[1]) / 3
 
     @cached_property
-    def borrowed(self) -> Floats:
+    def scaled_errors(self) -> Floats:
         """By placebo and predicted period, the error that the treated unit would have made."""
         return self.placebos.errors * (self.scales[0] / self.scales[1:, None])
 
     @cached_property
-    def lenders(self) -> Ints:
+    def placebo_donors(self) -> Ints:
         """For each donor, the placebo whose errors stand for its own."""
-        donors, tickets = self.placebos.donors, self.fit.design.unit_tickets[1:]
-        lenders = np.empty(len(tickets), dtype=np.int64)
-        if len(donors) < len(tickets):
-            turns = np.resize(drawn_order(tickets[donors], "lenders"), len(tickets))
-            lenders[drawn_order(tickets, "borrowers")] = turns
-        lenders[donors] = np.arange(len(donors))
-        return lenders
+        donors, seeds = self.placebos.donors, self.fit.design.unit_seeds[1:]
+        placebo_donors = np.empty(len(seeds), dtype=np.int64)
+        if len(donors) < len(seeds):
+            turns = np.resize(drawn_order(seeds[donors], "lenders"), len(seeds))
+            placebo_donors[drawn_order(seeds, "borrowers")] = turns
+        placebo_donors[donors] = np.arange(len(donors))
+        return placebo_donors
 
     @property
     def alpha(self) -> float:

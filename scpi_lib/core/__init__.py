@@ -1,0 +1,1 @@
+"""Small tools that every part uses: arrays, names, limits and locks."""
