@@ -59,7 +59,9 @@ def released() -> Path:
 def laid_out(raw: dict[str, Any]) -> tuple[Scenario, Layout, Designs]:
     """A config's main scenario with its designs."""
     study = resolve_config(raw)
-    main = next(prepare_study(read_table(raw["data"]["path"], study.data), study, lambda _: ""))
+    main = next(
+        prepare_study(read_table(raw["data"]["path"], study.data), study, lambda _, code: "")
+    )
     return study.scenarios[main.name], main.layout, main.designs
 
 

@@ -27,7 +27,7 @@ from typing import Any
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PARTS = ("weights", "uncertainty", "diagnostics")
+PARTS = ("weights", "estimators", "uncertainty", "diagnostics")
 PINNED = "tests/test_pinned"
 PRELOADED = ("numba", "pandas", "pyarrow", "scipy.optimize", "scipy.stats", "hypothesis", "ecos")
 

@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from benchmarks.common import header, laid_out, row, shipped, timed
+from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.bounds import SIGNS, solve_bounds
 from scpi_lib.solvers.conic import ConicSolver
 from scpi_lib.solvers.problem import BallProblems
 from scpi_lib.uncertainty.scpi.draws import Simulation
-from scpi_lib.weights.estimate import fit_weights
+from scpi_lib.weights.fit import as_weighted
 
 DRAWS = 1000
 ECOS_PROBLEMS = 1500
@@ -23,7 +24,7 @@ def study_problems(name: str, weights: WeightOptions) -> list[BallProblems]:
     """The problems of a study's fits; of evenly spaced units, if there are many."""
     scenario, _, designs = laid_out(shipped(name))
     units = list(designs.values())[:: max(len(designs) // MOST_UNITS, 1)]
-    fits = [fit_weights(design, weights) for own in units for design in own]
+    fits = [as_weighted(estimator_of(weights).fit(design)) for own in units for design in own]
     simulations = [Simulation(fit, scenario.inference, (fit.design.length,)) for fit in fits]
     return [own.problems(own.directions, range(DRAWS)) for own in simulations]
 

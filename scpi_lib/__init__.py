@@ -4,35 +4,48 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from scpi_lib.api import FittedStudy, PreparedStudy, analyze, fit, intervals, prepare
-    from scpi_lib.errors import ConfigError, DataError, ScpiError, StorageError
+    from scpi_lib.api import FittedStudy, PreparedStudy, analyze, estimate, fit, intervals, prepare
+    from scpi_lib.design.matrices import Design
+    from scpi_lib.errors import ConfigError, DataError, ScpiError, StorageError, UnitError
+    from scpi_lib.estimators.base import Estimator
+    from scpi_lib.estimators.registry import register_estimator
+    from scpi_lib.options import Capability
     from scpi_lib.results import Results, load_results
     from scpi_lib.runner.location import snakefile
+    from scpi_lib.weights.fit import Counterfactual
 
 __version__ = "0.2.0"
 __all__ = [
+    "Capability",
     "ConfigError",
+    "Counterfactual",
     "DataError",
+    "Design",
+    "Estimator",
     "FittedStudy",
     "PreparedStudy",
     "Results",
     "ScpiError",
     "StorageError",
+    "UnitError",
     "analyze",
+    "estimate",
     "fit",
     "intervals",
     "load_results",
     "prepare",
+    "register_estimator",
     "snakefile",
 ]
+_HOMES = ("errors", "runner.location", "estimators.registry", "weights.fit", "results", "api")
+"""Where those names are found, the quickest to import first."""
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use: every job imports this package, and most need none of these."""
-    if name in __all__:
-        for module in ("errors", "runner.location", "results", "api"):
-            if found := getattr(import_module(f"scpi_lib.{module}"), name, None):
-                return found
+    for module in _HOMES if name in __all__ else ():
+        if found := getattr(import_module(f"scpi_lib.{module}"), name, None):
+            return found
     raise AttributeError(f"module 'scpi_lib' has no attribute {name!r}")
 
 

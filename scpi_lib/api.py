@@ -1,21 +1,22 @@
 """Run a study in this process, with the tasks that the workflow's jobs run."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
-import pandas as pd
 from tqdm.auto import tqdm
 
 from scpi_lib.core.names import resolve
-from scpi_lib.data.files import frame_table
+from scpi_lib.data.files import as_frame, frame_table
 from scpi_lib.design.matrices import Designs
 from scpi_lib.diagnostics.reassignment import reassignment_test
 from scpi_lib.diagnostics.results import TestResult
-from scpi_lib.errors import ConfigError, DataError
+from scpi_lib.errors import ConfigError
+from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import MAIN
-from scpi_lib.planning.memory import MemoryCache
+from scpi_lib.planning.memory import MemoryCache, Run
 from scpi_lib.planning.plan import Plan
 from scpi_lib.planning.reassigning import blocks, tested
 from scpi_lib.planning.scenarios import Prepared, prepare_study
@@ -23,8 +24,10 @@ from scpi_lib.results import Results
 from scpi_lib.storage.arrow import to_arrow, to_frame
 from scpi_lib.storage.manifest import manifest
 from scpi_lib.study.overrides import resolve_config
+from scpi_lib.study.requirements import TESTS_NEED, refusal
+from scpi_lib.study.starter import recommended
 from scpi_lib.study.study import Study
-from scpi_lib.study.validation import validate
+from scpi_lib.study.validation import plain, validate
 from scpi_lib.tables.assemble import add_verdicts
 from scpi_lib.tables.gather import gather
 from scpi_lib.tasks.diagnosing import CHECKS
@@ -54,40 +57,47 @@ class FittedStudy:
 
     def test(self, name: str, unit: object, scenario: str = MAIN, **options: Any) -> TestResult:
         """Run `placebo`, `lto`, `conformal` or `ttest` on one unit, with that test's options."""
-        own, memory = self.prepared.study.scenarios[scenario], self.prepared.memory
-        chosen = validate({"tests": {name: options}}).tests.chosen(own.inference.seed)[name]
+        settings, memory = self.prepared.study.scenarios[scenario], self.prepared.memory
+        chosen = validate({"tests": {name: options}}).tests.chosen(settings.inference.seed)[name]
         unit = resolve(
             unit, [u for u, fits in self.fits[scenario].items() if fits], "fit of", "unit"
         )
         task = next(
             memory.spec(j.key) for j in self.prepared.plan[scenario].fits if unit in j.units
         )
-        if task.nu is not None:
-            raise ConfigError("Tests refit one unit at a time, which weights.V: pooled cannot.")
+        weights = task.units[unit][1]
+        estimator = estimator_of(weights if task.jointly else replace(weights, nu=0))
+        if TESTS_NEED[name] not in estimator.supports:
+            raise ConfigError(refusal(f"The {name} test", TESTS_NEED[name], estimator))
         fit = self.fits[scenario][unit][0]
         if name == "placebo" and fit.design.size > 1:
             prepared = self.prepared.scenarios[scenario]
             problem = tested(prepared.planner, prepared.panel, "unit", unit, chosen.seed)
             parts = [block.run() for block in blocks(problem, chosen)]
             return reassignment_test(parts, unit, unit, chosen.alpha)
-        result: TestResult = CHECKS[name](fit, task.units[unit][1], chosen)
+        result: TestResult = CHECKS[name](fit, estimator, chosen)
         return result
 
 
 @contextmanager
-def _progress(memory: MemoryCache, label: str, total: int, show: bool) -> Iterator[None]:
+def _working(
+    memory: MemoryCache, label: str, runs: list[Run], show: bool, cores: int
+) -> Iterator[None]:
+    if isinstance(cores, bool) or not isinstance(cores, Integral) or cores < 1:
+        raise ConfigError(f"cores: got {cores!r}, but expected a whole number of at least 1.")
+    total = len({run for run in runs if run[0] not in memory.results})
     with tqdm(total=total, desc=label, unit="task", delay=QUIET_SECONDS, disable=not show) as bar:
         quiet, memory.done = memory.done, bar.update
         try:
-            yield
+            with memory.in_parallel(runs, cores):
+                yield
         finally:
             memory.done = quiet
 
 
-def prepare(frame: pd.DataFrame, config: Mapping[str, Any]) -> PreparedStudy:
+def prepare(frame: Any, config: Mapping[str, Any]) -> PreparedStudy:
     """Check a config and a panel, and build every design. Raises ConfigError or DataError."""
-    if not isinstance(frame, pd.DataFrame):
-        raise DataError(f"Expected a pandas DataFrame, not {type(frame).__name__}.")
+    frame = as_frame(frame)
     if not isinstance(config, Mapping):
         raise ConfigError(f"Expected the config as a mapping, not {type(config).__name__}.")
     study, memory = resolve_config(config), MemoryCache()
@@ -96,38 +106,100 @@ def prepare(frame: pd.DataFrame, config: Mapping[str, Any]) -> PreparedStudy:
     return PreparedStudy(study, designs, plan, memory, {s.name: s for s in scenarios})
 
 
-def fit(prepared: PreparedStudy, progress: bool = True) -> FittedStudy:
+def fit(prepared: PreparedStudy, progress: bool = True, cores: int = 1) -> FittedStudy:
     """Fit every treated unit's weights."""
-    memory, plan = prepared.memory, prepared.plan
-    with _progress(
-        memory, "Fitting", len({j.key for own in plan.values() for j in own.fits}), progress
-    ):
+    memory, jobs = prepared.memory, {name: plan.fits for name, plan in prepared.plan.items()}
+    runs = [(job.key, "") for name in jobs for job in jobs[name]]
+    with _working(memory, "Fitting", runs, progress, cores):
         fits = {
-            name: {unit: memory.fits(job.key)[unit].fits for job in own.fits for unit in job.units}
-            for name, own in plan.items()
+            name: {
+                unit: memory.fits(job.key)[unit].fits for job in jobs[name] for unit in job.units
+            }
+            for name in jobs
         }
     return FittedStudy(prepared, fits)
 
 
-def intervals(fitted: FittedStudy, progress: bool = True) -> Results:
+def intervals(fitted: FittedStudy, progress: bool = True, cores: int = 1) -> Results:
     """Simulate, run any checks and tests, and build every table."""
-    study, plan, memory = fitted.prepared.study, fitted.prepared.plan, fitted.prepared.memory
-    runs = {
+    study, plans, memory = fitted.prepared.study, fitted.prepared.plan, fitted.prepared.memory
+    runs = [
         run
-        for name, own in plan.items()
-        for runs in own.runs(study.scenarios[name].inference.sims, study.compute).values()
-        for run in runs
-        if run[0] not in memory.results
-    }
-    with _progress(memory, "Simulating", len(runs), progress):
+        for name, plan in plans.items()
+        for of_rule in plan.runs(study.scenarios[name].inference.sims, study.compute).values()
+        for run in of_rule
+    ]
+    with _working(memory, "Simulating", runs, progress, cores):
         scenarios = {
-            n: gather(study.scenarios[n], own, study.compute, memory) for n, own in plan.items()
+            name: gather(study.scenarios[name], plan, study.compute, memory)
+            for name, plan in plans.items()
         }
     add_verdicts(study.scenarios, scenarios)
     tables = {name: to_frame(table) for name, table in to_arrow(scenarios).items()}
     return Results(tables, manifest(study, {}))
 
 
-def analyze(frame: pd.DataFrame, config: Mapping[str, Any], progress: bool = True) -> Results:
-    """Run a whole study. `config` is the workflow's config, in which `data.path` is not needed."""
-    return intervals(fit(prepare(frame, config), progress), progress)
+def analyze(
+    frame: Any, config: Mapping[str, Any], progress: bool = True, cores: int = 1
+) -> Results:
+    """Run a whole study, on a pandas or Polars DataFrame or an Arrow table.
+
+    `config` is the workflow's config, in which `data.path` is not needed. With several `cores`,
+    other processes share the work, and the tables are the same.
+    """
+    return intervals(fit(prepare(frame, config), progress, cores), progress, cores)
+
+
+def estimate(
+    frame: Any,
+    *,
+    unit: str,
+    time: str | Sequence[str],
+    outcome: str,
+    treatment: str | None = None,
+    adoption: str | Mapping[Any, Any] | None = None,
+    backend: str | None = None,
+    horizon: int | None = None,
+    level: float | None = None,
+    cores: int = 1,
+    progress: bool = True,
+    config: Mapping[str, Any] | None = None,
+) -> Results:
+    """Estimate a treatment's effects with the recommended method.
+
+    Parameters
+    ----------
+    frame
+        A pandas or Polars DataFrame or an Arrow table, with a row for each unit and period.
+    unit, time, outcome
+        The names of those columns.
+    treatment, adoption
+        Give one: an on/off column, or each unit's first treated period as a column or a mapping.
+    backend
+        The estimator, as under `weights.backend`. By default the one that `scpi-flow init` writes.
+    horizon
+        How many periods from adoption to report. By default all.
+    level
+        The intervals' coverage. By default 0.9.
+    cores
+        How many processes share the work.
+    progress
+        Whether a call that takes over two seconds shows a progress bar.
+    config
+        Any other keys of the config.
+
+    Returns
+    -------
+    Results
+        The tables, with methods for the summary, the figures and the report.
+    """
+    if not isinstance(config, Mapping | None):
+        raise ConfigError(f"Expected the config as a mapping, not {type(config).__name__}.")
+    named = {"unit": unit, "time": time, "outcome": outcome, "treatment": treatment}
+    arguments: dict[str, dict[str, Any]] = {
+        "data": named | {"adoption": adoption},
+        "design": {"horizon": horizon},
+        "weights": {"backend": backend},
+        "inference": {"level": level},
+    }
+    return analyze(frame, recommended(plain(arguments), plain(config or {})), progress, cores)

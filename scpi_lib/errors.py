@@ -1,6 +1,6 @@
 """Errors and notices: what scpi-flow refuses, and what it does but wants known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -10,6 +10,8 @@ class Notice:
     unit: str | None
     code: str
     message: str
+    facts: str = field(default="{}", compare=False)
+    """What the message says, as a JSON object. `scpi_lib.notices` declares each code's."""
 
 
 class ScpiError(Exception):
@@ -34,12 +36,8 @@ class StorageError(ScpiError):
 
 
 class UnitError(ScpiError):
-    """One unit cannot be fitted. A study skips that unit with a notice of this `code`."""
+    """One unit cannot be fitted or tested. A study goes on without it, and says why."""
 
-    def __init__(self, message: str, code: str = "unit_skipped") -> None:
-        super().__init__(message)
-        self.code = code
-
-    def notice(self, unit: str, whole: bool) -> Notice:
-        """The notice for a unit without any fit, or only without the fit that averages use."""
-        return Notice(unit, self.code, f"{'Skipped' if whole else 'Not in TSUA or TAUA'}. {self}")
+    def __init__(self, cause: str | Notice) -> None:
+        super().__init__(cause.message if isinstance(cause, Notice) else cause)
+        self.cause = cause if isinstance(cause, Notice) else None

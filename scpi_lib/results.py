@@ -22,7 +22,7 @@ from scpi_lib.storage.atomic import write_text
 from scpi_lib.storage.folder import Folder
 from scpi_lib.storage.migration import with_later_columns
 from scpi_lib.storage.versions import FORMAT_VERSION
-from scpi_lib.study.overrides import resolve_config
+from scpi_lib.study.overrides import stored_study
 from scpi_lib.study.study import Study
 from scpi_lib.tables.schemas import TABLES
 
@@ -60,7 +60,7 @@ class Results:
     @cached_property
     def study(self) -> Study:
         """The resolved config."""
-        return resolve_config(self.manifest["config"])
+        return stored_study(self.manifest["config"])
 
     def view(self, scenario: str = MAIN) -> View:
         """One scenario's tables and options."""
@@ -119,8 +119,8 @@ class Results:
         from scpi_lib.figures.style import REPORT_DPI, render
 
         def images(folder: str) -> dict[str, bytes]:
-            shown = (own for own in drawings(folder, self._views) if own.in_report)
-            return {own.name: render(own.draw(), "png", REPORT_DPI) for own in shown}
+            shown = (drawing for drawing in drawings(folder, self._views) if drawing.in_report)
+            return {drawing.name: render(drawing.draw(), "png", REPORT_DPI) for drawing in shown}
 
         write_text(path, self.report(images))
 

@@ -21,6 +21,7 @@ from scpi_lib.data.files import frame_table, read_table
 from scpi_lib.design.build import build_design
 from scpi_lib.design.layout import scenario_columns
 from scpi_lib.design.scope import in_scope
+from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.study.overrides import resolve_config
 from scpi_lib.study.reading import read_config
 
@@ -63,6 +64,14 @@ def design_of(frame, unit="t0", **design):
     panel = build_panel(frame_table(frame), scenario.data, scenario_columns(scenario))
     panel = in_scope(panel, scenario)
     return build_design(panel, panel.index[unit], scenario.design, scenario.design.donor_pool)[0]
+
+
+def fit_weights(design, options):
+    return estimator_of(options).fit_treated(design)
+
+
+def refit(design, options):
+    return estimator_of(options).fit(design)
 
 
 def rows(results, predictand, **where):

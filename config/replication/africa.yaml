@@ -45,6 +45,7 @@ robustness:
 
 scenarios:
   calibrated: {weights: {backend: sdid}}
+  did: {weights: {backend: did, base: last}}
   # The paper's robustness runs. docs/replication.md compares them with its findings.
   simplex: {weights: {constraint: simplex}, robustness: &untested {backtest: false}}
   ridge: {weights: {constraint: ridge}, robustness: *untested}

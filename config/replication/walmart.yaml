@@ -24,3 +24,4 @@ robustness:
 
 scenarios:
   calibrated: {weights: {backend: sdid}}
+  did: {weights: {backend: did, base: last}}

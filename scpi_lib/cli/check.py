@@ -3,7 +3,6 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -34,12 +33,10 @@ def check(study: Study, missing: bool = False) -> Iterator[str]:
         fetch(data.url, data.sha256, path)
     outputs: dict[str, set[str]] = defaultdict(set)
     known: set[str] = set()
-    for own in prepare_study(
-        read_table(path, data), study, partial(content_key, code=code_version())
-    ):
-        name, layout = own.name, own.layout
-        lines = [*_panel(path, layout), *_units(layout, own.designs), *_notices(layout)]
-        lines += _gaps(own.panel, layout) if missing else []
+    for prepared in prepare_study(read_table(path, data), study, content_key, code_version()):
+        name, layout = prepared.name, prepared.layout
+        lines = [*_panel(path, layout), *_units(layout, prepared.designs), *_notices(layout)]
+        lines += _gaps(prepared.panel, layout) if missing else []
         if name == MAIN:
             known = set(lines)
             yield from lines
@@ -50,7 +47,7 @@ def check(study: Study, missing: bool = False) -> Iterator[str]:
             )
             yield from changed
         sims = study.scenarios[name].inference.sims
-        for rule, files in folder.outputs(own.plan, sims, study.compute).items():
+        for rule, files in folder.outputs(prepared.plan, sims, study.compute).items():
             outputs[rule].update(files)
     yield "\nPlanned jobs"
     for rule, paths in filter(lambda item: item[1], outputs.items()):
@@ -62,7 +59,9 @@ def _panel(path: str, layout: Layout) -> Iterator[str]:
     periods = f"{counted(len(timeline), 'period')}, {timeline.value(0)} to {timeline.value(-1)}"
     yield f"{path}: {counted(len(roles.unit), 'unit')} and {periods}"
     for role, label in (("donor", "Donors"), ("skipped", "Skipped"), ("unused", "Unused")):
-        names = [unit for unit, own in zip(roles.unit, roles.role, strict=True) if own == role]
+        names = [
+            unit for unit, its_role in zip(roles.unit, roles.role, strict=True) if its_role == role
+        ]
         if names:
             yield f"{label} ({len(names)}): {listing(names, 25)}"
     missing = {u: len(timeline) - n for u, n in zip(roles.unit, roles.n_periods, strict=True)}
@@ -82,7 +81,7 @@ def _gaps(panel: Panel, layout: Layout) -> list[str]:
 
 
 def _units(layout: Layout, designs: Designs) -> Iterator[str]:
-    first = sorted((own[0] for own in designs.values()), key=lambda d: d.start + d.adoption)
+    first = sorted((by_pool[0] for by_pool in designs.values()), key=lambda d: d.start + d.adoption)
     width = min(max(len(unit) for unit in ("Unit", *designs)), 40)
     yield f"\nTreated ({len(first)})"
     yield f"  {'Unit':<{width}}  {'Adoption':>10}  Pre-periods  Post-periods  Donors"

@@ -26,7 +26,10 @@ def clean(study: Study, dry_run: bool) -> str:
             read_table(study.data.path or "", study.data),
             partial(content_key, code=code_version()),
         )
-        run.plan = {own.name: own.plan for own in prepare_study(table, study.for_planning(), key)}
+        run.plan = {
+            prepared.name: prepared.plan
+            for prepared in prepare_study(table, study.for_planning(), key)
+        }
     queued = Run(replace(study, compute=replace(study.compute, queue=True)))
     files = unused_files([run, *[queued] * queued.plan_is_whole()])
     for path in files if lock else ():

@@ -12,6 +12,7 @@ from scpi_lib.data.guess import Guess, guess_columns
 from scpi_lib.data.table import Table, distinct
 from scpi_lib.errors import ConfigError, ScpiError
 from scpi_lib.options import MAIN, DataOptions
+from scpi_lib.planning.keys import content_key
 from scpi_lib.planning.scenarios import prepare_study
 from scpi_lib.runner.location import workflow_root
 from scpi_lib.storage.atomic import write_text
@@ -80,7 +81,9 @@ def starter_config(path: str, table: Table) -> str:
     guess = guess_columns(table)
     options, (unit, period) = guess.options, guess.example
     name = re.sub(r"[^\w-]+", "_", Path(path).name.split(".")[0]) or "study"
-    stacked = [as_name(own) for column in options.keep for own in distinct(table.texts(column))[1]]
+    stacked = [
+        as_name(value) for column in options.keep for value in distinct(table.texts(column))[1]
+    ]
     lines = [
         "# The columns below are guesses. Look them over, above all the outcome, then run",
         "# `scpi-flow check` and `scpi-flow run` on this file.",
@@ -116,7 +119,7 @@ def initialise(data: str | None, config: str, force: bool) -> None:
         write_text(config, text := starter_config(data, read_table(data, DataOptions())))
         try:
             study = resolve_config(read_config(config))
-            next(prepare_study(read_table(data, study.data), _without_extras(study), lambda _: ""))
+            next(prepare_study(read_table(data, study.data), _without_extras(study), content_key))
         except ScpiError as error:
             notes = "".join(f"  # {line}\n" for line in f"TO DO: {error}".splitlines())
             write_text(config, text.replace("\ndesign:", f"{notes}\ndesign:", 1))

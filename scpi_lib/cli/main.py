@@ -39,6 +39,12 @@ def _clean(options: argparse.Namespace) -> None:
     print(printable(clean(_study(options.config), options.dry_run)))
 
 
+def _explain(options: argparse.Namespace) -> None:
+    from scpi_lib.notices.explain import explain
+
+    print(explain(options.code))
+
+
 def _study(config: str) -> "Study":
     from scpi_lib.study.overrides import resolve_config
 
@@ -65,6 +71,10 @@ def _parser() -> argparse.ArgumentParser:
     clean.set_defaults(action=_clean)
     clean.add_argument("config", help="the study's YAML file")
     clean.add_argument("-n", "--dry-run", action="store_true", help="only say what would be freed")
+
+    explain = commands.add_parser("explain", help="say what a notice means, and what to do")
+    explain.set_defaults(action=_explain)
+    explain.add_argument("code", help="the notice's code, such as few_placebos")
 
     run = commands.add_parser("run", help="run a study")
     run.set_defaults(action=lambda options: launch.run(options.config, options.arguments))

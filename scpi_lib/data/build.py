@@ -105,9 +105,12 @@ def _trait(grid: Grid, name: str, options: DataOptions) -> tuple[str, ...]:
     """Each unit's value of a column that is constant within it; "" if it has none."""
     codes, values = distinct(grid.table.texts(name))
     # "NA" is North America as often as it is missing.
-    blank = [own is None or fold(own) in map(fold, options.missing_values) for own in values]
+    blank = [value is None or fold(value) in map(fold, options.missing_values) for value in values]
     texts, codes_of = np.unique(
-        ["", *("" if empty else as_name(own) for own, empty in zip(values, blank, strict=True))],
+        [
+            "",
+            *("" if empty else as_name(value) for value, empty in zip(values, blank, strict=True)),
+        ],
         return_inverse=True,
     )
     codes, held = codes_of[1:][codes], np.zeros(len(grid.units), dtype=np.int64)

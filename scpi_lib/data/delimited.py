@@ -13,8 +13,9 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from scpi_lib.core.arrays import Ints
-from scpi_lib.core.names import as_name, counted, fold, listing
+from scpi_lib.core.names import as_name, fold
 from scpi_lib.errors import DataError, Notice
+from scpi_lib.notices import notice
 
 DELIMITERS = (",", ";", "\t", "|")
 HEAD_ROWS = 200
@@ -86,11 +87,8 @@ def read_delimited(
     )
     frame = cells.to_pandas()
     frame.columns, frame.index = pd.Index(header), pd.Index(numbers)
-    message = (
-        f"{source} has {counted(len(short), 'row')} with fewer cells than the header "
-        f"({listing(short)}). The absent cells count as empty."
-    )
-    return frame, delimiter, [Notice(None, "short_rows", message)] if short else []
+    found = notice("short_rows", source=source, count=len(short), rows=short)
+    return frame, delimiter, [found] if short else []
 
 
 def _regular_rows(content: bytes, delimiter: str, position: int, width: int) -> Cells | None:
@@ -112,12 +110,12 @@ def _regular_rows(content: bytes, delimiter: str, position: int, width: int) -> 
         return None
     # Only a quote can make a cell span lines, and `csv` skips the spaces that start a cell.
     lines = content.count(b"\n") + (not content.endswith(b"\n")) if b'"' in content else None
-    padded = any(pc.any(pc.starts_with(own, " ")).as_py() for own in cells.columns)
+    padded = any(pc.any(pc.starts_with(column, " ")).as_py() for column in cells.columns)
     if padded or lines not in (None, len(head) + len(cells)):
         return None
     filled = np.zeros(len(cells), dtype=bool)
-    for own in cells.columns:
-        filled = filled if filled.all() else filled | (pc.binary_length(own).to_numpy() > 0)
+    for column in cells.columns:
+        filled = filled if filled.all() else filled | (pc.binary_length(column).to_numpy() > 0)
     return (
         cells if filled.all() else cells.filter(filled),
         np.flatnonzero(filled) + len(head) + 1,

@@ -16,7 +16,8 @@ from scpi_lib.core.names import as_name
 from scpi_lib.data.delimited import read_delimited
 from scpi_lib.data.encoding import FALLBACK, as_utf8
 from scpi_lib.data.table import Table
-from scpi_lib.errors import ConfigError, DataError, Notice, ScpiError
+from scpi_lib.errors import ConfigError, DataError, ScpiError
+from scpi_lib.notices import notice
 from scpi_lib.options import DataOptions
 
 FORMATS = "CSV, TSV, Parquet, Feather, Stata and Excel files, also gzipped"
@@ -41,6 +42,22 @@ def read_table(path: str | Path, options: DataOptions) -> Table:
     if table.frame.empty:
         raise DataError(f"{source} has no rows of data.")
     return table
+
+
+def as_frame(table: object) -> pd.DataFrame:
+    """A pandas DataFrame, or any table with Arrow's stream interface, as Polars' has."""
+    if isinstance(table, pd.DataFrame):
+        return table
+    if not hasattr(table, "__arrow_c_stream__"):
+        lazy = " Call .collect() on it first." * hasattr(table, "collect")
+        raise DataError(
+            "Expected a pandas DataFrame, a Polars DataFrame or an Arrow table, not "
+            f"{type(table).__name__}.{lazy}"
+        )
+    try:
+        return pa.table(table).to_pandas()
+    except pa.ArrowException as error:
+        raise DataError(f"The {type(table).__name__} cannot be read as a table: {error}") from None
 
 
 def frame_table(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
@@ -136,8 +153,7 @@ def _text(content: bytes, source: str, options: DataOptions, wanted: list[str]) 
         ) from None
     frame, delimiter, notices = read_delimited(text, source, wanted, options.delimiter)
     if encoding == FALLBACK and not options.encoding:
-        message = f"Read {source} as Windows-1252. If names look wrong, set data.encoding."
-        notices.append(Notice(None, "encoding_assumed", message))
+        notices.append(notice("encoding_assumed", source=source))
     return Table(source, frame, delimiter, notices=tuple(notices))
 
 

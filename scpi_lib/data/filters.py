@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from scpi_lib.core.arrays import Mask
-from scpi_lib.core.names import as_name, find, hint, listing, nearest
+from scpi_lib.core.names import as_name, find, hint, nearest
 from scpi_lib.data.periods import DateStyle
 from scpi_lib.data.switches import read_switch
 from scpi_lib.data.table import Table, distinct, is_missing
 from scpi_lib.data.times import cell_period, date_style, read_periods, reads_as_period
 from scpi_lib.errors import ConfigError, Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import DataOptions, Values
 from scpi_lib.options.common import Range
 
@@ -47,8 +48,7 @@ def filter_rows(
                 if verb == "keep" or typo:
                     raise ConfigError(f'{key}: the column has no "{value}". {hint(value, known)}')
             if absent:
-                message = f"{key} lists values that the data does not hold: {listing(absent)}."
-                notices.append(Notice(None, "nothing_to_drop", message))
+                notices.append(notice("nothing_to_drop", key=key, values=map(str, absent)))
             kept &= matched if verb == "keep" else ~matched
     if not kept.any():
         raise ConfigError(f"data.keep and data.drop leave no row of {table.source}.")

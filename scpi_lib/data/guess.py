@@ -73,7 +73,7 @@ def _hinted(names: list[str], role: str) -> list[str]:
 def guess_columns(table: Table) -> Guess:
     """The most likely meaning of each column."""
     names = [name for name in table.columns if table.columns.count(name) == 1]
-    found = (_guess_long(own, options, names) for own, options in _readings(table, names))
+    found = (_guess_long(reading, options, names) for reading, options in _readings(table, names))
     # A table whose rows a unit and a time identify is long, whatever its headers look like.
     if (guess := next(filter(None, found), None)) and (
         guess.options.outcome or not looks_wide(table)
@@ -103,10 +103,10 @@ def _readings(table: Table, names: list[str]) -> Iterator[tuple[Table, DataOptio
     yield from timed
     for name in _hinted(names, "variable")[:_MOST_CANDIDATES]:
         codes, values = distinct(table.texts(name))
-        for own, options in timed if 1 < len(values) <= _MOST_STACKED else ():
+        for reading, options in timed if 1 < len(values) <= _MOST_STACKED else ():
             if all(isinstance(value, str) and not reads_as_period(value) for value in values):
                 keep = {name: (as_name(values[0]),)}
-                yield own.where(codes == 0), replace(options, keep=dict(keep))
+                yield reading.where(codes == 0), replace(options, keep=dict(keep))
 
 
 def _guess_long(table: Table, options: DataOptions, names: list[str]) -> Guess | None:
@@ -130,7 +130,7 @@ def _guess_long(table: Table, options: DataOptions, names: list[str]) -> Guess |
     if not pairs:
         return None
     time = pairs[0][0]
-    unit, *twins = (unit for own, unit in pairs if own == time)
+    unit, *twins = (unit for reading, unit in pairs if reading == time)
     unsure = {}
     if not _sounds_like(time, "time") and (unit, time) in fills:
         unsure["time"] = "unit and time could be the other way round"
@@ -173,15 +173,17 @@ def _fill(unit: Ints, time: Ints) -> float:
 
 def _guess_wide(table: Table, names: list[str]) -> Guess:
     stubs = wide_variables(table)
-    names = [name for name in names if not any(name in own for own in stubs.values())]
+    names = [
+        name for name in names if not any(name in stub_columns for stub_columns in stubs.values())
+    ]
     variables = [name for name in names if _sounds_like(name, "variable")]
     units = [name for name in names if name not in variables and table.frame[name].nunique() >= 3]
     unit = [*_likely_units(table, units), ""][0]
     series = ["value"] if unnamed(stubs) is not None else _hinted(list(stubs), "outcome")
-    switches = [own for own in series if _sounds_like(own, "treatment")]
+    switches = [variable for variable in series if _sounds_like(variable, "treatment")]
     if variables:
         series = [as_name(v) for v in distinct(table.frame[variables[0]])[1] if not is_missing(v)]
-    series = [own for own in series if own not in switches] or [""]
+    series = [variable for variable in series if variable not in switches] or [""]
     options = DataOptions(unit=unit, time=DEFAULT_TIME, outcome=series[0], layout="wide")
     guess = Guess(replace(options, variable=[*variables, None][0]), {"outcome": series[1:]})
     try:
@@ -203,7 +205,10 @@ def _guess_variables(table: Table, guess: Guess, names: list[str]) -> Guess:
         for key in ("treatment", "adoption")
         if (doubt := _doubt_of_treatment(grid, key, name)) is not None
     }
-    found = sorted(doubts, key=lambda own: (not _sounds_like(own[1], "treatment"), doubts[own]))
+    found = sorted(
+        doubts,
+        key=lambda candidate: (not _sounds_like(candidate[1], "treatment"), doubts[candidate]),
+    )
     if found:
         key, name = found[0]
         options = replace(options, **{key: name})  # type: ignore[arg-type]

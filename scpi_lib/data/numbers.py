@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from scpi_lib.core.arrays import Floats, Mask
 from scpi_lib.data.table import MISSING, Table
 from scpi_lib.errors import DataError, Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import DataOptions
 
 _GROUPING = " \u00a0\u202f\u2009'\u2019"
@@ -69,7 +70,7 @@ class Numbers:
         # A code is stored as inexactly as the numbers are, in this file or in one it came from.
         narrow = cells.dtype.kind == "f" and "32" in str(cells.dtype)
         rounded = codes[(np.abs(codes) < 1e38) & (narrow | (codes % 1 != 0))].astype(np.float32)
-        codes = np.concatenate([codes, rounded, [float(f"{own:.9g}") for own in rounded]])
+        codes = np.concatenate([codes, rounded, [float(f"{value:.9g}") for value in rounded]])
         return np.where(np.isin(values, codes), np.nan, values)
 
     def parse(self, cells: pd.Series, name: str) -> tuple[Floats, Mask]:
@@ -128,11 +129,8 @@ class Numbers:
         if "," not in example and delimiter != ";":
             return "."
         if delimiter == ",":
-            message = (
-                f'Read "{example}" in column "{name}" as {example.replace(",", "")}. '
-                'If the comma marks decimals, set data.decimal: ",".'
-            )
-            self.notices.append(Notice(None, "thousands_assumed", message))
+            facts = {"example": example, "column": name, "value": example.replace(",", "")}
+            self.notices.append(notice("thousands_assumed", **facts))
             return "."
         raise DataError(
             f'{self.table.source}: column "{name}" has "{example}" in row {marked.index[0]}, whose '

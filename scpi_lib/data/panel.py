@@ -94,7 +94,7 @@ class Panel:
         )
 
     @cached_property
-    def unit_seeds(self) -> Ints:
+    def seeds(self) -> Ints:
         """By unit, the number under which seeded samples know it. No treated value shapes it."""
         untreated = np.arange(len(self.timeline)) < self.adoption[:, None]
         return unit_seeds(np.where(untreated, self.values[self.outcome], np.nan))
@@ -105,7 +105,10 @@ class Panel:
 
     @cached_property
     def _trait_codes(self) -> dict[str, Ints]:
-        return {name: np.unique(own, return_inverse=True)[1] for name, own in self.traits.items()}
+        return {
+            name: np.unique(by_unit, return_inverse=True)[1]
+            for name, by_unit in self.traits.items()
+        }
 
     def alike(self, column: str, rows: Ints | int) -> Mask:
         """By unit, whether it has a value of the column that one of `rows` has too."""

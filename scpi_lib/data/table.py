@@ -72,9 +72,13 @@ def distinct(cells: pd.Series) -> tuple[Ints, list[Any]]:
     if isinstance(cells.dtype, pd.StringDtype):
         values = values.tolist()
     elif is_single_precision(cells):  # -99.9, and not -99.90000152587891.
-        short = {own: float(str(np.float32(own))) for own in values if pd.notna(own) and own % 1}
-        values = [short.get(own, own) for own in values]
-    known = [None if lacking else own for own, lacking in zip(values, empty, strict=True)]
+        short = {
+            value: float(str(np.float32(value)))
+            for value in values
+            if pd.notna(value) and value % 1
+        }
+        values = [short.get(value, value) for value in values]
+    known = [None if lacking else value for value, lacking in zip(values, empty, strict=True)]
     return codes.astype(np.int64, copy=False), known
 
 

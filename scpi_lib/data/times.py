@@ -29,7 +29,7 @@ from scpi_lib.errors import DataError
 def date_style(values: list[Any], known: DateStyle, compact: bool = True) -> DateStyle:
     """The style with what the values prove: a day order, or if `compact` dates like 201904."""
     orders = {order for value in values if isinstance(value, str) for order in day_orders(value)}
-    typed = compact_format(own for own in values if not is_missing(own)) if compact else None
+    typed = compact_format(value for value in values if not is_missing(value)) if compact else None
     return replace(known, format=known.format or typed, order=min(orders, default=known.order))
 
 
@@ -48,7 +48,7 @@ def _zone_offsets(values: list[Any]) -> tuple[tuple[float, float], ...]:
     local = [instant + offset for instant, offset in changes]
     if len(clocks) > 1 and any(later <= earlier for earlier, later in pairwise(local)):
         return tuple(changes[:1])
-    return tuple(next(run) for _, run in groupby(changes, key=lambda own: own[1]))
+    return tuple(next(run) for _, run in groupby(changes, key=lambda candidate: candidate[1]))
 
 
 def cell_period(value: Any, style: DateStyle) -> Span:

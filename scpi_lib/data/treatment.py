@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from scpi_lib.core.arrays import Floats, Ints, Mask
-from scpi_lib.core.names import as_name, counted, fold, resolve
+from scpi_lib.core.names import as_name, fold, resolve
 from scpi_lib.data.panel import NEVER
 from scpi_lib.data.switches import read_switch, reads_as_switch
 from scpi_lib.data.table import Table, distinct, is_missing
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.data.times import date_style, read_periods, reads_as_period
 from scpi_lib.errors import ConfigError, DataError, Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import DataOptions, Period
 
 _INFINITE = ("inf", "+inf", "infinity", ".inf", "never")
@@ -118,26 +119,17 @@ def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
     unknown = (unclear & grid.present).any(axis=1)
     notices = []
     for unit in np.flatnonzero(unknown | (unclear.any(axis=1) & (adoption < NEVER) & (known > 0))):
-        since = f"from {grid.timeline.value(known[unit])}" if known[unit] else "throughout"
-        code = "treatment_unknown"
-        message = (
-            f'Column "{name}" is blank or missing for {grid.units[unit]} {since}, so it is no '
-            'donor then. If blank means untreated, set data.never_treated: [""].'
-        )
+        who, label = grid.units[unit], grid.timeline.value
         if adoption[unit] != NEVER:
-            code = "adoption_uncertain"
-            left_out = " The periods in between are left out." * bool(known[unit])
-            message = (
-                f"Treatment is unknown just before {grid.timeline.value(adoption[unit])}, which is "
-                f"taken as the adoption period.{left_out} If it began earlier, set data.adoption."
-            )
-        notices.append(Notice(grid.units[unit], code, message))
+            variant = "gap" if known[unit] else "start"
+            notices.append(notice("adoption_uncertain", who, variant, period=label(adoption[unit])))
+        else:
+            since = f"from {label(known[unit])}" if known[unit] else "throughout"
+            notices.append(notice("treatment_unknown", who, "blank", column=name, since=since))
     until = np.where(again.any(axis=1), again.argmax(axis=1), NEVER)
     for unit in np.flatnonzero(until != NEVER):
-        message = (
-            f"It is untreated again in {grid.timeline.value(until[unit])}, where its horizon ends."
-        )
-        notices.append(Notice(grid.units[unit], "treatment_reversed", message))
+        period = grid.timeline.value(until[unit])
+        notices.append(notice("treatment_reversed", grid.units[unit], period=period))
     known_until = np.where(unknown, known, NEVER)
     return Treatment(adoption, known_until, tuple(notices), until if again.any() else None)
 
@@ -146,7 +138,7 @@ def _listed(value: Any, options: DataOptions) -> bool:
     """Whether `data.never_treated` lists the value. An empty entry stands for any blank."""
     listed = options.never_treated or ()
     if is_missing(value):
-        return any(is_missing(own) for own in listed)
+        return any(is_missing(value) for value in listed)
     text = str(value).removesuffix(" 00:00:00")
     return fold(text.replace(",", ".")) in map(fold, listed) or (
         text in _ZERO_DATES and 0 in listed
@@ -186,7 +178,7 @@ def _as_code(date: Any, number: float, grid: Grid, options: DataOptions) -> Any:
 
 def _from_column(grid: Grid, name: str, options: DataOptions) -> Floats:
     table = grid.table
-    cells = table.cells(name, lambda own: reads_as_period(own) or fold(own) in _INFINITE)
+    cells = table.cells(name, lambda cell: reads_as_period(cell) or fold(cell) in _INFINITE)
     codes, values = distinct(cells)
     if name in table.stored:  # A never-code in a date column has been turned into a date.
         numbers = (
@@ -243,17 +235,12 @@ def _positions(grid: Grid, points: Floats) -> Treatment:
     timeline, notices = grid.timeline, []
     adoption, known_until = np.full((2, len(points)), NEVER)
     for row in np.flatnonzero(np.isnan(points)):
-        known_until[row], name = 0, grid.units[row]
-        message = (
-            f"The adoption period of {name} is a missing code, so it is no donor. If the code "
-            "means never, list it under data.never_treated."
-        )
-        notices.append(Notice(name, "treatment_unknown", message))
+        known_until[row] = 0
+        notices.append(notice("treatment_unknown", grid.units[row], "code"))
     for row in np.flatnonzero(np.isfinite(points)):
         position = timeline.position(points[row])
         if position == len(timeline):
-            message = "It adopts after the panel ends, so it counts as never treated."
-            notices.append(Notice(grid.units[row], "adoption_after_panel", message))
+            notices.append(notice("adoption_after_panel", grid.units[row]))
             step = np.diff(timeline.axis[-2:]).sum() or 1.0
             known_until[row] = position + max(
                 np.ceil((points[row] - timeline.axis[-1]) / step - 1.15), 0
@@ -261,11 +248,8 @@ def _positions(grid: Grid, points: Floats) -> Treatment:
             continue
         adoption[row] = position
         if position > 0 and timeline.axis[position] - points[row] > timeline.tolerance:
-            message = (
-                f"It adopts between {timeline.value(position - 1)} and {timeline.value(position)}, "
-                "so the latter is its first treated period."
-            )
-            notices.append(Notice(grid.units[row], "adoption_between_periods", message))
+            around = {"before": timeline.value(position - 1), "after": timeline.value(position)}
+            notices.append(notice("adoption_between_periods", grid.units[row], **around))
     return Treatment(adoption, known_until, (*notices, *_code_notices(grid, points)))
 
 
@@ -279,8 +263,4 @@ def _code_notices(grid: Grid, points: Floats) -> list[Notice]:
     if not (epoch or value <= 0 or value < grid.timeline.axis[0] - 200 or 3 * count > len(points)):
         return []
     code = 0 if epoch else f"{value:g}"
-    message = (
-        f"The adoption period of {counted(count, 'unit')} is {value:g}, before the panel starts. "
-        f"If that means never treated, set data.never_treated: [{code}]."
-    )
-    return [Notice(None, "adoption_code", message)]
+    return [notice("adoption_code", units=count, value=value, setting=code)]

@@ -22,7 +22,9 @@ def read_units(table: Table, name: str) -> tuple[tuple[str, ...], Ints]:
     codes, values = distinct(table.texts(name))
     names = ["" if value is None else as_name(value) for value in values]
     if lacking := [
-        i for i, own in enumerate(names) if not own or _SPREADSHEET_ERROR.fullmatch(own)
+        i
+        for i, spelling in enumerate(names)
+        if not spelling or _SPREADSHEET_ERROR.fullmatch(spelling)
     ]:
         raise table.error(
             name,
@@ -67,7 +69,7 @@ def refuse_split_units(table: Table, units: tuple[str, ...], unit: Ints, present
     """Two like spellings that never share a period are most likely one unit cut in two."""
     for other, row in _suspects(units, present):
         if not (present[row] & present[other]).any():
-            other, row = sorted((other, row), key=lambda own: -present[own].sum())
+            other, row = sorted((other, row), key=lambda member: -present[member].sum())
             raise DataError(
                 f'{table.source}: "{units[other]}" and "{units[row]}" (row '
                 f"{table.frame.index[(unit == row).argmax()]}) look like one unit spelt in two "

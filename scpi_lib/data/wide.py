@@ -57,14 +57,18 @@ def wide_variables(table: Table, date_format: str | None = None) -> dict[str, He
                 found[spelt.setdefault(stub.casefold(), stub)][name] = period
                 break
     # `pop1990` alone is a column like any other.
-    return {stub: own for stub, own in found.items() if not stub or len(own) >= 3}
+    return {
+        stub: stub_columns
+        for stub, stub_columns in found.items()
+        if not stub or len(stub_columns) >= 3
+    }
 
 
 def looks_wide(table: Table) -> bool:
     """Whether many columns are headed by periods. `x1`, `x2` and so on may well be covariates."""
     return any(
-        sum(not stub or len(period) > 3 for period in own.values()) >= LEAST_PERIODS
-        for stub, own in wide_variables(table).items()
+        sum(not stub or len(period) > 3 for period in stub_columns.values()) >= LEAST_PERIODS
+        for stub, stub_columns in wide_variables(table).items()
     )
 
 

@@ -77,7 +77,7 @@ def _xlsx_faults(content: bytes, index: int) -> Faults:
     sheet = ElementTree.fromstring(archive.read("xl/workbook.xml")).findall(".//{*}sheet")[index]
     link = next(value for key, value in sheet.attrib.items() if key.endswith("}id"))
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    target = next(own.attrib["Target"] for own in links if own.get("Id") == link)
+    target = next(relation.attrib["Target"] for relation in links if relation.get("Id") == link)
     xml = archive.read(posixpath.normpath(posixpath.join("/xl", target)).lstrip("/"))
     if not re.search(rb"""t=["']e["']|<(\w+:)?f[ >]""", xml):
         return

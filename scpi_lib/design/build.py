@@ -4,10 +4,11 @@ import numpy as np
 
 from scpi_lib.core import limits
 from scpi_lib.core.arrays import Mask
-from scpi_lib.core.names import counted, find, hint, listing
+from scpi_lib.core.names import counted, find, hint
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.design.matrices import BUILT_IN_COVARIATES, Covariate, Design
 from scpi_lib.errors import ConfigError, Notice, UnitError
+from scpi_lib.notices import notice
 from scpi_lib.options import DesignOptions, Pool
 
 MIN_PERIODS = 4
@@ -46,7 +47,7 @@ def build_design(
         candidates = candidates[panel.adoption[candidates] == NEVER]
     if column := options.donors_within:
         if not panel.traits[column][row]:
-            raise UnitError(f"It has no single {column} to match donors on.", "no_trait")
+            raise UnitError(notice("no_trait", column=column))
         candidates = candidates[panel.alike(column, row)[candidates]]
     barred = [row, *map(panel.index.__getitem__, (*panel.cohorts, *panel.cohorts.get(unit, ())))]
     candidates = candidates[~np.isin(candidates, barred)]
@@ -69,9 +70,7 @@ def build_design(
         listed = panel.timeline.picked(options.report_periods, "design.report_periods")
         report = np.append(listed, np.zeros(shift, dtype=bool))[fit_end + shift : end + shift]
         if not report[options.anticipation :].any():
-            raise UnitError(
-                "None of its treated periods is in design.report_periods.", "unreported"
-            )
+            raise UnitError(notice("unreported"))
     names = [panel.outcome, *needed_columns(options)]
     spelt = {name: find(name, panel.values) or name for name in names}
     features = tuple(dict.fromkeys(spelt[name] for name in options.features or [panel.outcome]))
@@ -96,15 +95,13 @@ def build_design(
     )
     design, notices = drop_donors(design, options.missing)
     if len(doubtful := candidates[never & ~clean & (panel.untreated_until[candidates] >= end)]):
-        dropped = listing(panel.units[donor] for donor in doubtful)
-        message = f"Dropped {dropped}, whose anticipation may reach into the horizon."
-        notices.append(Notice(unit, "donors_dropped", message))
+        notices.append(notice("donors_dropped", unit, "anticipation", donors=panel.names[doubtful]))
     within = f" Only those of its {column} count (design.donors_within)." if column else ""
     noun = f"{pool.replace('_', '-')} donor"
     _require(len(design.donors), MIN_DONORS, noun, "too_few_donors", within)
     periods = min(len(design.complete(name)) for name in (design.outcome, *features))
     gaps = _gap_notices(design)
-    advice = "".join(f" {notice.message}" for notice in gaps if notice.code == "costly_donor")
+    advice = "".join(f" {gap.message}" for gap in gaps if gap.code == "costly_donor")
     if periods < MIN_PERIODS and not advice and options.missing == "drop_periods":
         advice = _gap_advice(design)
     _require(periods, MIN_PERIODS, "complete pre-treatment period", advice=advice)
@@ -115,9 +112,7 @@ def _require(
     count: int, least: int, noun: str, code: str = "too_few_periods", advice: str = ""
 ) -> None:
     if count < least:
-        raise UnitError(
-            f"It has {counted(max(count, 0), noun)}; a fit needs {least}.{advice}", code
-        )
+        raise UnitError(notice(code, count=max(count, 0), noun=noun, needed=least, remedy=advice))
 
 
 def _covariates(
@@ -132,12 +127,12 @@ def _covariates(
                 raise ConfigError(f'design.cov_adj: "{name}" is no feature. {hint(name, features)}')
             by_feature[feature] = covariates
     common = [Covariate(None, "constant")] if options.constant else []
-    own = [
+    of_features = [
         Covariate(feature, spelt.get(name, name))
         for feature in features
         for name in dict.fromkeys(by_feature.get(feature, ()))
     ]
-    return (*common, *own)
+    return (*common, *of_features)
 
 
 def _donor_gaps(design: Design) -> Mask:
@@ -158,19 +153,18 @@ def drop_donors(design: Design, missing: str) -> tuple[Design, list[Notice]]:
         gaps = _donor_gaps(design)
         # A period that every donor lacks is no reason to drop any of them.
         dropped = (gaps & ~gaps.all(axis=2, keepdims=True)).any(axis=(0, 1))
-        reason = "with gaps"
+        reason = "gaps"
     else:
         grids = [
             design.values[name][design.fitted, 1:] for name in (design.outcome, *design.features)
         ]
         dropped = np.isnan(grids).all(axis=1).any(axis=0)
-        reason = "without pre-treatment data"
+        reason = "empty"
     if not dropped.any():
         return design, []
-    names = listing(np.array(design.donors)[dropped])
-    message = f"Dropped {counted(int(dropped.sum()), 'donor')} {reason}: {names}."
+    facts = {"count": dropped.sum(), "donors": np.array(design.donors)[dropped]}
     kept = design.with_units(np.flatnonzero(np.append(True, ~dropped)))
-    return kept, [Notice(design.unit, "donors_dropped", message)]
+    return kept, [notice("donors_dropped", design.unit, reason, **facts)]
 
 
 def _gap_advice(design: Design) -> str:
@@ -190,14 +184,10 @@ def _gap_notices(design: Design) -> list[Notice]:
     window = int(design.fitted.sum())
     for feature, rows in design.rows.items():
         if len(rows) < window:
-            lost = f"{window - len(rows)} of {counted(window, 'pre-treatment period')}"
-            message = f"Dropped {lost} of {feature} for missing values."
-            notices.append(Notice(design.unit, "periods_dropped", message))
+            facts = {"lost": window - len(rows), "periods": window, "feature": feature}
+            notices.append(notice("periods_dropped", design.unit, **facts))
     cost = _donor_gaps(design)[:, design.fitted].any(axis=0).sum(axis=0)
     if cost.max() >= max(window / 4, 2):
-        message = (
-            f"Gaps in the donor {design.donors[cost.argmax()]} cost {cost.max()} of {window} "
-            "pre-treatment periods. To keep them, set design.missing: drop_donors."
-        )
-        notices.append(Notice(design.unit, "costly_donor", message))
+        facts = {"donor": design.donors[cost.argmax()], "lost": cost.max(), "periods": window}
+        notices.append(notice("costly_donor", design.unit, **facts))
     return notices

@@ -29,7 +29,7 @@ def merged_rows(panel: Panel, scenario: Scenario, treated: list[int]) -> dict[st
                 f"({listing(map(panel.timeline.value, starts))}), so their mean has no single "
                 "adoption. Narrow the group, or use design.collapse: cohort."
             )
-        if twice := set(rows) & {row for own in merged.values() for row in own}:
+        if twice := set(rows) & {row for member_rows in merged.values() for row in member_rows}:
             raise ConfigError(
                 f"design.collapse: {panel.units[min(twice)]} is in two of the groups."
             )
@@ -45,11 +45,13 @@ def with_means(panel: Panel, merged: dict[str, list[int]], weight: str | None) -
     if taken := set(merged) & set(panel.units):
         raise ConfigError(f'design.collapse: a unit is already named "{min(taken)}".')
     members = list(merged.values())
-    cohorts = {name: tuple(panel.units[row] for row in own) for name, own in merged.items()}
-    starts = [int(panel.adoption[own[0]]) for own in members]
+    cohorts = {
+        name: tuple(panel.units[row] for row in member_rows) for name, member_rows in merged.items()
+    }
+    starts = [int(panel.adoption[member_rows[0]]) for member_rows in members]
     sizes = [
-        list(unit_sizes(panel, weight, list(own)).values()) if weight and start else None
-        for own, start in zip(cohorts.values(), starts, strict=True)
+        list(unit_sizes(panel, weight, list(member_names)).values()) if weight and start else None
+        for member_names, start in zip(cohorts.values(), starts, strict=True)
     ]
     pairs = list(zip(members, sizes, strict=True))
     anticipation, until = panel.untreated_until - panel.clean_until, panel.treated_until
@@ -57,21 +59,28 @@ def with_means(panel: Panel, merged: dict[str, list[int]], weight: str | None) -
         panel,
         units=(*panel.units, *cohorts),
         values={
-            name: np.vstack([grid, *(np.average(grid[own], 0, size) for own, size in pairs)])
+            name: np.vstack(
+                [grid, *(np.average(grid[member_rows], 0, size) for member_rows, size in pairs)]
+            )
             for name, grid in panel.values.items()
         },
         adoption=np.append(panel.adoption, starts),
         cohorts=cohorts,
         present=None,
         traits={
-            name: (*texts, *(_common({texts[row] for row in own}) for own in members))
+            name: (
+                *texts,
+                *(_common({texts[row] for row in member_rows}) for member_rows in members),
+            )
             for name, texts in panel.traits.items()
         },
         treated_until=None
         if until is None
-        else np.append(until, [until[own].min() for own in members]),
+        else np.append(until, [until[member_rows].min() for member_rows in members]),
         known_until=np.append(panel.untreated_until, starts),
-        anticipation=np.append(anticipation, [anticipation[own].max() for own in members]),
+        anticipation=np.append(
+            anticipation, [anticipation[member_rows].max() for member_rows in members]
+        ),
     )
 
 

@@ -4,6 +4,7 @@ from scpi_lib.core import limits
 from scpi_lib.core.names import hint
 from scpi_lib.design.matrices import Designs, averaged_designs
 from scpi_lib.errors import ConfigError, Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import ALL, Scenario
 
 
@@ -21,7 +22,7 @@ def pooled_units(
     if scenario.inference.unit_average_bound == "joint":
         coupled["inference.unit_average_bound: joint"] = groups.get(ALL, ())
     for key, units in coupled.items():
-        count = sum(len(own.donors) for own in averaged_designs(designs, units).values())
+        count = sum(len(design.donors) for design in averaged_designs(designs, units).values())
         if count > limits.COUPLED_WEIGHTS:
             raise ConfigError(
                 f"{key} puts {count:,} weights into one problem, over the limit of "
@@ -29,15 +30,7 @@ def pooled_units(
             )
     pooled = tuple(averaged_designs(designs, coupled.get("weights.V: pooled", ())))
     if len(pooled) > 1 and weights.nu != "auto" and weights.nu > 0.99 and scenario.inference.sims:
-        message = (
-            "Full pooling determines the group's average, but hardly its units, whose own "
-            "intervals may be enormous. Lower weights.nu to make those useful."
-        )
-        notices.append(Notice(None, "fully_pooled", message))
+        notices.append(notice("fully_pooled"))
     if any(len(designs[unit]) > 1 for unit in pooled):
-        message = (
-            "Only the fits on never-treated donors are pooled. TSUS and TAUS come from separate "
-            "fits, since their donors include other pooled units."
-        )
-        notices.append(Notice(None, "pooling_partial", message))
+        notices.append(notice("pooling_partial"))
     return pooled if len(pooled) > 1 else ()

@@ -1,14 +1,14 @@
 """Which of the studied units each group holds."""
 
-from scpi_lib.core.names import listing
 from scpi_lib.data.panel import Panel
 from scpi_lib.errors import ConfigError, Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import ALL, Scenario, Selection
 
 
 def _whole_cohorts(panel: Panel, picked: list[str], selection: Selection, key: str) -> list[str]:
     """The other units that a selection picks, and the cohorts that it names or holds whole."""
-    merged = {*panel.cohorts, *(unit for own in panel.cohorts.values() for unit in own)}
+    merged = {*panel.cohorts, *(unit for members in panel.cohorts.values() for unit in members)}
     cohorts = [name for name in picked if name not in merged]
     for name, members in panel.cohorts.items():
         share = len(set(members) & set(picked)) / len(members)
@@ -32,14 +32,12 @@ def select_groups(
             picked = _whole_cohorts(panel, picked, selection, f"groups.{name}")
         members = tuple(unit for unit in picked if unit in known)
         if not members and not strict:
-            notices.append(Notice(None, "group_empty", f"Group {name} has no member left."))
+            notices.append(notice("group_empty", None, "members", group=name))
             continue
         if not members:
             raise ConfigError(f"groups.{name} selects none of the treated units studied.")
         if isinstance(selection, tuple) and len(members) < len(picked):
-            message = (
-                f"Group {name} lists units not studied: {listing(sorted(set(picked) - known))}."
-            )
-            notices.append(Notice(None, "group_member_absent", message))
+            absent = sorted(set(picked) - known)
+            notices.append(notice("group_member_absent", group=name, units=absent))
         groups[name] = members
     return groups

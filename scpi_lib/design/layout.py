@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-from scpi_lib.core.names import listing
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.design.build import needed_columns
-from scpi_lib.design.capacity import refuse_too_wide, within_limit
+from scpi_lib.design.capacity import within_limit
 from scpi_lib.design.collapse import merged_rows, with_means
 from scpi_lib.design.coupling import pooled_units
 from scpi_lib.design.groups import select_groups
@@ -17,6 +16,7 @@ from scpi_lib.design.sizes import unit_sizes
 from scpi_lib.design.supplied import Files, GivenRegressors, UserMatrices
 from scpi_lib.design.units import nothing_to_fit, override_keys, treated_rows, unit_designs
 from scpi_lib.errors import DataError, Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import Pool, Scenario, UnitFilter, UnitOptions
 
 
@@ -50,17 +50,23 @@ class Layout:
 def scenario_columns(scenario: Scenario) -> list[str]:
     """The data columns, besides the outcome, that a scenario reads."""
     options = (scenario, *scenario.units.values())
-    predictors = [own.column for unit in options for own in unit.weights.predictors or ()]
+    predictors = [
+        predictor.column for unit in options for predictor in unit.weights.predictors or ()
+    ]
     weight = [scenario.averages.weight] if scenario.averages.weight else []
     return [name for unit in options for name in needed_columns(unit.design)] + predictors + weight
 
 
 def scenario_traits(scenario: Scenario) -> list[str]:
     """The columns that a scenario selects units by."""
-    designs = [own.design for own in (scenario, *scenario.units.values())]
-    rules = (scenario.design.treated, *scenario.groups.values(), *(own.donors for own in designs))
+    designs = [options.design for options in (scenario, *scenario.units.values())]
+    rules = (
+        scenario.design.treated,
+        *scenario.groups.values(),
+        *(design.donors for design in designs),
+    )
     names = [name for rule in rules if isinstance(rule, UnitFilter) for name in rule.where]
-    return sorted({*names, *(own.donors_within for own in designs if own.donors_within)})
+    return sorted({*names, *(design.donors_within for design in designs if design.donors_within)})
 
 
 def _unit_options(scenario: Scenario, overrides: dict[str, str], unit: str) -> UnitOptions:
@@ -84,39 +90,36 @@ def lay_out(
         inside = {unit for members in panel.cohorts.values() for unit in members}
         treated = [*panel.cohorts, *(unit for unit in treated if unit not in inside)]
         notices += [
-            Notice(name, "cohort", f"The mean of {listing(members, 30)}.")
-            for name, members in panel.cohorts.items()
+            notice("cohort", name, members=members) for name, members in panel.cohorts.items()
         ]
     overrides, user_matrices = override_keys(panel, scenario), UserMatrices(panel, files)
     designs, regressors, own_pool = {}, {}, scenario.averages.donor_pool == "own"
 
     def build(name: str) -> tuple[list[Design], list[Notice]]:
         options = _unit_options(scenario, overrides, name)
-        own, found = unit_designs(panel, panel.index[name], options, shift, own_pool)
-        for design in own:
-            refuse_too_wide(design, options, scenario)
-        return own, found
+        return unit_designs(panel, panel.index[name], options, shift, own_pool)
 
-    for name, (own, found) in within_limit(treated, build):
+    for name, (built, found) in within_limit(treated, build):
         options = _unit_options(scenario, overrides, name)
         notices += found
-        if own:
-            designs[name] = tuple(user_matrices.completed(design, options) for design in own)
-            regressors[name] = {d.pool: user_matrices.regressors(d, options.inference) for d in own}
+        if built:
+            designs[name] = tuple(user_matrices.completed(design, options) for design in built)
+            regressors[name] = {
+                d.pool: user_matrices.regressors(d, options.inference) for d in built
+            }
     if not designs:
         raise DataError(nothing_to_fit(panel, treated, notices))
     for name in sorted(set(overrides) - set(treated)):
-        message = "It has options under `units`, but it is not among the treated units studied."
-        notices.append(Notice(name, "override_unused", message))
+        notices.append(notice("override_unused", name))
     groups = select_groups(panel, scenario, list(designs), notices, strict=not shift)
-    donors = {design.donors for own in designs.values() for design in own}
+    donors = {design.donors for by_pool in designs.values() for design in by_pool}
     layout = Layout(
         timeline=panel.timeline,
         origin=panel.origin,
-        roles=unit_roles(panel, treated, designs, {name for own in donors for name in own}),
+        roles=unit_roles(panel, treated, designs, {name for pool in donors for name in pool}),
         lengths={
-            name: {design.pool: _lengths(design, scenario, len(treated)) for design in own}
-            for name, own in designs.items()
+            name: {design.pool: _lengths(design, scenario, len(treated)) for design in by_pool}
+            for name, by_pool in designs.items()
         },
         groups=groups,
         overrides=overrides,
@@ -131,9 +134,9 @@ def lay_out(
 
 def _sizes(panel: Panel, scenario: Scenario, studied: list[str]) -> dict[str, float]:
     members = {name: panel.cohorts.get(name, (name,)) for name in studied}
-    units = [unit for own in members.values() for unit in own]
+    units = [unit for cohort in members.values() for unit in cohort]
     sizes = unit_sizes(panel, scenario.averages.weight, units)
-    return {name: sum(sizes[unit] for unit in own) for name, own in members.items()}
+    return {name: sum(sizes[unit] for unit in cohort) for name, cohort in members.items()}
 
 
 def _lengths(design: Design, scenario: Scenario, units: int) -> tuple[int, ...]:

@@ -80,6 +80,11 @@ class Design:
         return self.values[self.outcome][:, 0]
 
     @property
+    def donor_outcomes(self) -> Floats:
+        """The donors' outcomes, as periods by donors."""
+        return self.values[self.outcome][:, 1:]
+
+    @property
     def event_time(self) -> Ints:
         """The event time of every period of the window."""
         return np.arange(len(self.fitted)) - self.adoption
@@ -223,4 +228,4 @@ Designs = dict[str, tuple[Design, ...]]
 
 def averaged_designs(designs: Designs, units: Iterable[str]) -> dict[str, Design]:
     """The design that groups average, of each of the units that has one."""
-    return {unit: own for unit in units for own in designs[unit] if own.in_averages}
+    return {unit: design for unit in units for design in designs[unit] if design.in_averages}

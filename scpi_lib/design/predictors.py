@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from scpi_lib.core.arrays import Floats
-from scpi_lib.core.names import counted, find, listing
+from scpi_lib.core.names import find
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.build import MIN_DONORS
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import ConfigError, Notice, UnitError
+from scpi_lib.notices import notice
 from scpi_lib.options import Predictor
 
 
@@ -37,8 +38,7 @@ def predictor_means(
             values = values[:, design.fitted[: design.post[0]]]
         known = np.sum(~np.isnan(values), axis=1)
         if window.stop > fit_end:
-            message = f'The predictor "{name}" is cut to the periods before treatment.'
-            notices.append(Notice(design.unit, "predictor_cut", message))
+            notices.append(notice("predictor_cut", design.unit, predictor=name))
         names.append(name)
         means.append(np.nansum(values, axis=1) / np.where(known, known, np.nan))
     return tuple(names), np.array(means), notices
@@ -51,13 +51,12 @@ def with_predictors(
     names, means, notices = predictor_means(panel, design, predictors)
     if np.isnan(means[:, 0]).any():
         name = names[np.isnan(means[:, 0]).argmax()]
-        raise UnitError(f'The predictor "{name}" has no pre-treatment value.', "no_predictor")
+        raise UnitError(notice("no_predictor", predictor=name))
     design = replace(design, predictors=names, predictor_means=means)
     lacking = np.asarray(np.isnan(means).any(axis=0))
     if lacking.any():
-        dropped = listing(np.array(design.donors)[lacking[1:]])
-        message = f"Dropped {counted(int(lacking.sum()), 'donor')} without a predictor: {dropped}."
+        facts = {"count": lacking.sum(), "donors": np.array(design.donors)[lacking[1:]]}
         if np.sum(~lacking) - 1 < MIN_DONORS:
-            raise UnitError(message, "too_few_donors")
-        notices.append(Notice(design.unit, "donors_dropped", message))
+            raise UnitError(notice("too_few_donors", None, "predictor", **facts))
+        notices.append(notice("donors_dropped", design.unit, "predictor", **facts))
     return design.with_units(np.flatnonzero(~lacking)), notices

@@ -9,6 +9,7 @@ from scpi_lib.core.names import find
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.design.collapse import merged_rows
 from scpi_lib.errors import Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import DesignOptions, Scenario
 
 
@@ -48,10 +49,10 @@ def _donors(panel: Panel, scenario: Scenario, treated: Mask) -> Mask:
         later = options.donor_pool == "not_yet_treated"
         admitted[rows[never | (later & (panel.adoption[rows] != NEVER))]] = True
 
-    for key, own in scenario.units.items():
+    for key, unit_options in scenario.units.items():
         rows = _named_rows(panel, scenario, key)
         if treated[rows].any():
-            admit(own.design, rows)
+            admit(unit_options.design, rows)
             plain[rows] &= bool(scenario.design.collapse) and find(key, panel.index) is not None
     if plain.any():
         admit(scenario.design, np.flatnonzero(plain))
@@ -68,8 +69,8 @@ def _named_rows(panel: Panel, scenario: Scenario, key: str) -> Ints:
 
 def _anticipation(panel: Panel, scenario: Scenario) -> Ints:
     periods = np.full(len(panel.units), scenario.design.anticipation)
-    for key, own in scenario.units.items():
-        periods[_named_rows(panel, scenario, key)] = own.design.anticipation
+    for key, options in scenario.units.items():
+        periods[_named_rows(panel, scenario, key)] = options.design.anticipation
     return periods
 
 
@@ -78,8 +79,4 @@ def _spacing_notices(panel: Panel) -> list[Notice]:
     if not len(steps) or steps.max() < 1.2 * steps.min():
         return []
     odd = int(np.abs(np.log(steps / np.median(steps))).argmax())
-    message = (
-        f"The periods are unevenly spaced: {label(odd + 1)} follows {label(odd)}, unlike most "
-        "steps. Event time counts the periods in the data, and only `trend` follows the calendar."
-    )
-    return [Notice(None, "uneven_periods", message)]
+    return [notice("uneven_periods", before=label(odd), after=label(odd + 1))]

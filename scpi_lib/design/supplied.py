@@ -146,10 +146,10 @@ class UserMatrices:
 
     def _lookup(self, table: Keyed, key: str, design: Design, rows: dict[str, Ints]) -> list[int]:
         timeline, first = self.panel.timeline, self.panel.origin + design.start
-        own = find(design.unit, set(table.units or ()))
+        row_name = find(design.unit, set(table.units or ()))
         index: dict[tuple[str | None, int], int] = {}
         for row, period in enumerate(table.periods):
-            if table.units is None or table.units[row] == own:
+            if table.units is None or table.units[row] == row_name:
                 feature = table.features and (
                     find(table.features[row], rows) or table.features[row]
                 )

@@ -8,6 +8,7 @@ from scpi_lib.design.build import build_design
 from scpi_lib.design.matrices import Design
 from scpi_lib.design.predictors import with_predictors
 from scpi_lib.errors import ConfigError, Notice, UnitError
+from scpi_lib.notices import facts_of, left_out, notice
 from scpi_lib.options import Pool, Scenario, UnitOptions
 
 
@@ -39,7 +40,7 @@ def unit_designs(
     """The design for the unit's own effects, then any other that averages need."""
     name = panel.units[row]
     if panel.adoption[row] == 0:
-        return [], [Notice(name, "always_treated", "Skipped. It is treated from the first period.")]
+        return [], [left_out(UnitError(notice("always_treated")), name, whole=True)]
     averaged: Pool = options.design.donor_pool if own_pool else "never_treated"
     designs: list[Design] = []
     notices: list[Notice] = []
@@ -50,7 +51,7 @@ def unit_designs(
                 design, more = with_predictors(panel, design, options.weights.predictors)
                 found += more
         except UnitError as error:
-            notices.append(error.notice(name, whole=not designs))
+            notices.append(left_out(error, name, whole=not designs))
             break
         designs.append(design if pool == averaged else replace(design, in_averages=False))
         notices += found
@@ -59,9 +60,9 @@ def unit_designs(
 
 def nothing_to_fit(panel: Panel, treated: list[str], notices: list[Notice]) -> str:
     """Why no unit has a design, and what to try."""
-    reasons = {notice.unit: notice for notice in notices if notice.unit in treated}
-    lines = [f"  {unit}: {n.message.removeprefix('Skipped. ')}" for unit, n in reasons.items()]
-    if any(notice.code == "too_few_donors" for notice in reasons.values()):
+    reasons = {found.unit: found for found in notices if found.unit in treated}
+    lines = [f"  {unit}: {facts_of(last.facts)['reason']}" for unit, last in reasons.items()]
+    if any(last.code == "too_few_donors" for last in reasons.values()):
         never = counted(int((panel.clean_until >= len(panel.timeline)).sum()), "never-treated unit")
         advice = (
             f"\nThere are too few donors: the data has {never}. Widen design.donors or data.keep, "

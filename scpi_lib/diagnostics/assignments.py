@@ -12,9 +12,12 @@ from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.data.seeding import drawn_order
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import Notice
+from scpi_lib.estimators.registry import estimator_of
+from scpi_lib.notices import notice
 from scpi_lib.options import (
     ALL,
     BacktestOptions,
+    Capability,
     Period,
     RobustnessOptions,
     Scenario,
@@ -59,21 +62,21 @@ class PlaceboAssignment:
         sims = (scenario.robustness.backtest or BacktestOptions()).sims
         group = scenario.weights.group if self.kind == "dates" else ALL
 
-        def adapted(own: Options, key: str) -> Options:
+        def adapted(options: Options, key: str) -> Options:
             donors = selections.donors.get(key)
-            collapse = own.design.collapse
+            collapse = options.design.collapse
             design = replace(
-                own.design,
+                options.design,
                 treated=tuple(self.adoption),
                 donors=donors,
                 collapse=tuple(self.merged) or None if isinstance(collapse, tuple) else collapse,
                 **selections.shifted(key, self.shift),
             )
             return replace(
-                own,
+                options,
                 design=design,
-                weights=replace(own.weights, group=group),
-                inference=replace(own.inference, sims=min(own.inference.sims, sims)),
+                weights=replace(options.weights, group=group),
+                inference=replace(options.inference, sims=min(options.inference.sims, sims)),
             )
 
         pooled = tuple(unit for unit in selections.pooled if unit in self.adoption)
@@ -90,7 +93,7 @@ class PlaceboAssignment:
 
 @dataclass(frozen=True)
 class Selections:
-    """A scenario's selections as names, since an assignment changes the dates that they may go by."""
+    """A scenario's selections as names, since an assignment changes the dates they go by."""
 
     donors: dict[str, tuple[str, ...]]
     """By key under `units`, and under "" the scenario's own. Absent where all may serve."""
@@ -104,31 +107,31 @@ class Selections:
         labels = self.labels[: len(self.labels) - shift]
         return {
             name: tuple(compress(labels, listed[shift:] if name == "report_periods" else listed))
-            for (own, name), listed in self.periods.items()
-            if own == key
+            for (override, name), listed in self.periods.items()
+            if override == key
         }
 
 
 def selections(panel: Panel, scenario: Scenario, layout: Layout) -> Selections:
     """Resolve them on the real panel."""
     donors = {
-        key: tuple(panel.units[row] for row in panel.select(own.design.donors, "design.donors"))
-        for key, own in {"": scenario, **scenario.units}.items()
-        if own.design.donors is not None
+        key: tuple(panel.units[row] for row in panel.select(options.design.donors, "design.donors"))
+        for key, options in {"": scenario, **scenario.units}.items()
+        if options.design.donors is not None
     }
     named = layout.groups.get(scenario.weights.group, ()) if scenario.weights.pooled else ()
     periods = {
         (key, name): panel.timeline.picked(listed, f"design.{name}")
-        for key, own in {"": scenario, **scenario.units}.items()
+        for key, options in {"": scenario, **scenario.units}.items()
         for name in ("fit_periods", "report_periods")
-        if (listed := getattr(own.design, name)) is not None
+        if (listed := getattr(options.design, name)) is not None
     }
     labels = (panel.timeline.value(at) for at in range(len(panel.timeline)))
     return Selections(
         donors,
         tuple(unit for name in named for unit in layout.cohorts.get(name, [name])),
         periods,
-        tuple(own.isoformat() if isinstance(own, dt.date) else own for own in labels),
+        tuple(label.isoformat() if isinstance(label, dt.date) else label for label in labels),
     )
 
 
@@ -141,7 +144,7 @@ def untreated_panel(panel: Panel) -> Panel:
 
 @dataclass(frozen=True)
 class AssignmentSampler:
-    """Draws a scenario's assignments. `seeds` are the main scenario's, so that all get the same assignments."""
+    """Draws a scenario's assignments. With the main scenario's `seeds`, all get the same ones."""
 
     panel: Panel
     scenario: Scenario
@@ -153,8 +156,8 @@ class AssignmentSampler:
         assignments, notices = [], []
         for kind in dict.fromkeys(options.kinds):
             found = self._on_donors(options) if kind == "donors" else self._on_dates(options)
-            if isinstance(found, str):
-                notices.append(Notice(None, "backtest_skipped", f"No backtest on {kind}. {found}"))
+            if isinstance(found, Notice):
+                notices.append(found)
             else:
                 assignments += found
         return assignments, notices
@@ -184,16 +187,19 @@ class AssignmentSampler:
                 overrides[fitted_as] = key
         return PlaceboAssignment(kind, adoption, overrides, shift, merged)
 
-    def _on_donors(self, options: BacktestOptions) -> list[PlaceboAssignment] | str:
+    def _on_donors(self, options: BacktestOptions) -> list[PlaceboAssignment] | Notice:
         panel, scenario, real = self.panel, self.scenario, np.array(list(self._studied()))
-        if any(self.layout.options(scenario, u).weights.given for u in self.layout.lengths):
-            return "weights.given suits no unit but the treated one."
+        estimators = (
+            estimator_of(self.layout.options(scenario, u).weights) for u in self.layout.lengths
+        )
+        if not all({Capability.PLACEBOS, Capability.POOLING} & e.supports for e in estimators):
+            return notice("backtest_skipped", None, "given", kind="donors")
         rows = panel.select(scenario.design.donors, "design.donors")
         observed = ~np.isnan(panel.values[panel.outcome][rows]).all(axis=1)
         rows = rows[(panel.clean_until[rows] >= len(panel.timeline)) & observed]
         count = min(len(real), len(rows) // 3)
         if not count:
-            return f"It needs 3 never-treated units, and there are {len(rows)}."
+            return notice("backtest_skipped", None, "donors", kind="donors", donors=len(rows))
         assignments = []
         for index in range(options.laws):
             if count == 1:  # One unit at a time: take turns, so that none is left out by chance.
@@ -208,7 +214,7 @@ class AssignmentSampler:
             assignments += [assignment] * (assignment not in assignments)
         return assignments
 
-    def _on_dates(self, options: BacktestOptions) -> list[PlaceboAssignment] | str:
+    def _on_dates(self, options: BacktestOptions) -> list[PlaceboAssignment] | Notice:
         panel, studied = self.panel, self._studied()
         longest = len(panel.timeline) - int(panel.adoption[list(studied)].min())
         shifts: dict[int, range] = {}
@@ -220,18 +226,15 @@ class AssignmentSampler:
             first = max(panel.origin, int(np.isnan(panel.values[panel.outcome][row]).argmin()))
             before = adoption - design.anticipation - first
             shifts[row] = range(span + design.anticipation, before // 2 + 1)
-        possible = sorted({shift for own in shifts.values() for shift in own})
+        possible = sorted({shift for room in shifts.values() for shift in room})
         if not possible:
-            closest = min(shifts.values(), key=lambda own: own.start - own.stop)
-            return (
-                f"The panel is too short: a shift must be at least {closest.start}"
-                f" to clear the horizon, and at most {closest.stop - 1} to leave half of the "
-                "pre-treatment periods. A shorter design.horizon makes room."
-            )
+            closest = min(shifts.values(), key=lambda room: room.start - room.stop)
+            ends = {"least": closest.start, "most": closest.stop - 1}
+            return notice("backtest_skipped", None, "short", kind="dates", **ends)
         picked = np.linspace(0, len(possible) - 1, min(options.laws, len(possible))).round()
         return [
             self._assignment(
-                "dates", {row: row for row, own in shifts.items() if shift in own}, shift
+                "dates", {row: row for row, room in shifts.items() if shift in room}, shift
             )
             for shift in (possible[int(index)] for index in picked)
         ]

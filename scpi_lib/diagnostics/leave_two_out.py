@@ -7,8 +7,10 @@ import numpy as np
 from scpi_lib.core.arrays import Floats
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import at_least, rmspe, rmspe_ratio, split, swapped_gaps
-from scpi_lib.errors import Notice, UnitError
-from scpi_lib.options import LeaveTwoOutOptions, WeightOptions
+from scpi_lib.errors import UnitError
+from scpi_lib.estimators.base import Estimator
+from scpi_lib.notices import notice
+from scpi_lib.options import LeaveTwoOutOptions
 from scpi_lib.weights.fit import Fit
 
 LEAST_P = 2 / 3
@@ -32,7 +34,7 @@ def powered_offset(units: int, alpha: float) -> float:
     return max(level - alpha, 0.0)
 
 
-def leave_two_out(fit: Fit, weights: WeightOptions, options: LeaveTwoOutOptions) -> TestResult:
+def leave_two_out(fit: Fit, estimator: Estimator, options: LeaveTwoOutOptions) -> TestResult:
     """The share of matches against two donors that the treated unit does not win."""
     design, units = fit.design, len(fit.design.donors) + 1
     if design.size > 1:
@@ -45,18 +47,20 @@ def leave_two_out(fit: Fit, weights: WeightOptions, options: LeaveTwoOutOptions)
     sampled = int(bool(options.max_pairs) and len(pairs) > (options.max_pairs or 0))
     if sampled:
         pairs = np.random.default_rng(options.seed).permutation(pairs)[: options.max_pairs]
-    own, rival = [], []
+    treated_gaps, rival = [], []
     for first in range(0, len(pairs), _PAIRS_AT_ONCE):
         triples = np.pad(pairs[first : first + _PAIRS_AT_ONCE], ((0, 0), (1, 0)))
         barred = np.zeros((len(triples), units), dtype=bool)
         np.put_along_axis(barred, triples, True, axis=1)
-        gaps = swapped_gaps(design, weights, triples.ravel(), barred.repeat(3, axis=0))
-        own.append(gaps[::3])
+        gaps = swapped_gaps(design, estimator, triples.ravel(), barred.repeat(3, axis=0))
+        treated_gaps.append(gaps[::3])
         rival.append(rmspe_ratio(*split(design, gaps)).reshape(-1, 3)[:, 1:].max(axis=1))
-    (before, after), rivals = split(design, np.vstack(own)), np.concatenate(rival)
+    (before, after), rivals = split(design, np.vstack(treated_gaps)), np.concatenate(rival)
     if np.isnan(rivals).all() or np.isnan(before).all():
         raise UnitError("No match can be fitted. Do the donors have its covariates?")
-    before, after = (np.pad(own, ((0, sampled), (0, 0)), "edge") for own in (before, after))
+    before, after = (
+        np.pad(gaps_then, ((0, sampled), (0, 0)), "edge") for gaps_then in (before, after)
+    )
     rivals = np.append(rivals, [np.nan] * sampled)
     least = LEAST_P / units
     p_value = max(float(at_least(rivals, rmspe_ratio(before, after)).mean()), least)
@@ -66,11 +70,8 @@ def leave_two_out(fit: Fit, weights: WeightOptions, options: LeaveTwoOutOptions)
     curves["p_value"] = np.maximum(curves["p_value"], least)
     if least > options.alpha:
         lower, upper = -math.inf, math.inf
-        message = (
-            f"With {units} units the leave-two-out p-value is at least {least:.3g}, so it cannot "
-            f"reject at {options.alpha:g}."
-        )
-        notices.append(Notice(design.unit, "lto_too_coarse", message))
+        facts = {"units": units, "least": least, "alpha": options.alpha}
+        notices.append(notice("lto_too_coarse", design.unit, **facts))
     overall = {
         "estimate": estimate,
         "lower": lower,
@@ -80,8 +81,7 @@ def leave_two_out(fit: Fit, weights: WeightOptions, options: LeaveTwoOutOptions)
         "type_i_bound": type_i_bound(units, options.alpha),
         "n": len(pairs),
     }
-    message = "The leave-two-out test rejects every constant effect, so it gives no interval."
-    notices += [Notice(design.unit, "lto_interval_empty", message)] * math.isnan(lower)
+    notices += [notice("lto_interval_empty", design.unit)] * math.isnan(lower)
     return TestResult(overall, curves=curves, notices=tuple(notices))
 
 

@@ -8,33 +8,32 @@ from dataclasses import replace
 
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
-from scpi_lib.options import WeightOptions
+from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.registry import estimator_of
+from scpi_lib.notices import notice
+from scpi_lib.options import Capability
 
 
-def without_predictors(design: Design, weights: WeightOptions) -> tuple[Design, WeightOptions]:
+def without_predictors(design: Design, estimator: Estimator) -> tuple[Design, Estimator]:
     """The same estimator on the features alone."""
-    backend = "outcome" if weights.backend in ("mscmt", "malo") else weights.backend
-    return (
-        replace(design, predictors=(), predictor_means=None),
-        replace(weights, backend=backend, predictors=None, residualize=False),
-    )
+    plain = estimator_of(replace(estimator.options, predictors=None, residualize=False))
+    return replace(design, predictors=(), predictor_means=None), plain.across_periods()
 
 
-def on_outcome_alone(design: Design, weights: WeightOptions) -> tuple[Design, WeightOptions]:
+def on_outcome_alone(design: Design, estimator: Estimator) -> tuple[Design, Estimator]:
     """The same estimator on the outcome alone, with no period singled out."""
-    design, weights = without_predictors(design, weights)
-    matched = design.outcome in design.features
+    matched, options = design.outcome in design.features, estimator.options
     covariates = (c for c in design.covariates if matched and c.feature in (None, design.outcome))
-    v = weights.V if weights.V == "inverse_sd" else "identity"
-    return (
+    v = options.V if options.V == "inverse_sd" else "identity"
+    return without_predictors(
         replace(design, features=(design.outcome,), covariates=tuple(covariates), given_v=None),
-        replace(weights, V=v, augment_folds="periods"),
+        estimator_of(replace(options, V=v, augment_folds="periods")),
     )
 
 
-def change_notice(test: str, before: Design, weights: WeightOptions, after: Design) -> list[Notice]:
+def change_notice(test: str, before: Design, estimator: Estimator, after: Design) -> list[Notice]:
     """Says what the test's estimator lacks, if anything."""
-    matched = weights.backend not in ("outcome", "sdid") or weights.augment
+    matched = Capability.PREDICTORS in estimator.supports
     lacks = [
         what
         for what, gone in (
@@ -44,8 +43,6 @@ def change_notice(test: str, before: Design, weights: WeightOptions, after: Desi
         )
         if gone
     ]
-    message = (
-        f"The {test} refits without {' and '.join(lacks)}, which would favour the fitted periods "
-        "and make it reject too often. Its estimate is that refit's."
+    return [notice("test_refitted", before.unit, test=test, without=" and ".join(lacks))] * bool(
+        lacks
     )
-    return [Notice(before.unit, "test_refitted", message)] if lacks else []

@@ -18,10 +18,12 @@ from scpi_lib.design.predictors import predictor_means
 from scpi_lib.design.sizes import mean_sizes
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import at_least, rmspe, rmspe_ratio
-from scpi_lib.errors import Notice, UnitError
+from scpi_lib.errors import UnitError
+from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.registry import estimator_of
+from scpi_lib.notices import notice
 from scpi_lib.options import DesignOptions, WeightOptions
 from scpi_lib.weights.each_donor import shares_matching
-from scpi_lib.weights.estimate import refit
 from scpi_lib.weights.fit import ROUNDING
 from scpi_lib.weights.matching import Matching
 from scpi_lib.weights.weighting import square_root_of_v
@@ -46,10 +48,15 @@ class Window:
     """By column, how much the unit would count if it adopted then."""
 
     @cached_property
+    def estimator(self) -> Estimator:
+        """What its options describe."""
+        return estimator_of(self.weights)
+
+    @cached_property
     def quick(self) -> bool:
         """Whether the compiled solver can fit all assignments."""
         complete = not any(np.isnan(grid).any() for grid in self.design.values.values())
-        plain = self.weights.plain_simplex and not self.design.predictors
+        plain = self.estimator.plain_simplex and not self.design.predictors
         return complete and plain and shares_matching(self.design, self.weights)
 
     def gaps(self, assignments: Ints, treated: int) -> Floats:
@@ -58,8 +65,8 @@ class Window:
             return self._quick_gaps(assignments, treated)
         return np.array(
             [
-                [self._gaps(own[position], own[treated:]) for position in self.positions]
-                for own in assignments
+                [self._gaps(drawn[position], drawn[treated:]) for position in self.positions]
+                for drawn in assignments
             ]
         )
 
@@ -71,7 +78,7 @@ class Window:
             periods = min(len(design.complete(name)) for name in (design.outcome, *design.features))
             if len(design.donors) >= MIN_DONORS and periods >= MIN_PERIODS:
                 with suppress(UnitError):
-                    return refit(design, self.weights).gaps
+                    return self.estimator.fit(design).gaps
         return np.full(len(design.y), np.nan)
 
     def _mean(self, grid: Floats, members: Ints) -> Floats:
@@ -163,7 +170,7 @@ class Reassignment:
             sums += np.einsum("as,ast->at", size, np.nan_to_num(gaps))
             sizes += np.einsum("as,ast->at", size, ~np.isnan(gaps))
         paths = sums / np.where(sizes > 0, sizes, np.nan)
-        fit_end = min(own.design.length - own.design.n_post for own in self.windows)
+        fit_end = min(window.design.length - window.design.n_post for window in self.windows)
         ratios = np.where(
             failed, np.nan, rmspe_ratio(paths[:, times < fit_end], paths[:, times >= 0])
         )
@@ -180,10 +187,12 @@ def reassignment(
     weight: str | None,
 ) -> Reassignment:
     """The test of these designs, among their units and the donors that all of them have."""
-    donors = set.intersection(*(set(own) for own in {design.donors for design, _, _ in members}))
+    donors = set.intersection(*(set(pool) for pool in {design.donors for design, _, _ in members}))
     if len(donors) < MIN_DONORS:
         raise UnitError(f"Its members have under {MIN_DONORS} donors in common.")
-    members = sorted(members, key=lambda own: (own[0].start + own[0].adoption, own[0].size))
+    members = sorted(
+        members, key=lambda member: (member[0].start + member[0].adoption, member[0].size)
+    )
     units = [unit for design, _, _ in members for unit in cohorts.get(design.unit, [design.unit])]
     rows = np.array([panel.index[name] for name in (*units, *sorted(donors))])
     pool, real = rows[np.argsort(panel.seeds[rows])], panel.seeds[rows].argsort().argsort()
@@ -222,21 +231,15 @@ def reassignment_test(parts: list[Drawn], name: str, unit: str | None, alpha: fl
     usable = ratios[~np.isnan(ratios)]
     if np.isnan(ratios[0]) or len(usable) < max(2, len(ratios) / 10):
         which = "the real assignment" if np.isnan(ratios[0]) else "over nine in ten assignments"
-        message = (
-            f"No placebo test of {name}: {which} cannot be fitted on the units that its members "
-            "share. Look for gaps in their outcomes, covariates and predictors."
+        return TestResult(
+            notices=(notice("test_skipped", unit, "unfitted", name=name, reason=which),)
         )
-        return TestResult(notices=(Notice(unit, "test_skipped", message),))
     notices = []
     if len(usable) < len(ratios):
-        message = (
-            f"The placebo test of {name} rests on the {len(usable) - 1} of {len(ratios) - 1} "
-            "draws in which every unit can be fitted."
-        )
-        notices.append(Notice(unit, "placebos_failed", message))
+        facts = {"fitted": len(usable) - 1, "draws": len(ratios) - 1}
+        notices.append(notice("placebos_failed", unit, "group", name=name, **facts))
     if 1 / len(usable) > alpha:
-        message = f"The placebo test of {name} has too few draws to reject at {alpha:g}."
-        notices.append(Notice(unit, "placebo_too_coarse", message))
+        notices.append(notice("placebo_too_coarse", unit, "group", name=name, alpha=alpha))
     overall = {
         "estimate": parts[0].estimate,
         "statistic": float(ratios[0]),

@@ -7,12 +7,11 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, Ints, Mask, rms
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import UnitError
-from scpi_lib.options import WeightOptions
-from scpi_lib.weights.each_donor import refitted_gaps, shares_matching, simplex_gaps
+from scpi_lib.estimators.base import Estimator
 from scpi_lib.weights.fit import ROUNDING
 
 
-def swapped_gaps(design: Design, options: WeightOptions, targets: Ints, barred: Mask) -> Floats:
+def swapped_gaps(design: Design, estimator: Estimator, targets: Ints, barred: Mask) -> Floats:
     """The gaps in every period, for each target column fitted on the columns not barred to it.
 
     Column 0 is the treated unit. A row is NaN where no fit exists.
@@ -22,13 +21,7 @@ def swapped_gaps(design: Design, options: WeightOptions, targets: Ints, barred: 
         values[name] = np.where(
             np.isnan(values[name]).any(axis=1, keepdims=True), np.nan, values[name]
         )
-    design = replace(design, values=values)
-    gaps, done = np.full((len(targets), len(design.y)), np.nan), np.zeros(len(targets), dtype=bool)
-    if options.plain_simplex and shares_matching(design, options):
-        gaps, done = simplex_gaps(design, options, targets, barred)
-    for row in np.flatnonzero(~done):
-        columns = np.append(targets[row], np.flatnonzero(~barred[row]))
-        gaps[row] = refitted_gaps(design, options, columns)
+    gaps = estimator.placebos(replace(design, values=values), targets, barred)
     outcomes = values[design.outcome]
     return np.where(np.abs(gaps) <= ROUNDING * rms(outcomes[~np.isnan(outcomes)]), 0.0, gaps)
 

@@ -13,8 +13,8 @@ from scpi_lib.diagnostics.over_time import change_notice, without_predictors
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import split
 from scpi_lib.errors import UnitError
-from scpi_lib.options import TTestOptions, WeightOptions
-from scpi_lib.weights.estimate import refit_donors
+from scpi_lib.estimators.base import Estimator
+from scpi_lib.options import TTestOptions
 from scpi_lib.weights.fit import Fit
 
 PERSISTENT = 0.3
@@ -51,15 +51,15 @@ def choose_folds(residuals: Floats, alpha: float) -> int:
     return folds
 
 
-def t_test(fit: Fit, weights: WeightOptions, options: TTestOptions) -> TestResult:
+def t_test(fit: Fit, estimator: Estimator, options: TTestOptions) -> TestResult:
     """Cross-fit: each fold's mean effect less its mean gap in a held-out pre-treatment block."""
-    if any(own.name == "trend" for own in fit.design.covariates):
+    if any(covariate.name == "trend" for covariate in fit.design.covariates):
         raise UnitError(
             "A trend is extrapolated after adoption but not in the held-out blocks, so the test "
             "would reject too often. Use the placebo or the conformal test."
         )
-    design, plain = without_predictors(fit.design, weights)
-    notices, weights = change_notice("t-test", fit.design, weights, design), plain
+    design, plain = without_predictors(fit.design, estimator)
+    notices = change_notice("t-test", fit.design, estimator, design)
     before, after = split(design, fit.gaps)
     folds = choose_folds(before, options.alpha) if options.K == "auto" else options.K
     size = min(len(before) // folds, len(after))
@@ -71,7 +71,7 @@ def t_test(fit: Fit, weights: WeightOptions, options: TTestOptions) -> TestResul
     for block in design.complete(design.outcome)[-folds * size :].reshape(folds, size):
         fitted = design.fitted.copy()
         fitted[block] = False
-        gaps = refit_donors(replace(design, fitted=fitted), weights).gaps
+        gaps = plain.fit(replace(design, fitted=fitted)).gaps
         effects.append(split(design, gaps)[1].mean() - gaps[block].mean())
     estimate = float(np.mean(effects))
     error = float(np.std(effects, ddof=1) * math.sqrt((1 + folds * size / len(after)) / folds))

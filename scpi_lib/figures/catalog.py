@@ -21,7 +21,7 @@ FIGURES: dict[str, tuple[Draw, str]] = {
     "tsua": (paths.event_study, "groups"),
     "taua": (forests.group_averages, "groups"),
     "cumulative": (paths.cumulative, "cumulative"),
-    "weights": (design.weights, "fits"),
+    "weights": (design.weights, "weights"),
     "time_weights": (design.time_weights, "time_weights"),
     "pooling": (design.pooling, "pooling"),
     "placebo_shift": (robustness.placebo_shift, "placebo_shift"),

@@ -61,7 +61,7 @@ def adoption(view: View) -> Figure:
 @style.themed
 def weights(view: View) -> Figure:
     """The donors' weights: bars for one unit, and dots by unit for several."""
-    rows = view.own("weights")
+    rows = view.specific("weights")
     rows = rows[rows["unit"].isin(view.panels)]
     totals = rows["weight"].abs().groupby(rows["donor"]).sum().round(6)
     ranked = totals.sort_values(ascending=False, kind="stable")
@@ -107,7 +107,7 @@ def weights(view: View) -> Figure:
 @style.themed
 def time_weights(view: View) -> Figure:
     """The periods' weights: by event time for one unit, and by unit for its time average."""
-    rows = view.own("time_weights")
+    rows = view.specific("time_weights")
     units = [unit for unit in view.panels if unit in set(rows["unit"])] or list(rows["unit"][:1])
     rows = rows[rows["unit"].isin(units)]
     if len(units) == 1 and rows["event_time"].notna().all():

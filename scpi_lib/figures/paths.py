@@ -54,8 +54,8 @@ def by_unit(view: View, title: str, y_label: str, draw: Draw) -> Figure:
     """A panel per unit, which `draw` fills from the unit's series and TSUS rows."""
     labels = view.time_label, y_label
     figure, axes = style.panels(view, title + view.panels_note, view.panels, labels)
-    series, effects = view.own("series"), view.effects("TSUS")
-    perfect = set(view.own("fits").query("perfect_fit")["unit"])
+    series, effects = view.specific("series"), view.effects("TSUS")
+    perfect = set(view.specific("fits").query("perfect_fit")["unit"])
     for unit, ax in axes.items():
         if unit in perfect:
             ax.set_title(f"{style.short(unit, 14)} (perfect fit)")
@@ -68,12 +68,12 @@ def by_unit(view: View, title: str, y_label: str, draw: Draw) -> Figure:
 def group_path(view: View, group: str, cells: pd.DataFrame) -> pd.DataFrame:
     """A group's mean series in event time: while all members are observed, then its TSUA cells."""
     members = view.tables["groups"].query("group == @group")
-    own = view.tables["series"].merge(members, on=["unit", "pool"])
-    own = own[own["event_time"] < min(cells["event_time"].min(), 0)].dropna(
+    series = view.tables["series"].merge(members, on=["unit", "pool"])
+    series = series[series["event_time"] < min(cells["event_time"].min(), 0)].dropna(
         subset=["observed", "synthetic"]
     )
-    shares = own["share"]
-    by_time = own[["observed", "synthetic"]].mul(shares, axis=0).groupby(own["event_time"])
+    shares = series["share"]
+    by_time = series[["observed", "synthetic"]].mul(shares, axis=0).groupby(series["event_time"])
     before = by_time.sum()[by_time.size() == len(members)].reset_index()
     path = pd.concat([before, cells[["event_time", "observed", "synthetic"]]])
     return path.assign(x=path["event_time"].astype(float))
@@ -156,8 +156,8 @@ def headline(view: View) -> Figure:
         cells = view.effects("TSUA").loc[lambda rows: rows["group"] == row["group"]]
         _draw_group(view, ax, cells, draw_effects)
     else:
-        frames = view.own("series"), view.effects("TSUS")
-        draw_effects(view, ax, *(own.assign(x=view.times(own["time"])) for own in frames))
+        frames = view.specific("series"), view.effects("TSUS")
+        draw_effects(view, ax, *(frame.assign(x=view.times(frame["time"])) for frame in frames))
         ax.set_xlabel(view.time_label)
         style.calendar_axis(view, ax)
     return style.legend(figure)

@@ -32,8 +32,8 @@ def leave_one_out(view: View) -> Figure:
     rows = rows[(rows["predictand"] == "TSUS") & rows["unit"].isin(view.panels)]
 
     def draw(view: View, ax: Axes, path: pd.DataFrame, cells: pd.DataFrame) -> None:
-        own = rows[rows["unit"] == path["unit"].iloc[0]]
-        without = own.pivot(index="event_time", columns="dropped", values="synthetic")
+        unit_rows = rows[rows["unit"] == path["unit"].iloc[0]]
+        without = unit_rows.pivot(index="event_time", columns="dropped", values="synthetic")
         marker = "_" if len(cells) == 1 else ""
         lines = ax.plot(
             cells["x"], without, color="#E69F00", linewidth=0.7, alpha=0.6, marker=marker
@@ -60,21 +60,25 @@ def sensitivity(view: View) -> Figure:
     figure, axes = style.panels(view, f"Sensitivity of the {which}", names, labels)
     color = view.options.colors.effect
     for name, ax in axes.items():
-        own = rows[rows[key] == name]
+        named_rows = rows[rows[key] == name]
         ax.axhline(0, color=style.GREY, linewidth=0.8)
-        ax.plot(own["multiple"], own["effect"], "o", color=color, ms=4, label="Effect")
+        ax.plot(
+            named_rows["multiple"], named_rows["effect"], "o", color=color, ms=4, label="Effect"
+        )
         style.bars(
             ax,
-            own["multiple"],
-            own["lower"],
-            own["upper"],
+            named_rows["multiple"],
+            named_rows["lower"],
+            named_rows["upper"],
             color=color,
             label="Prediction interval",
         )
         ax.set_xticks(
-            own["multiple"], [f"{multiple:g}" for multiple in own["multiple"]], size="small"
+            named_rows["multiple"],
+            [f"{multiple:g}" for multiple in named_rows["multiple"]],
+            size="small",
         )
-        breakdown = own["breakdown"].iloc[0]
+        breakdown = named_rows["breakdown"].iloc[0]
         if 0 < breakdown < np.inf:
             ax.set_title(f"{ax.get_title()}: reaches zero at {breakdown:.2g}σ")
     return style.legend(figure)

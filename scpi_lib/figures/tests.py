@@ -29,24 +29,24 @@ def _gap_plots(view: View, title: str, key: str, names: list[str]) -> Figure:
     figure, axes = style.panels(view, title, names, (style.EVENT_TIME, f"Gap in {view.outcome}"))
     for name, ax in axes.items():
         rows = gaps[gaps[key] == name]
-        own = rows[rows["placebo"].isna()]
-        if own.empty:
+        treated = rows[rows["placebo"].isna()]
+        if treated.empty:
             continue
-        x = own["event_time"].to_numpy(dtype=float)
+        x = treated["event_time"].to_numpy(dtype=float)
         others = rows[rows["placebo"].notna()]["gap"].to_numpy().reshape(-1, len(x))
         lines = [np.column_stack([x, path]) for path in others]
         ax.add_collection(
             LineCollection(lines, colors=style.LIGHT, linewidths=0.6, label="Placebos")
         )
         ax.axhline(0, color=style.GREY, linewidth=0.6)
-        ax.plot(x, own["gap"], color=view.options.colors.effect, linewidth=1.6, label="Treated")
+        ax.plot(x, treated["gap"], color=view.options.colors.effect, linewidth=1.6, label="Treated")
         # A few badly fitted placebos would otherwise flatten all the rest.
         reach = 1.15 * max(
-            own["gap"].abs().max(), pd.DataFrame(others).abs().max(axis=1).quantile(0.9)
+            treated["gap"].abs().max(), pd.DataFrame(others).abs().max(axis=1).quantile(0.9)
         )
         if reach > 0:
             ax.set_ylim(-reach, reach)
-        style.mark_adoption(view, ax, x, own["event_time"])
+        style.mark_adoption(view, ax, x, treated["event_time"])
         _with_p_value(ax, results[results[key] == name])
     return style.legend(figure)
 
@@ -71,7 +71,7 @@ def leave_two_out(view: View) -> Figure:
     labels, color = (f"Constant effect on {view.outcome}", "p-value"), view.options.colors.effect
     figure, axes = style.panels(view, "Leave-two-out test" + view.panels_note, view.panels, labels)
     for unit, ax in axes.items():
-        curve, own = curves[curves["unit"] == unit], results[results["unit"] == unit]
+        curve, unit_test = curves[curves["unit"] == unit], results[results["unit"] == unit]
         ax.axvline(0, color=style.LIGHT, linewidth=0.8)
         ax.plot(
             curve["effect"], curve["p_value"], color=view.options.colors.observed, label="p-value"
@@ -79,9 +79,9 @@ def leave_two_out(view: View) -> Figure:
         label = f"{_level(results)} interval"
         style.bars(
             ax,
-            own["alpha"],
-            own["lower"],
-            own["upper"],
+            unit_test["alpha"],
+            unit_test["lower"],
+            unit_test["upper"],
             True,
             color=color,
             linewidth=2.5,
@@ -89,7 +89,7 @@ def leave_two_out(view: View) -> Figure:
         )
         ax.set_ylim(bottom=0)
         ax.locator_params(axis="x", integer=False)
-        _with_p_value(ax, own)
+        _with_p_value(ax, unit_test)
     return style.legend(figure)
 
 
@@ -100,8 +100,8 @@ def conformal(view: View) -> Figure:
 
     def draw(view: View, ax: Axes, path: pd.DataFrame, cells: pd.DataFrame) -> None:
         paths.draw_effects(view, ax, path, cells.assign(below=np.nan, lower_simultaneous=np.nan))
-        own = results[results["unit"] == path["unit"].iloc[0]]
-        periods, color = own.dropna(subset="event_time"), view.options.colors.effect
+        unit_test = results[results["unit"] == path["unit"].iloc[0]]
+        periods, color = unit_test.dropna(subset="event_time"), view.options.colors.effect
         label = f"{_level(results)} conformal interval"
         style.bars(
             ax,
@@ -111,7 +111,7 @@ def conformal(view: View) -> Figure:
             color=color,
             label=label,
         )
-        _with_p_value(ax, own, "joint p")
+        _with_p_value(ax, unit_test, "joint p")
 
     return paths.by_unit(view, "Conformal inference", f"Effect on {view.outcome}", draw)
 

@@ -11,6 +11,7 @@ import pandas as pd
 from scpi_lib.core.names import find, resolve
 from scpi_lib.data.periods import DateStyle, compact_format, from_axis, parse_period
 from scpi_lib.options import FigureOptions, Scenario, UnitOptions
+from scpi_lib.uncertainty.methods import METHODS
 
 MOST_PANELS = 30
 
@@ -74,7 +75,7 @@ class View:
     @property
     def calibrated(self) -> bool:
         """Whether the intervals are calibrated on the donors."""
-        return bool((self.tables["effects"]["method"] == "calibrated").any())
+        return any(METHODS[name].calibrated for name in self.tables["effects"]["method"].unique())
 
     @property
     def imitates(self) -> bool:
@@ -130,7 +131,7 @@ class View:
         groups, units = self.effects("TAUA"), self.effects("TAUS")
         return groups[:1] if len(groups) else units[: int(len(units) == 1)]
 
-    def own(self, table: str) -> pd.DataFrame:
+    def specific(self, table: str) -> pd.DataFrame:
         """A table's rows for the fit that gives each unit's TSUS and TAUS."""
         first = self.tables["fits"].drop_duplicates("unit")[["unit", "pool"]]
         return self.tables[table].merge(first, on=["unit", "pool"])

@@ -7,6 +7,7 @@ These are plain dataclasses, so that the maths can use them without importing a 
 from dataclasses import dataclass
 
 from scpi_lib.options.averages import AverageOptions
+from scpi_lib.options.capabilities import Capability
 from scpi_lib.options.common import (
     ALL,
     MAIN,
@@ -38,6 +39,7 @@ __all__ = [
     "MAIN",
     "AverageOptions",
     "BacktestOptions",
+    "Capability",
     "Colors",
     "ComputeOptions",
     "Config",

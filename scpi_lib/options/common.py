@@ -35,15 +35,17 @@ class Role:
     needs: Needs | None = None
     paper: Literal["tunes", "replaces"] | None = None
     """For the paper's method alone. Calibration ignores what tunes it, and refuses the rest."""
-    sdid: bool = True
-    """Whether it means anything under `backend: sdid`."""
     file: bool = False
     """Whether a text names a file."""
 
 
 def option(default: Any, description: str, **details: Any) -> Any:
     """A dataclass field with its description, its range (`ge` and the like) and its `Role`."""
-    role = {own.name: details.pop(own.name) for own in fields(Role) if own.name in details}
+    role = {
+        declared.name: details.pop(declared.name)
+        for declared in fields(Role)
+        if declared.name in details
+    }
     metadata = {"description": description, "role": Role(**role), **details}
     if callable(default):
         return field(default_factory=default, metadata=metadata)
@@ -53,11 +55,14 @@ def option(default: Any, description: str, **details: Any) -> Any:
 @cache
 def roles(section: Any) -> dict[str, Role]:
     """Each key's role, with the section's `SCOPE` and `STAGE` where it states none."""
-    declared = {own.name: own.metadata.get("role", Role()) for own in fields(section)}
+    declared = {
+        declared_field.name: declared_field.metadata.get("role", Role())
+        for declared_field in fields(section)
+    }
     scope, stage = getattr(section, "SCOPE", "scenario"), getattr(section, "STAGE", "plan")
     return {
-        key: replace(own, scope=own.scope or scope, stage=own.stage or stage)
-        for key, own in declared.items()
+        key: replace(role, scope=role.scope or scope, stage=role.stage or stage)
+        for key, role in declared.items()
     }
 
 

@@ -236,7 +236,9 @@ class Tests:
     def chosen(self, seed: int) -> dict[str, Any]:
         """The options of each test to run, with the study's `seed` added to their own."""
         return {
-            name: replace(own, seed=seed + own.seed) if isinstance(own, SeededTestOptions) else own
-            for name, own in vars(self).items()
-            if own is not None
+            name: replace(options, seed=seed + options.seed)
+            if isinstance(options, SeededTestOptions)
+            else options
+            for name, options in vars(self).items()
+            if options is not None
         }

@@ -60,27 +60,29 @@ class Predictor:
     event_window: tuple[int, int] | None = option(None, "The first and last event time instead.")
 
 
-def chosen_backend(own: Mapping[str, Any]) -> str:
+def chosen_backend(section: Mapping[str, Any]) -> str:
     """The backend that a `weights` section stands for."""
-    named = str(own.get("backend", "outcome"))
-    return named if named != "auto" else "mscmt" if own.get("predictors") else "outcome"
+    named = str(section.get("backend", "outcome"))
+    return named if named != "auto" else "mscmt" if section.get("predictors") else "outcome"
 
 
 def _backend(*names: str) -> Needs:
-    return Needs(f"weights.backend: {' or '.join(names)}", lambda own: chosen_backend(own) in names)
+    return Needs(
+        f"weights.backend: {' or '.join(names)}", lambda section: chosen_backend(section) in names
+    )
 
 
-def _has_radius(own: Mapping[str, Any]) -> bool:
-    shape = own.get("constraint")
+def _has_radius(section: Mapping[str, Any]) -> bool:
+    shape = section.get("constraint")
     norm = shape.get("p") if isinstance(shape, dict) else getattr(shape, "p", shape)
     return str(norm).endswith(("L2", "ridge"))
 
 
 _RADIUS = Needs("an L2 constraint", _has_radius)
-_POOLED = Needs("weights.V: pooled", lambda own: own.get("V") == "pooled")
-_AUGMENTED = Needs("weights.augment", lambda own: own.get("augment"))
+_POOLED = Needs("weights.V: pooled", lambda section: section.get("V") == "pooled")
+_AUGMENTED = Needs("weights.augment", lambda section: section.get("augment"))
 _RESIDUALIZABLE = Needs(
-    "augment and predictors", lambda own: own.get("augment") and own.get("predictors")
+    "augment and predictors", lambda section: section.get("augment") and section.get("predictors")
 )
 
 
@@ -91,17 +93,14 @@ class WeightOptions:
     SCOPE = "unit"
 
     constraint: Literal["simplex", "lasso", "ridge", "ols", "L1-L2"] | Constraint = option(
-        "simplex", "The set that the weights lie in.", sdid=False
+        "simplex", "The set that the weights lie in."
     )
-    Q: float | None = option(
-        None, "The L1 size (default 1), or ridge's radius (tuned).", gt=0, sdid=False
-    )
-    Q2: float | None = option(None, "The L2 radius of L1-L2. Default: tuned.", gt=0, sdid=False)
+    Q: float | None = option(None, "The L1 size (default 1), or ridge's radius (tuned).", gt=0)
+    Q2: float | None = option(None, "The L2 radius of L1-L2. Default: tuned.", gt=0)
     radius_rule: Literal["paper", "scale_free"] = option(
         "paper",
         "How a radius is tuned. The paper's rule depends on the outcome's unit.",
         needs=_RADIUS,
-        sdid=False,
     )
     V: dict[str, float] | Matrix = option(
         "identity",
@@ -120,8 +119,18 @@ class WeightOptions:
         scope="scenario",
         needs=_POOLED,
     )
-    backend: Literal["outcome", "sdid", "mscmt", "malo", "penalized", "auto"] = option(
-        "outcome", "The [estimator](weights.md). `auto` is `mscmt` with predictors, else `outcome`."
+    backend: str = option(
+        "outcome",
+        "The [estimator](weights.md): `outcome`, `sdid`, `did`, `mscmt`, `malo`, `penalized` or "
+        "[your own](own-estimator.md). `auto` is `mscmt` with predictors, else `outcome`.",
+    )
+    parameters: dict[str, bool | int | float | str] | None = option(
+        None, "The settings of an estimator of your own."
+    )
+    base: Literal["mean", "last"] = option(
+        "mean",
+        "With `did`: compare with the mean of the pre-treatment periods, or with the last.",
+        needs=_backend("did"),
     )
     time_weights: Literal["each", "mean"] = option(
         "each",
@@ -142,24 +151,20 @@ class WeightOptions:
     penalty: float | None = option(
         None, "Lambda of `penalized`. Default: cross-validated.", ge=0, needs=_backend("penalized")
     )
-    given: dict[str, float] | None = option(None, "Your own weights, by donor.", sdid=False)
-    augment: Literal["ridge"] | None = option(
-        None, "Correct the weights by a ridge regression.", sdid=False
-    )
+    given: dict[str, float] | None = option(None, "Your own weights, by donor.")
+    augment: Literal["ridge"] | None = option(None, "Correct the weights by a ridge regression.")
     augment_penalty: float | None = option(
-        None, "Its lambda. Default: cross-validated.", gt=0, needs=_AUGMENTED, sdid=False
+        None, "Its lambda. Default: cross-validated.", gt=0, needs=_AUGMENTED
     )
     augment_folds: Literal["periods", "augsynth"] = option(
         "periods",
         "What cross-validation leaves out. `augsynth`: each period or predictor but the last.",
         needs=_AUGMENTED,
-        sdid=False,
     )
     residualize: bool = option(
         False,
         "Augment on the features' residuals from the predictors.",
         needs=_RESIDUALIZABLE,
-        sdid=False,
     )
 
     @property
@@ -169,9 +174,9 @@ class WeightOptions:
         return shape.p == "L1" and shape.fixed_sum and self.Q in (None, 1)
 
     @property
-    def plain_simplex(self) -> bool:
-        """Whether the weights, before any augmentation, are a simplex fit of the features."""
-        return self.on_simplex and self.backend == "outcome" and self.given is None
+    def predictor_columns(self) -> tuple[str, ...]:
+        """The columns that the predictors are means of."""
+        return tuple(dict.fromkeys(predictor.column for predictor in self.predictors or ()))
 
     @property
     def shape(self) -> Constraint:

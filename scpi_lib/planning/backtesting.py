@@ -28,6 +28,7 @@ from scpi_lib.planning.memory import MemoryCache
 from scpi_lib.planning.plan import Job, ScenarioPlan, units_per_backtest
 from scpi_lib.planning.planner import Planner, largest
 from scpi_lib.study.study import for_planning
+from scpi_lib.uncertainty.methods import METHODS
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Trial:
 
 @dataclass(frozen=True)
 class BacktestTask:
-    """Some assignments on a panel without treated values. Levels play no part until they are scored."""
+    """Some assignments on a panel without treated values. Only their scoring needs levels."""
 
     panel: Panel
     scenario: Scenario
@@ -81,7 +82,7 @@ class BacktestTask:
 def with_backtest(
     plan: ScenarioPlan, planner: Planner, panel: Panel, main: Panel, files: Files
 ) -> ScenarioPlan:
-    """The plan with its scenario's assignments. Units are drawn by their seeds in the `main` panel."""
+    """The plan with its backtest. Units are drawn by their seeds in the `main` panel."""
     scenario, layout = planner.scenario, planner.layout
     options = scenario.robustness.backtest or BacktestOptions()
     untreated, named = untreated_panel(panel), selections(panel, scenario, layout)
@@ -94,7 +95,7 @@ def with_backtest(
     batches: list[list[PlaceboAssignment]] = []
     for assignment in assignments:
         room = units_per_backtest(scenario.weights, planner.compute) - len(assignment.adoption)
-        if not batches or sum(len(own.adoption) for own in batches[-1]) > room:
+        if not batches or sum(len(batched.adoption) for batched in batches[-1]) > room:
             batches.append([])
         batches[-1].append(assignment)
     procedure = replace(
@@ -106,11 +107,11 @@ def with_backtest(
         tests=Tests(),
     )
     compute, jobs = ComputeOptions(solver=planner.compute.solver), []
-    designs = [design for own in planner.designs.values() for design in own]
+    designs = [design for by_pool in planner.designs.values() for design in by_pool]
     for batch in batches:
         task = BacktestTask(untreated, procedure, named, files, tuple(batch), compute)
         units = tuple(unit for assignment in batch for unit in assignment.adoption)
         directions = 2 * len(units) * max(design.n_post for design in designs)
-        draws = procedure.inference.sims * (scenario.inference.method == "scpi")
+        draws = procedure.inference.sims * (not METHODS[scenario.inference.method].calibrated)
         jobs.append(Job(planner.keep(task), units, *largest(designs), directions, repeats=draws))
     return replace(plan, backtest=tuple(jobs), notices=(*plan.notices, *notices))

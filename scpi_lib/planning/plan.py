@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from scpi_lib.errors import Notice
+from scpi_lib.estimators.registry import estimator_of
+from scpi_lib.notices import notice
 from scpi_lib.options import ComputeOptions, Pool, WeightOptions
 
 LARGE_STUDY = 40
@@ -41,8 +43,8 @@ class ScenarioPlan:
     layout: str
     fits: tuple[Job, ...]
     shards: tuple[Job, ...]
-    joint: dict[str, tuple[Job, ...]]
-    """By group: for its averages, then for any cumulative sums."""
+    joint: dict[str, dict[str, Job]]
+    """By group and kind of predictand."""
     diagnoses: dict[str, tuple[Job, ...]]
     placebo_sets: dict[str, dict[Pool, str]]
     """By unit and pool, the name of the placebos that calibrate it."""
@@ -64,13 +66,18 @@ class ScenarioPlan:
         return {
             "fit_unit": [job for part in self.parts for job in part.fits],
             "simulate_shard": [
-                j for part in self.parts for j in chain(part.shards, *part.joint.values())
+                job
+                for part in self.parts
+                for job in chain(part.shards, *map(dict.values, part.joint.values()))
             ],
             "diagnose_unit": [job for jobs in self.diagnoses.values() for job in jobs],
             "fit_placebos": [job for part in self.parts for job in part.placebo_jobs],
             "backtest_laws": list(self.backtest),
             "reassign_dates": [
-                job for own in self.reassignments.values() for jobs in own.values() for job in jobs
+                job
+                for by_name in self.reassignments.values()
+                for jobs in by_name.values()
+                for job in jobs
             ],
         }
 
@@ -111,8 +118,7 @@ def sets_per_job(weights: WeightOptions, compute: ComputeOptions, donors: int = 
         return compute.units_per_job
     if donors > MANY_DONORS:
         return 1
-    quick = weights.backend == "sdid" or (weights.plain_simplex and not weights.augment)
-    return (16 if quick else 1 if weights.backend == "mscmt" else 4) * (4 if compute.queue else 1)
+    return max(16 // estimator_of(weights).cost, 1) * (4 if compute.queue else 1)
 
 
 def units_per_backtest(weights: WeightOptions, compute: ComputeOptions) -> int:
@@ -135,5 +141,4 @@ def block_draws(block: str) -> range:
 
 def no_placebo_dates(cause: Exception) -> Notice:
     """The notice for a `placebo_shift` that leaves nothing to estimate."""
-    message = f"No placebo dates. {' '.join(str(cause).split())}"
-    return Notice(None, "placebo_shift_skipped", message)
+    return notice("placebo_shift_skipped", reason=" ".join(str(cause).split()))

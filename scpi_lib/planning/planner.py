@@ -2,12 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
+from scpi_lib.core import limits
 from scpi_lib.design.layout import Layout
 from scpi_lib.design.matrices import Design, Designs
-from scpi_lib.options import ComputeOptions, InferenceOptions, Pool, Scenario, WeightOptions
+from scpi_lib.errors import ConfigError
+from scpi_lib.estimators.registry import estimator_of
+from scpi_lib.options import (
+    Capability,
+    ComputeOptions,
+    InferenceOptions,
+    Pool,
+    Scenario,
+    WeightOptions,
+)
 from scpi_lib.planning.keys import content_key
 from scpi_lib.planning.plan import Job, ScenarioPlan, batch_sizes, sets_per_job
 from scpi_lib.study.study import for_draws
@@ -15,8 +25,10 @@ from scpi_lib.tasks.calibrating import PlaceboTask
 from scpi_lib.tasks.diagnosing import DiagnosisTask
 from scpi_lib.tasks.fitting import FitTask
 from scpi_lib.tasks.simulating import JointTask, ShardTask, Simulated, UnitInputs
+from scpi_lib.uncertainty.averages import OF_GROUPS
 from scpi_lib.uncertainty.calibrated.placebos import PlaceboSet, placebo_set
 from scpi_lib.uncertainty.groups import Span
+from scpi_lib.uncertainty.methods import METHODS
 from scpi_lib.uncertainty.scpi.conventions import conventions_of
 
 Units = tuple[str, ...]
@@ -42,6 +54,9 @@ class Planner:
 
     def plan(self) -> ScenarioPlan:
         """Every job of the layout."""
+        for unit, designs in self.designs.items():
+            if (donors := max(len(design.donors) for design in designs)) > limits.DENSE_DONORS:
+                self._refuse_too_wide(unit, donors)
         per_fit, per_shard = batch_sizes(len(self.designs), self.compute)
         fits = tuple(self._job(self._fit_task(batch), batch) for batch in self._batches(per_fit))
         fit_of = {unit: job.key for job in fits for unit in job.units}
@@ -50,9 +65,28 @@ class Planner:
         )
         if not self.scenario.inference.sims:
             return plan
-        if self.scenario.inference.method == "calibrated":
+        if METHODS[self.scenario.inference.method].calibrated:
             return self._with_placebos(plan)
         return self._with_shards(plan, fit_of, per_shard)
+
+    def _refuse_too_wide(self, unit: str, donors: int) -> None:
+        """Refuse the parts of an analysis whose cost grows with the square of the donors."""
+        scenario, inference = self.scenario, self.scenario.inference
+        parts = {
+            "these weights": Capability.MANY_DONORS
+            not in estimator_of(self.weights(unit)).supports,
+            "the paper's intervals": inference.sims and not METHODS[inference.method].calibrated,
+            "tests.placebo": scenario.tests.placebo,
+            "tests.lto": scenario.tests.lto,
+            "robustness.leave_one_out": scenario.robustness.leave_one_out,
+        }
+        if refused := [name for name, asked in parts.items() if asked]:
+            raise ConfigError(
+                f"{unit} has {donors:,} donors, over the limit of {limits.DENSE_DONORS:,} for "
+                f"{' and '.join(refused)}. Up to {limits.DONORS:,} work with weights.backend: sdid "
+                "or did, or the simplex with inference.method: calibrated, and with the conformal "
+                "test and the t-test. Or narrow them with design.donors."
+            )
 
     def _with_placebos(self, plan: ScenarioPlan) -> ScenarioPlan:
         names: dict[str, dict[Pool, str]] = {unit: {} for unit in self.designs}
@@ -60,23 +94,25 @@ class Planner:
         for unit, designs in self.designs.items():
             options = self.layout.options(self.scenario, unit).inference
             for design in designs:
-                own = placebo_set(design, self.weights(unit), options.placebos, options.seed)
-                names[unit][design.pool] = name = content_key(own)
+                placebos = placebo_set(design, self.weights(unit), options.placebos, options.seed)
+                names[unit][design.pool] = name = content_key(placebos)
                 if name not in self.planned_sets:
-                    new.setdefault(name, own)
-        donors = max((len(own.design.donors) for own in new.values()), default=0)
+                    new.setdefault(name, placebos)
+        donors = max((len(placebos.design.donors) for placebos in new.values()), default=0)
         size, waiting = sets_per_job(self.scenario.weights, self.compute, donors), list(new)
         for batch in (waiting[first : first + size] for first in range(0, len(waiting), size)):
             sets = {name: new[name] for name in batch}
             job = Job(
                 self.keep(PlaceboTask(sets)),
                 tuple(batch),
-                *largest([own.design for own in sets.values()]),
+                *largest([placebos.design for placebos in sets.values()]),
                 directions=0,
-                repeats=max(len(own.sample) for own in sets.values()),
+                repeats=max(len(placebos.sample) for placebos in sets.values()),
             )
             self.planned_sets.update(dict.fromkeys(batch, job))
-        jobs = {self.planned_sets[name]: None for own in names.values() for name in own.values()}
+        jobs = {
+            self.planned_sets[name]: None for by_pool in names.values() for name in by_pool.values()
+        }
         return replace(plan, placebo_sets=names, placebo_jobs=tuple(jobs))
 
     def _with_shards(self, plan: ScenarioPlan, fit_of: dict[str, str], size: int) -> ScenarioPlan:
@@ -98,15 +134,13 @@ class Planner:
 
         # Pooling ties the members' errors together, which a mean of their own bounds would ignore.
         every = self.scenario.inference.unit_average_bound == "joint"
-        joint: dict[str, tuple[Job, ...]] = {}
+        joint: dict[str, dict[str, Job]] = {}
         for name, members in self.layout.groups.items():
             if every or set(members) & set(self.layout.pooled):
                 sizes = {unit: self.layout.sizes[unit] for unit in members}
-                task = JointTask(**vars(base), members=sizes, span=Span.of(self.scenario))
-                tasks = [task, replace(task, cumulative=True)][
-                    : 1 + self.scenario.averages.cumulative
-                ]
-                joint[name] = tuple(shard(own, members) for own in tasks)
+                task = partial(JointTask, **vars(base), members=sizes, span=Span.of(self.scenario))
+                kinds = (k for k, (_, asked) in OF_GROUPS.items() if asked(self.scenario.averages))
+                joint[name] = {kind: shard(task(kind=kind), members) for kind in kinds}
         shards = tuple(shard(base, batch) for batch in self._batches(size))
         return replace(plan, shards=shards, joint=joint)
 
@@ -118,15 +152,15 @@ class Planner:
             yield tuple(units[first : first + size])
 
     def _job(self, task: Any, units: Units) -> Job:
-        own = [design for unit in units for design in self.designs[unit]]
+        designs = [design for unit in units for design in self.designs[unit]]
         averages = sum(
             len(lengths) for unit in units for lengths in self.layout.lengths[unit].values()
         )
         return Job(
             self.keep(task),
             units,
-            *largest(own),
-            directions=sum(design.n_post for design in own) + averages,
+            *largest(designs),
+            directions=sum(design.n_post for design in designs) + averages,
             needs=getattr(task, "needs", ()),
         )
 
@@ -134,20 +168,21 @@ class Planner:
         """With the study's seed only where it matters, so that a new seed refits nothing else."""
         weights = self.layout.options(self.scenario, unit).weights
         seed = weights.seed + self.scenario.inference.seed
-        return replace(weights, seed=seed) if weights.backend == "mscmt" else weights
+        return replace(weights, seed=seed) if estimator_of(weights).seeded else weights
 
     def _fit_task(self, units: Units) -> FitTask:
         parts = {u: (self.designs[u], self.weights(u)) for u in units}
-        return FitTask(parts, self.scenario.weights.nu if units == self.layout.pooled else None)
+        return FitTask(parts, jointly=units == self.layout.pooled)
 
     @cached_property
     def _draw_options(self) -> dict[str | None, InferenceOptions]:
         sections = [(None, self.scenario), *self.scenario.units.items()]
-        return {key: for_draws(own.inference) for key, own in sections}
+        return {key: for_draws(options.inference) for key, options in sections}
 
     def _inputs(self, unit: str, fits: str) -> UnitInputs:
         given = {
-            pool: replace(own, e_design=None) for pool, own in self.layout.regressors[unit].items()
+            pool: replace(regressors, e_design=None)
+            for pool, regressors in self.layout.regressors[unit].items()
         }
         return UnitInputs(
             fits,

@@ -5,7 +5,8 @@ from dataclasses import replace
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.matrices import averaged_designs
 from scpi_lib.diagnostics.reassignment import Reassignment, reassignment
-from scpi_lib.errors import Notice, UnitError
+from scpi_lib.errors import UnitError
+from scpi_lib.notices import notice
 from scpi_lib.options import PlaceboOptions
 from scpi_lib.planning.plan import Job, ScenarioPlan
 from scpi_lib.planning.planner import Planner, largest
@@ -27,14 +28,16 @@ def tested(planner: Planner, panel: Panel, column: str, name: str, seed: int) ->
         averaged = averaged_designs(planner.designs, layout.groups[name])
         if not averaged:
             raise UnitError("It has no average.")
-        if any(own.pool == "not_yet_treated" for own in averaged.values()):
+        if any(design.pool == "not_yet_treated" for design in averaged.values()):
             raise UnitError("Under averages.donor_pool: own, its members are one another's donors.")
-        candidates = {unit: Member.of(own, own.has_effect, 1.0) for unit, own in averaged.items()}
+        candidates = {
+            unit: Member.of(design, design.has_effect, 1.0) for unit, design in averaged.items()
+        }
         group = Span.of(scenario).group(name, candidates)
         designs, length = [averaged[unit] for unit in group.members], group.length
     members = [
-        (own, layout.options(scenario, own.unit).design, planner.weights(own.unit))
-        for own in designs
+        (design, layout.options(scenario, design.unit).design, planner.weights(design.unit))
+        for design in designs
     ]
     return reassignment(panel, members, layout.cohorts, length, seed, scenario.averages.weight)
 
@@ -43,8 +46,8 @@ def blocks(problem: Reassignment, options: PlaceboOptions) -> list[ReassignmentT
     """The draws, of which the first is the real assignment, in blocks that are worth a job."""
     quick = all(window.quick for window in problem.windows)
     draws = 1 + (DRAWS[quick] if options.draws == "auto" else options.draws)
-    searches = any(window.weights.backend == "mscmt" for window in problem.windows)
-    fits = sum(len(window.positions) for window in problem.windows) * (20 if searches else 1)
+    slowness = max(window.estimator.cost // 4 for window in problem.windows) ** 2 or 1
+    fits = sum(len(window.positions) for window in problem.windows) * slowness
     size = max(FITS_PER_JOB[quick] // fits, 60)  # The first block holds all paths that are shown.
     return [ReassignmentTask(problem, at, min(at + size, draws)) for at in range(0, draws, size)]
 
@@ -52,7 +55,7 @@ def blocks(problem: Reassignment, options: PlaceboOptions) -> list[ReassignmentT
 def with_reassignments(plan: ScenarioPlan, planner: Planner, panel: Panel) -> ScenarioPlan:
     """The plan with the placebo tests of its cohorts and groups."""
     options = planner.scenario.tests.chosen(planner.scenario.inference.seed)["placebo"]
-    cohorts = [unit for unit, own in planner.designs.items() if own[0].size > 1]
+    cohorts = [unit for unit, by_pool in planner.designs.items() if by_pool[0].size > 1]
     jobs: dict[str, dict[str, tuple[Job, ...]]] = {"unit": {}, "group": {}}
     notices = []
     for column, names in (("unit", cohorts), ("group", planner.layout.groups)):
@@ -60,7 +63,7 @@ def with_reassignments(plan: ScenarioPlan, planner: Planner, panel: Panel) -> Sc
             try:
                 problem = tested(planner, panel, column, name, options.seed)
             except UnitError as error:
-                notices.append(Notice(None, "test_skipped", f"No placebo test of {name}. {error}"))
+                notices.append(notice("test_skipped", None, "group", name=name, reason=error))
                 continue
             sizes = largest([window.design for window in problem.windows])
             jobs[column][name] = tuple(

@@ -55,7 +55,7 @@ def placebo_cost(job: Job) -> Cost:
 def backtest_cost(job: Job) -> Cost:
     """Of a `backtest_laws` job, which keeps the fits and draws of all its assignments' `units`."""
     parts = fit_cost(job), shard_cost(job, job.repeats), placebo_cost(replace(job, repeats=10))
-    return Cost(2 * sum(own.numbers for own in parts), sum(own.seconds for own in parts))
+    return Cost(2 * sum(part.numbers for part in parts), sum(part.seconds for part in parts))
 
 
 def shard_cost(job: Job, draws: int) -> Cost:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 from scpi_lib.data.build import build_panel
 from scpi_lib.data.matrices import read_matrix
@@ -13,9 +12,11 @@ from scpi_lib.design.layout import Layout, lay_out, scenario_columns, scenario_t
 from scpi_lib.design.matrices import Designs
 from scpi_lib.design.scope import in_scope
 from scpi_lib.errors import ScpiError
+from scpi_lib.estimators.registry import outside_code
 from scpi_lib.options import MAIN
 from scpi_lib.planning.backtesting import with_backtest
-from scpi_lib.planning.plan import ScenarioPlan, no_placebo_dates
+from scpi_lib.planning.keys import digest
+from scpi_lib.planning.plan import Job, ScenarioPlan, no_placebo_dates
 from scpi_lib.planning.planner import Planner
 from scpi_lib.planning.reassigning import with_reassignments
 from scpi_lib.study.study import Study, as_placebo
@@ -33,12 +34,16 @@ class Prepared:
     panel: Panel
 
 
-def prepare_study(table: Table, study: Study, keep: Callable[[Any], str]) -> Iterator[Prepared]:
-    """Lay out and plan each scenario. `keep` stores a value and returns the key of its content."""
+def prepare_study(
+    table: Table, study: Study, keep: Callable[..., str], code: str = ""
+) -> Iterator[Prepared]:
+    """Plan each scenario. `keep` stores a value and returns its key under a `code`."""
     panels: dict[str, Panel] = {}
     files = {path: read_matrix(path, key, study.data) for path, key in study.side_files().items()}
-    planner = partial(Planner, compute=study.compute, keep=keep, planned_sets={})
+    planned_sets: dict[str, Job] = {}
     for name, scenario in study.scenarios.items():
+        keyed = partial(keep, code=digest(code, *outside_code(scenario)))
+        planner = partial(Planner, compute=study.compute, keep=keyed, planned_sets=planned_sets)
         columns = tuple(scenario_columns(scenario))
         traits = scenario_traits(scenario)
         key = repr((scenario.data, columns, traits))
@@ -48,12 +53,14 @@ def prepare_study(table: Table, study: Study, keep: Callable[[Any], str]) -> Ite
                 panels[key] = build_panel(table, scenario.data, columns, traits)
             panel = in_scope(panels[key], scenario)
             layout, designs = lay_out(panel, scenario, files)
-            own = planner(scenario, layout, designs)
-            plan = own.plan()
+            scenario_planner = planner(scenario, layout, designs)
+            plan = scenario_planner.plan()
             if scenario.robustness.backtest:
-                plan = with_backtest(plan, own, panel, next(iter(panels.values())), files)
+                plan = with_backtest(
+                    plan, scenario_planner, panel, next(iter(panels.values())), files
+                )
             if scenario.tests.placebo:
-                plan = with_reassignments(plan, own, panel)
+                plan = with_reassignments(plan, scenario_planner, panel)
         except ScpiError as error:
             raise type(error)(f"{where}{error}") from None
         if shift := scenario.robustness.placebo_shift:
@@ -62,4 +69,4 @@ def prepare_study(table: Table, study: Study, keep: Callable[[Any], str]) -> Ite
                 plan = replace(plan, placebo=planner(as_placebo(scenario), *shifted).plan())
             except ScpiError as error:
                 plan = replace(plan, notices=(*plan.notices, no_placebo_dates(error)))
-        yield Prepared(name, layout, designs, plan, own, panel)
+        yield Prepared(name, layout, designs, plan, scenario_planner, panel)

@@ -46,13 +46,13 @@ class Content(Finding):
     def notices(self) -> Records:
         """By code: how many there are, and the messages with the units that each concerns."""
         found = []
-        for code, own in self.view.tables["notices"].groupby("code", sort=False):
-            by_message = own.groupby("message", sort=False)["unit"]
+        for code, of_code in self.view.tables["notices"].groupby("code", sort=False):
+            by_message = of_code.groupby("message", sort=False)["unit"]
             items = [(listing(units.dropna()), message) for message, units in by_message]
             found.append(
                 {
                     "code": code,
-                    "count": len(own),
+                    "count": len(of_code),
                     "shown": items[:MOST_LISTED],
                     "more": len(items) - MOST_LISTED,
                 }

@@ -42,9 +42,9 @@ class Digits:
         """For one scenario's rows of `effects`."""
         groups = [row for row in effects if row["predictand"] == "TAUA"]
         for rows in (groups[:1], [row for row in effects if row["predictand"] == "TAUS"]):
-            if lengths := [own for row in rows if (own := _half_length(row, columns))]:
+            if lengths := [size for row in rows if (size := _half_length(row, columns))]:
                 return cls(_decimals(statistics.median(lengths), 2), columns)
-        sizes = [abs(own) for row in effects if (own := row[columns[0]]) and math.isfinite(own)]
+        sizes = [abs(size) for row in effects if (size := row[columns[0]]) and math.isfinite(size)]
         return cls(_decimals(statistics.median(sizes or [1.0]), 3), columns)
 
     def at(self, row: Record) -> "Digits":
@@ -63,8 +63,8 @@ class Digits:
 
     def texts(self, row: Record, sign: str = "") -> list[str]:
         """A row's effect and the ends of its interval."""
-        own = self.at(row)
-        return [own(row[column], sign) for column in self.columns]
+        digits = self.at(row)
+        return [digits(row[column], sign) for column in self.columns]
 
     def interval(self, row: Record) -> str:
         """A row's interval in brackets."""

@@ -11,6 +11,7 @@ from scpi_lib.figures.view import View
 from scpi_lib.report import scope
 from scpi_lib.report.digits import PERCENT, Digits
 from scpi_lib.report.scope import Record, Records, records
+from scpi_lib.tables.comparison import Backtested
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,12 @@ class Finding:
     def effects(self) -> Records:
         """The scenario's rows."""
         return records(self.view.tables["effects"])
+
+    @cached_property
+    def backtested(self) -> Backtested:
+        """Its scores in the backtest."""
+        scores = records(self.view.tables["backtest"])
+        return Backtested.of(self.view.scenario, self.effects, scores)
 
     @cached_property
     def digits(self) -> Digits:
@@ -60,7 +67,7 @@ class Finding:
     @cached_property
     def doubt(self) -> str:
         """Why the headline's interval is known not to be valid, if it is."""
-        if self.row is None or self.row["method"] != "scpi" or not self.row["level"]:
+        if self.row is None or self.view.calibrated or not self.row["level"]:
             return ""
         if 2 * len(self.members & self._perfect) > len(self.members):
             return "a perfect pre-treatment fit leaves nothing to measure the error by"

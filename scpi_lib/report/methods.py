@@ -5,8 +5,12 @@ from collections import defaultdict
 import pandas as pd
 
 from scpi_lib.core.names import counted, listing
+from scpi_lib.errors import ConfigError
+from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.figures.view import View
 from scpi_lib.options import DesignOptions, InferenceOptions, WeightOptions
+from scpi_lib.uncertainty.methods import METHODS
 
 SOURCES = {
     "Abadie, Diamond and Hainmueller 2010": "Synthetic Control Methods for Comparative Case "
@@ -34,13 +38,6 @@ SOURCES = {
     "arXiv:2401.07152.",
     "Malo, Eskelinen, Zhou and Kuosmanen 2024": "Computing Synthetic Controls Using Bilevel "
     "Optimization. Computational Economics 64, 1113-1136.",
-}
-_BACKENDS = {
-    "sdid": "a ridge penalty, a free intercept and time weights, as in synthetic "
-    "difference-in-differences (Arkhangelsky, Athey, Hirshberg, Imbens and Wager 2021)",
-    "mscmt": "predictor weights found by global search (Becker and Klößner 2018)",
-    "malo": "predictor weights found by corner search (Malo, Eskelinen, Zhou and Kuosmanen 2024)",
-    "penalized": "a penalty on distant donors (Abadie and L'Hour 2021)",
 }
 _TESTS = {
     "placebo": "in-space placebo tests (Abadie, Diamond and Hainmueller 2010)",
@@ -73,9 +70,10 @@ def methods(view: View) -> tuple[str, dict[str, str]]:
     tests = [_TESTS[name] for name in tables["tests"].dropna(subset="p_value")["test"].unique()]
     effects = tables["effects"]
     pooled = fits["nu"].dropna()
+    estimator = _estimator(options.weights)
     sentences = [
-        *_design(view, options.design),
-        *_weights(options.weights, options.design, view.outcome),
+        *_design(view, options.design, estimator.summary),
+        *estimator.describe(options.design, view.outcome),
         len(pooled) > 0
         and f"{len(pooled)} fits are made jointly, with pooling at ν = {pooled.iloc[0]:.3g} "
         "(Ben-Michael, Feller and Rothstein 2022).",
@@ -86,10 +84,12 @@ def methods(view: View) -> tuple[str, dict[str, str]]:
         others and f"Settings differ for {listing(others)}.",
     ]
     text = " ".join(sentence for sentence in sentences if isinstance(sentence, str))
-    return text, {name: work for name, work in SOURCES.items() if name in text}
+    return text, {
+        name: work for name, work in {**SOURCES, **estimator.sources}.items() if name in text
+    }
 
 
-def _design(view: View, design: DesignOptions) -> list[str]:
+def _design(view: View, design: DesignOptions, built: str) -> list[str]:
     cells, averages, fits = view.effects("TSUS"), view.effects("TAUS"), view.tables["fits"]
     treated = counted(int(averages["n_units"].sum()), "treated unit")
     if averages["n_units"].max() > 1:
@@ -111,7 +111,7 @@ def _design(view: View, design: DesignOptions) -> list[str]:
         }[len(pools)]
     )
     sentences = [
-        f"We build a synthetic control (Abadie, Diamond and Hainmueller 2010) for {treated} and "
+        f"We build {built} for {treated} and "
         f"report the effect on {view.outcome} in {span} from adoption.",
         f"{donors}{', within a chosen subset' if design.donors else ''}"
         + (f", with the treated unit's {design.donors_within}." if design.donors_within else "."),
@@ -133,48 +133,20 @@ def _range(values: pd.Series) -> str:
     return " to ".join(f"{end:,}" for end in dict.fromkeys((values.min(), values.max())))
 
 
-def _weights(weights: WeightOptions, design: DesignOptions, outcome: str) -> list[str]:
-    shape, predictors = weights.shape, dict.fromkeys(own.column for own in weights.predictors or ())
-    radius, size = weights.Q if shape.p == "L2" else weights.Q2, f"{weights.Q or 1:g}"
-    limits = [
-        shape.lb == 0 and "are non-negative",
-        shape.p.startswith("L1")
-        and (f"sum to {size}" if shape.fixed_sum else f"have an L1 norm of at most {size}"),
-        shape.p.endswith("L2")
-        and "have an L2 norm of at most " + (f"{radius:g}" if radius else "a tuned radius"),
-    ]
-    matched = listing(
-        predictors
-        if predictors and weights.backend not in ("outcome", "sdid")
-        else design.features or [outcome],
-        20,
-    )
-    extras = [
-        _BACKENDS.get(weights.backend),
-        design.constant and weights.backend != "sdid" and "an intercept",
-        design.cov_adj and "covariate adjustment",
-        weights.V not in ("identity", "pooled") and "weighted rows",
-    ]
-    limited, added = (
-        " and ".join(t for t in texts if isinstance(t, str)) for texts in (limits, extras)
-    )
-    sentence = f"The weights {limited or 'are unconstrained'}, and match pre-treatment {matched}"
-    sentences = [
-        "The weights are given." if weights.given else f"{sentence}{added and ', with '}{added}."
-    ]
-    if weights.augment:
-        covariates = f" that also balances {listing(predictors, 20)}" if predictors else ""
-        sentences.append(
-            f"They are augmented by a ridge regression{covariates} "
-            "(Ben-Michael, Feller and Rothstein 2021)."
-        )
-    return sentences
+def _estimator(weights: WeightOptions) -> Estimator:
+    """Stored results can be read without the package of an estimator from outside."""
+    try:
+        return estimator_of(weights)
+    except ConfigError:
+        absent = Estimator(weights)
+        absent.name = weights.backend
+        return absent
 
 
 def _inference(options: InferenceOptions) -> list[str]:
     if not options.sims:
         return []
-    if options.method == "calibrated":
+    if METHODS[options.method].calibrated:
         return [
             f"The {100 * options.level:g}% intervals are calibrated on the donors: each is fitted "
             "on the others in the same way, and its errors are rescaled to the treated unit. They "

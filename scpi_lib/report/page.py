@@ -60,8 +60,8 @@ def render_report(views: dict[str, View], manifest: dict[str, Any], images: Imag
             captions=CAPTIONS,
             methods={name: methods(view) for name, view in views.items()},
             units={
-                name: unit_records(own.view, own.digits, 1 / len(views))
-                for name, own in contents.items()
+                name: unit_records(content.view, content.digits, 1 / len(views))
+                for name, content in contents.items()
             },
             manifest=manifest,
             config=json.dumps(manifest["config"], indent=1, ensure_ascii=False),
@@ -69,7 +69,7 @@ def render_report(views: dict[str, View], manifest: dict[str, Any], images: Imag
             caveat=BACKTEST_CAVEAT,
             plain=PLAIN_NAMES,
             sources=_SOURCES,
-            counts={name: len(own.units) for name, own in contents.items()},
+            counts={name: len(content.units) for name, content in contents.items()},
         )
     )
 

@@ -34,9 +34,9 @@ class PaperTable:
 
 def paper_tables(effects: Records) -> Iterator[PaperTable]:
     """One table per scenario."""
-    for scenario, own in by_scenario(effects).items():
+    for scenario, of_scenario in by_scenario(effects).items():
         by_kind = {
-            kind: [row for row in own if row["predictand"] == kind]
+            kind: [row for row in of_scenario if row["predictand"] == kind]
             for kind in ("TSUS", "TAUS", "TSUA", "TAUA")
         }
         units, first = by_kind["TAUS"], by_kind["TAUA"][0]["group"] if by_kind["TAUA"] else None
@@ -55,7 +55,7 @@ def paper_tables(effects: Records) -> Iterator[PaperTable]:
             dict.fromkeys(f"{100 * row['level']:g}%" for row in shown if row["level"])
         )
         header = ["", "Effect", *([f"{levels} interval", "Simultaneous"] if levels else [])]
-        digits = Digits.of(own)
+        digits = Digits.of(of_scenario)
         cells = {
             title: [
                 [" ".join(str(name).split()), *_cells(row, digits)][: len(header)]
@@ -68,11 +68,13 @@ def paper_tables(effects: Records) -> Iterator[PaperTable]:
 
 
 def _cells(row: Record, digits: Digits) -> list[str]:
-    own = digits.at(row)
+    row_digits = digits.at(row)
     return [
-        "" if row["effect"] is None else own(row["effect"]),
+        "" if row["effect"] is None else row_digits(row["effect"]),
         *(
-            "" if None in (row[low], row[high]) else f"[{own(row[low])}, {own(row[high])}]"
+            ""
+            if None in (row[low], row[high])
+            else f"[{row_digits(row[low])}, {row_digits(row[high])}]"
             for low, high in _ENDS
         ),
     ]

@@ -59,5 +59,5 @@ def span(rows: Records, calendar: bool = False) -> str:
 
 def share_of_units(average: Record, effects: Records) -> str:
     """`17 of 25 treated units`, or `25 treated units` if that is all of them."""
-    own, total = average["n_units"], counted(treated_units(effects), "treated unit")
-    return total if own == treated_units(effects) else f"{own:,} of {total}"
+    averaged, total = average["n_units"], counted(treated_units(effects), "treated unit")
+    return total if averaged == treated_units(effects) else f"{averaged:,} of {total}"

@@ -4,18 +4,16 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from scpi_lib.core.names import counted
+from scpi_lib.notices import catalog
 from scpi_lib.report import scope
 from scpi_lib.report.digits import PERCENT, Digits
 from scpi_lib.report.scope import PLAIN_NAMES, Records
+from scpi_lib.uncertainty.methods import METHODS
 
 BACKTEST_CAVEAT = (
     "The backtest on donors favours calibrated intervals; only that on dates tries the treated."
 )
 _MOST_ROWS = 8
-_WARNINGS = {
-    "scpi_pkg_conventions": "these intervals imitate scpi_pkg, and those of groups are too short.",
-    "perfect_fit": "the intervals of perfectly fitted units mean nothing.",
-}
 
 
 def _averages(effects: Records, digits: Digits) -> Iterator[str]:
@@ -66,8 +64,9 @@ def _scenario(effects: Records, notices: Records, backtest: Records) -> Iterator
         yield _backtest_line([row for row in backtest if row["kind"] == kind], digits)
     if codes := Counter(row["code"] for row in notices):
         yield "Notices: " + ", ".join(f"{code} ({n:,})" for code, n in codes.items())
-    if any(row["method"] == "scpi" and row["level"] for row in effects):
-        yield from (f"Warning: {text}" for code, text in _WARNINGS.items() if code in codes)
+    if any(row["level"] and not METHODS[row["method"]].calibrated for row in effects):
+        grave = (entry for code, entry in catalog().items() if code in codes)
+        yield from (f"Warning: {e.brief}" for e in grave if e.brief and e.severity == "warning")
     yield from (f"Warning: {row['message']}" for row in notices if row["code"] == "undercoverage")
 
 
@@ -78,9 +77,11 @@ def summary_text(table: Callable[[str], Records]) -> str:
     )
     lines = []
     for name in effects | notices:
-        own = [rows.get(name, []) for rows in (effects, notices, backtest)]
-        lines.append(f"Scenario {name}: {counted(scope.treated_units(own[0]), 'treated unit')}")
-        lines += [f"  {line}" for line in _scenario(*own)]
+        of_scenario = [rows.get(name, []) for rows in (effects, notices, backtest)]
+        lines.append(
+            f"Scenario {name}: {counted(scope.treated_units(of_scenario[0]), 'treated unit')}"
+        )
+        lines += [f"  {line}" for line in _scenario(*of_scenario)]
     if any(row["kind"] == "donors" for rows in backtest.values() for row in rows):
         lines.append(BACKTEST_CAVEAT)
     return "\n".join(lines)

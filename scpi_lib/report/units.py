@@ -43,10 +43,12 @@ def _spread(view: View, table: pd.DataFrame, count: int) -> pd.DataFrame:
 
 def unit_records(view: View, digits: Digits, share: float) -> Records:
     """Each unit's row, with its details for as many as fit this scenario's `share` of the page."""
-    tables, series, weights = view.tables, view.own("series"), view.own("weights")
+    tables, series, weights = view.tables, view.specific("series"), view.specific("weights")
     weights = weights[weights["weight"].abs() >= _LEAST_WEIGHT]
     largest = weights.sort_values("weight", ascending=False, key=abs).groupby("unit")
-    table = view.effects("TAUS").merge(view.own("fits")[["unit", "rmspe_pre", "n_pre", "n_donors"]])
+    table = view.effects("TAUS").merge(
+        view.specific("fits")[["unit", "rmspe_pre", "n_pre", "n_donors"]]
+    )
     table = table.merge(tables["units"][["unit", "adoption"]])
     details = {
         "series": (series, "time event_time observed synthetic"),
@@ -56,7 +58,7 @@ def unit_records(view: View, digits: Digits, share: float) -> Records:
             "donor weight",
         ),
         "tests": (tables["tests"], "test time estimate lower upper p_value"),
-        "balance": (view.own("balance"), "predictor treated synthetic donor_mean"),
+        "balance": (view.specific("balance"), "predictor treated synthetic donor_mean"),
         "notices": (tables["notices"], "message"),
     }
     each = max(sum(len(frame) for frame, _ in details.values()) / max(len(table), 1), 1)

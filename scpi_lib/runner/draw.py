@@ -39,7 +39,7 @@ def draw(
     views = dict(zip(scenarios, map(_view, scenarios.values(), tables), strict=True))
     options = next(iter(scenarios.values())).figures
     _WORK.clear()
-    _WORK.update({own.name: (own, options) for own in drawings(folder, views)})
+    _WORK.update({drawing.name: (drawing, options) for drawing in drawings(folder, views)})
     names = sorted(_WORK, key=lambda name: name not in PANEL_GRIDS)
     if min(workers, len(names)) > 1:
         with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) as pool:

@@ -38,7 +38,9 @@ class RunHooks:
 
     def __init__(self, run: Run, engine: Engine) -> None:
         self.run, self.engine, self.folder = run, engine, run.folder
-        self.displays = [own for own in engine.log_handlers() if hasattr(own, "show_stages")]
+        self.displays = [
+            handler for handler in engine.log_handlers() if hasattr(handler, "show_stages")
+        ]
         self.lock: Lock | None = None
 
     def started(self) -> None:

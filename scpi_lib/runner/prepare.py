@@ -16,8 +16,11 @@ from scpi_lib.study.study import Study
 def prepare(study: Study, checksums: dict[str, str], folder: Folder, output: str) -> None:
     """Write the plan to `output`. `checksums` are the input files' when the run was planned."""
     table = read_table(study.data.path or "", study.data)
-    keep = partial(store.save_spec, folder, code=code_version())
-    plan = {own.name: own.plan for own in prepare_study(table, study, keep)}
+    keep = partial(store.save_spec, folder)
+    plan = {
+        prepared.name: prepared.plan
+        for prepared in prepare_study(table, study, keep, code_version())
+    }
     if input_checksums(study) != checksums:
         raise DataError("An input file changed while the run was starting. Run again.")
     write_text(output, codec.dumps(plan))

@@ -46,7 +46,7 @@ def written_figures(folder: Folder) -> set[str]:
     with suppress(OSError, ValueError, AttributeError):  # The list that version 0.1 kept.
         listed = json.loads(Path(folder.old_figure_list).read_text(encoding="utf-8"))
         parts = (name.split("/") for name in listed)
-        names |= {"/".join(own[1:]) for own in parts if len(own) == 3 and ".." not in own}
+        names |= {"/".join(part[1:]) for part in parts if len(part) == 3 and ".." not in part}
     return names
 
 

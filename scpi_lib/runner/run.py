@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 
 from scpi_lib.errors import ConfigError, ScpiError
+from scpi_lib.estimators.registry import outside_code
 from scpi_lib.figures.captions import STUDY
 from scpi_lib.options import MAIN
 from scpi_lib.planning.keys import digest
@@ -31,8 +32,9 @@ class Run:
         self.folder = Folder(study.output)
         self.checksums = input_checksums(study)
         self.planning = codec.dumps(study.for_planning())
-        self.plan_key = digest(code_version(), *self.checksums.values(), self.planning)
-        self.key = digest(code_version(drawing=True), *self.checksums.values(), codec.dumps(study))
+        outside = (digest(*outside_code(scenario)) for scenario in study.scenarios.values())
+        self.plan_key = digest(code_version(), *outside, *self.checksums.values(), self.planning)
+        self.key = digest(code_version(drawing=True), self.plan_key, codec.dumps(study))
         """Of everything that is published."""
 
     @cached_property
@@ -44,7 +46,7 @@ class Run:
     @cached_property
     def jobs(self) -> dict[str, Job]:
         """Every fan-out job by its key."""
-        rules = [jobs for own in self.plan.values() for jobs in own.jobs().values()]
+        rules = [jobs for plan in self.plan.values() for jobs in plan.jobs().values()]
         return {job.key: job for jobs in rules for job in jobs}
 
     def aggregation(self, scenario: str) -> str:
@@ -85,8 +87,8 @@ class Run:
 
     def scenario(self, key: str) -> str:
         """The first scenario with that key of tables, or folder with that key of figures."""
-        for name, own in (*self.table_keys.items(), *self.figure_keys.items()):
-            if key == own:
+        for name, known in (*self.table_keys.items(), *self.figure_keys.items()):
+            if key == known:
                 return name
         raise ConfigError("The config or the data changed during the run. Run again.")
 
@@ -125,7 +127,7 @@ class Run:
         return self.folder.path(inside) if inside != os.curdir else "all"
 
     def _specs(self) -> list[str]:
-        layouts = (part.layout for own in self.plan.values() for part in own.parts)
+        layouts = (part.layout for plan in self.plan.values() for part in plan.parts)
         return [self.folder.spec(key) for key in (*self.jobs, *layouts)]
 
     def plan_is_whole(self) -> bool:
@@ -138,9 +140,9 @@ class Run:
     def results(self) -> dict[str, set[str]]:
         """By rule, the cache files that the study's results are made from."""
         found: dict[str, set[str]] = {}
-        for name, own in self.plan.items():
+        for name, plan in self.plan.items():
             sims = self.study.scenarios[name].inference.sims
-            for rule, paths in self.folder.outputs(own, sims, self.study.compute).items():
+            for rule, paths in self.folder.outputs(plan, sims, self.study.compute).items():
                 found.setdefault(rule, set()).update(paths)
         return found | {
             "aggregate": set(map(self.folder.scenario, self.table_keys.values())),

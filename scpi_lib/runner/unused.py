@@ -26,5 +26,7 @@ def unused_files(runs: Iterable[Run]) -> dict[Path, int]:
 
 def in_words(size: float) -> str:
     """`1.3 GB`."""
-    unit, name = next((own for own in ((1e9, "GB"), (1e6, "MB")) if size >= own[0]), (1e3, "kB"))
+    unit, name = next(
+        (scale for scale in ((1e9, "GB"), (1e6, "MB")) if size >= scale[0]), (1e3, "kB")
+    )
     return f"{size / unit:.1f} {name}"

@@ -49,9 +49,9 @@ def downdated_fits(
 
     Also says whether each w is known to be the only minimiser.
     """
-    gram, own = matrix.T @ matrix, matrix[rows]
-    pulls = target @ matrix - factor * target[rows, None] * own
-    return _minimisers(gram, own, -factor * np.eye(len(rows)), pulls, typical_diagonal(gram))
+    gram, removed = matrix.T @ matrix, matrix[rows]
+    pulls = target @ matrix - factor * target[rows, None] * removed
+    return _minimisers(gram, removed, -factor * np.eye(len(rows)), pulls, typical_diagonal(gram))
 
 
 def reweighted_fits(gaps: Floats, row_weights: Floats, common: float = 0.0) -> Floats:

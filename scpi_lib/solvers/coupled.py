@@ -16,20 +16,20 @@ from scpi_lib.solvers.problem import BallProblems, Extremes
 
 
 def _draws(pulls: Floats, spare: Floats, noise2: Floats, steps: list[Floats]) -> Draws:
-    extent = max(np.abs(own).max() for own in steps)
+    extent = max(np.abs(step).max() for step in steps)
     return Draws(pulls, spare, noise2, np.minimum(np.sqrt(noise2), extent))
 
 
 def _extremes(maxima: Floats, sizes: Floats, parts: list[BallProblems]) -> Extremes:
     maxima = np.where(sizes[:, None] > 0, maxima * sizes[:, None], 0.0)
-    maxima[:, np.any([own.unbounded for own in parts], axis=0)] = np.inf
-    shift = np.sum([own.shift for own in parts], axis=0)
+    maxima[:, np.any([part.unbounded for part in parts], axis=0)] = np.inf
+    shift = np.sum([part.shift for part in parts], axis=0)
     return Extremes(shift - maxima[..., 0], shift + maxima[..., 1])
 
 
 def _sizes(parts: list[BallProblems], kappa: Floats) -> tuple[Floats, Floats]:
     """The directions' lengths, and what to divide them by."""
-    sizes = np.sqrt(kappa**2 + sum(np.sum(own.directions**2, axis=1) for own in parts))
+    sizes = np.sqrt(kappa**2 + sum(np.sum(part.directions**2, axis=1) for part in parts))
     return sizes, np.where(sizes > 0, sizes, 1.0)
 
 
@@ -38,7 +38,7 @@ def pooled_extremes(problems: BallProblems) -> Extremes:
     steps = [vertex_steps(block)[0] for block in problems.blocks]
     to_vertices = block_diagonal(steps)
     images, count = to_vertices @ problems.matrix.T, len(to_vertices)
-    gram, unit = images @ images.T, np.repeat(np.arange(len(steps)), [len(own) for own in steps])
+    gram, unit = images @ images.T, np.repeat(np.arange(len(steps)), [len(step) for step in steps])
     vectors, by_unit = np.zeros((2, count)), np.zeros((2, len(steps)))
     anchors, lift = np.zeros(len(steps), dtype=np.int64), typical_diagonal(gram)
     sizes, by = _sizes([problems], problems.kappa)
@@ -63,11 +63,11 @@ def _stacked(arrays: Iterable[Floats], width: int, fill: float = 0.0) -> Floats:
 
 def joint_extremes(parts: list[BallProblems]) -> Extremes:
     """For the sum of single units' problems, each on a polytope and perhaps in a ball."""
-    count, scale = len(parts), max(own.scale for own in parts)
-    steps = [vertex_steps(own.blocks[0])[0] for own in parts]
-    ratios, width = np.array([own.scale / scale for own in parts]), max(map(len, steps))
-    radius2 = np.array([(own.blocks[0].region.l2 or 0.0) ** 2 for own in parts])
-    most = width if radius2.any() else min(width, max(len(own.matrix) for own in parts) + 3)
+    count, scale = len(parts), max(part.scale for part in parts)
+    steps = [vertex_steps(part.blocks[0])[0] for part in parts]
+    ratios, width = np.array([part.scale / scale for part in parts]), max(map(len, steps))
+    radius2 = np.array([(part.blocks[0].region.l2 or 0.0) ** 2 for part in parts])
+    most = width if radius2.any() else min(width, max(len(part.matrix) for part in parts) + 3)
     units = Units(
         np.zeros((count, width, width)),
         np.zeros((count, width, width) if radius2.any() else (count, 1, 1)),
@@ -81,20 +81,22 @@ def joint_extremes(parts: list[BallProblems]) -> Extremes:
         np.zeros(count),
     )  # type: ignore[call-arg]
     pulls = []
-    for i, (own, step) in enumerate(zip(parts, steps, strict=True)):
-        images, w, at = ratios[i] * step @ own.matrix.T, own.blocks[0].weights, slice(len(step))
+    for i, (part, step) in enumerate(zip(parts, steps, strict=True)):
+        images, w, at = ratios[i] * step @ part.matrix.T, part.blocks[0].weights, slice(len(step))
         units.gram[i, at, at] = images @ images.T
         units.lifts[i, 0] = typical_diagonal(units.gram[i])
-        pulls.append(ratios[i] * own.centres @ images.T)
+        pulls.append(ratios[i] * part.centres @ images.T)
         if radius2[i]:
             units.ball[i, at, at], units.lean[i, at] = step @ step.T, step @ w
             units.lifts[i, 1] = typical_diagonal(units.ball[i])
             units.room[i] = max(radius2[i] - w @ w, 0.0)
-    spare = ratios**2 @ np.array([own.spare for own in parts])
-    noise2 = spare + ratios**2 @ np.array([np.sum(own.centres**2, axis=1) for own in parts])
-    kappa = np.sqrt(ratios**-2 @ np.array([own.kappa**2 for own in parts]))
+    spare = ratios**2 @ np.array([part.spare for part in parts])
+    noise2 = spare + ratios**2 @ np.array([np.sum(part.centres**2, axis=1) for part in parts])
+    kappa = np.sqrt(ratios**-2 @ np.array([part.kappa**2 for part in parts]))
     sizes, by = _sizes(parts, kappa)
-    costs = (own.directions @ step.T / by[:, None] for own, step in zip(parts, steps, strict=True))
+    costs = (
+        part.directions @ step.T / by[:, None] for part, step in zip(parts, steps, strict=True)
+    )
     maxima = np.full((len(spare), len(kappa), 2), np.nan)
     draws = _draws(np.zeros((0, 0)), spare, noise2, steps)
     joint_maxima(

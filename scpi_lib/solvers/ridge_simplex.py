@@ -41,8 +41,8 @@ def ridge_simplex_fits(
     size = max(_NUMBERS_AT_ONCE // max(each, 4 * columns.shape[1]), 1)
     weights = np.empty((len(targets), columns.shape[1]))
     for part in (slice(first, first + size) for first in range(0, len(targets), size)):
-        own, nu = None if barred is None else barred[part], np.zeros(targets[part].shape)
-        weights[part] = _solve(columns, targets[part], penalties[part], own, nu)[0]
+        part_barred, nu = None if barred is None else barred[part], np.zeros(targets[part].shape)
+        weights[part] = _solve(columns, targets[part], penalties[part], part_barred, nu)[0]
     return weights
 
 
@@ -83,12 +83,12 @@ def _solve(
         # The dual is quadratic while the same columns are used, so a full step there is exact.
         done, trying = gain <= 1e-26 * value[rows], np.arange(len(rows))
         for _ in range(_MOST_HALVINGS):
-            own = rows[trying]
-            w, slope, reached = evaluate(own, nu[own] + length * step[trying])
+            tried = rows[trying]
+            w, slope, reached = evaluate(tried, nu[tried] + length * step[trying])
             exact = ((w > 0) == used[trying]).all(axis=1) & (length == 1)
-            better = exact | (reached >= value[own] + 1e-4 * length * gain[trying])
+            better = exact | (reached >= value[tried] + 1e-4 * length * gain[trying])
             done[trying[exact]] = True
-            moved = own[better]
+            moved = tried[better]
             nu[moved] += length * step[trying[better]]
             weights[moved], gradient[moved], value[moved] = (
                 w[better],
@@ -108,8 +108,10 @@ def _solve(
 def _newton_step(columns: Floats, used: np.ndarray, penalties: Floats, gradient: Floats) -> Floats:
     some = used.any(axis=0)
     if some.sum() > _MANY_COLUMNS:  # Each problem uses its own few.
-        parts = (np.compress(own, columns, axis=1) for own in used)
-        hessian = np.array([c @ c.T for c in (own - own.mean(1, keepdims=True) for own in parts)])
+        parts = (np.compress(columns_used, columns, axis=1) for columns_used in used)
+        hessian = np.array(
+            [c @ c.T for c in (part - part.mean(1, keepdims=True) for part in parts)]
+        )
     else:
         columns, used = columns[:, some], used[:, some]
         means = used @ columns.T / used.sum(axis=1, keepdims=True)

@@ -44,14 +44,14 @@ def table_schema(name: str, period: pa.DataType) -> pa.Schema:
 
 def to_arrow(scenarios: dict[str, ScenarioTables]) -> dict[str, pa.Table]:
     """Every table, with all scenarios' rows. NaN becomes null."""
-    kinds = {own.timeline.kind for own in scenarios.values()}
+    kinds = {result.timeline.kind for result in scenarios.values()}
     kind = max(kinds, key=list(_PERIOD_TYPES).index)
-    periods = {name: own.periods(kind) for name, own in scenarios.items()}
+    periods = {name: result.periods(kind) for name, result in scenarios.items()}
     tables = {}
     for table, columns in TABLES.items():
         cells: dict[str, list[Any]] = {column: [] for column in ("scenario", *columns)}
-        for name, own in scenarios.items():
-            for column, values in own.tables[table].items():
+        for name, result in scenarios.items():
+            for column, values in result.tables[table].items():
                 cells[column] += (
                     map(periods[name].get, values) if columns[column] == PERIOD else values
                 )

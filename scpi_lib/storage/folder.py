@@ -46,7 +46,7 @@ class Folder:
     ) -> dict[str, list[str]]:
         """Every fan-out job's file, by rule."""
         runs = plan.runs(sims, compute).items()
-        return {rule: [self.result(rule, *run) for run in own] for rule, own in runs}
+        return {rule: [self.result(rule, *run) for run in of_rule] for rule, of_rule in runs}
 
     def scenario(self, key: str) -> str:
         """One scenario's tables."""

@@ -14,7 +14,9 @@ from scpi_lib.tables.schemas import tables_of
 
 def _spelt_out(scenario: Scenario) -> dict[str, Any]:
     sections = asdict(scenario)
-    return sections | {"tests": {name: own or False for name, own in sections["tests"].items()}}
+    return sections | {
+        "tests": {name: options or False for name, options in sections["tests"].items()}
+    }
 
 
 def manifest(study: Study, checksums: dict[str, str]) -> dict[str, Any]:

@@ -5,6 +5,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from scpi_lib.notices import severity
+
 _FORMERLY = {"method": "scpi", "pool": "never_treated"}
 """The one value that a column could have had."""
 
@@ -17,6 +19,8 @@ def with_later_columns(name: str, stored: dict[str, pa.Table], today: pa.Table |
             values: list[Any] = [_FORMERLY.get(field.name)] * len(table)
             if field.name == "n_units":
                 values = _unit_counts(table.to_pylist())
+            elif field.name == "severity":
+                values = list(map(severity, table["code"].to_pylist()))
             elif field.name == "share":
                 values = _shares(table.to_pylist(), stored["effects"].to_pylist())
             table = table.append_column(field, pa.array(values, field.type))

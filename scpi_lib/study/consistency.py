@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator
 
 from scpi_lib.core import limits
-from scpi_lib.core.names import find, hint
+from scpi_lib.core.names import hint
 from scpi_lib.data.periods import DateStyle, parse_period
+from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import (
     ALL,
     AverageOptions,
@@ -21,6 +22,8 @@ from scpi_lib.options import (
     WeightOptions,
 )
 from scpi_lib.options.common import keys, roles
+from scpi_lib.study.requirements import unsupported
+from scpi_lib.uncertainty.methods import METHODS
 
 
 def first_problem(scenario: Scenario) -> str | None:
@@ -30,8 +33,8 @@ def first_problem(scenario: Scenario) -> str | None:
         *_option_problems(scenario, scenario),
         *(
             f"units.{u}: {p}"
-            for u, own in scenario.units.items()
-            for p in _option_problems(own, scenario)
+            for u, options in scenario.units.items()
+            for p in _option_problems(options, scenario)
         ),
         *_scenario_problems(scenario),
         *_average_problems(scenario),
@@ -79,16 +82,10 @@ def _constraint_problems(shape: Constraint) -> Iterator[str]:
         yield "an L1 equality with free signs is not the convex set that intervals need. Set lb: 0."
 
 
-def _estimator_problems(weights: WeightOptions, scenario: Scenario) -> Iterator[str]:
-    special = weights.backend != "outcome" or weights.augment or weights.given is not None
-    if special and (not weights.on_simplex or weights.V == "pooled"):
-        yield "weights.backend, augment and given need the simplex, with Q = 1 and no pooling."
-    if weights.backend in ("mscmt", "malo") and not weights.predictors:
-        yield f"weights.backend: {weights.backend} matches on weights.predictors, which lists none."
-    if weights.given is not None and weights.backend != "outcome":
-        yield "weights.given replaces weights.backend. Give only one."
-    if weights.given is not None and not 0 < sum(map(abs, weights.given.values())) < math.inf:
-        yield "weights.given must hold finite weights, not all zero."
+def _estimator_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
+    weights, estimator = options.weights, estimator_of(options.weights)
+    yield from estimator.problems(options.design, scenario.data.outcome)
+    yield from unsupported(estimator, options, scenario)
     for key, role in roles(WeightOptions).items():
         given = getattr(weights, key) != getattr(WeightOptions, key)
         if given and role.needs and not role.needs.holds(vars(weights)):
@@ -96,35 +93,17 @@ def _estimator_problems(weights: WeightOptions, scenario: Scenario) -> Iterator[
     for predictor in weights.predictors or ():
         if len(predictor.window) > 2 or (predictor.window and predictor.event_window):
             yield f"weights.predictors: give {predictor.column} one window, as [first, last]."
-    swaps = scenario.tests.placebo or scenario.tests.lto or scenario.robustness.leave_one_out
-    if weights.given is not None and swaps:
-        yield "weights.given cannot be refitted, as placebo, lto and leave_one_out need."
 
 
-def _method_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
-    weights, inference, features = options.weights, options.inference, options.design.features
-    if weights.backend == "sdid":
-        if inference.method == "scpi":
-            yield (
-                "inference.method: scpi bounds the error of donor weights alone, so it does not "
-                "cover weights.backend: sdid. Set inference.method: calibrated."
-            )
-        if weights.augment:
-            yield "weights.augment and the time weights of sdid correct the same bias. Give one."
-        if features and find(scenario.data.outcome, features) is None:
-            yield "weights.backend: sdid differences the outcome, so list it in design.features."
-    if inference.method != "calibrated":
+def _method_problems(options: UnitOptions) -> Iterator[str]:
+    inference = options.inference
+    if not METHODS[inference.method].calibrated:
         return
     for key in keys(InferenceOptions, paper="replaces"):
         if getattr(inference, key) != getattr(InferenceOptions, key):
             yield f"inference.{key} applies only with inference.method: scpi."
-    refits = "inference.method: calibrated refits the estimator on each donor"
-    if weights.pooled:
-        yield f"{refits} alone, which says nothing of the errors under weights.V: pooled."
-    if weights.given is not None:
-        yield f"{refits}, which weights.given does not allow."
     if options.design.P is not None:
-        yield f"{refits}, whose errors are those of the data and not of design.P."
+        yield "Calibration measures the errors of the data's own predictors, not those of design.P."
 
 
 def _error_model_problems(inference: InferenceOptions, weights: WeightOptions) -> Iterator[str]:
@@ -140,7 +119,9 @@ def _error_model_problems(inference: InferenceOptions, weights: WeightOptions) -
         return
     if inference.e_method in ("qreg", "empirical"):
         yield f"inference.e_method: {inference.e_method} has no use for e_moments."
-    mean, scale = (own if isinstance(own, tuple) else (own or 0,) for own in inference.e_moments)
+    mean, scale = (
+        moment if isinstance(moment, tuple) else (moment or 0,) for moment in inference.e_moments
+    )
     if not all(map(math.isfinite, (*mean, *scale))) or min(scale, default=0) < 0:
         yield "inference.e_moments is [mean, scale]: finite, with a scale of at least 0."
 
@@ -163,15 +144,15 @@ def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
     weights, inference = options.weights, options.inference
     yield from (f"weights.constraint: {problem}" for problem in _constraint_problems(weights.shape))
     for section in roles(UnitOptions):
-        own, common = getattr(options, section), getattr(scenario, section)
+        of_unit, common = getattr(options, section), getattr(scenario, section)
         changed = (
             key
-            for key in keys(type(own), scope="scenario")
-            if getattr(own, key) != getattr(common, key)
+            for key in keys(type(of_unit), scope="scenario")
+            if getattr(of_unit, key) != getattr(common, key)
         )
         yield from (f"{section}.{key} is common to all units." for key in changed)
-    yield from _estimator_problems(weights, scenario)
-    yield from _method_problems(options, scenario)
+    yield from _estimator_problems(options, scenario)
+    yield from _method_problems(options)
     for size in ("Q", "Q2"):
         value = getattr(weights, size)
         if value is not None and size not in weights.shape.sizes:
@@ -189,8 +170,10 @@ def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
     if inference.u_design is not None and not inference.u_missp:
         yield "inference.u_design models the residuals' mean, which u_missp: false takes as zero."
     for key in ("w_bounds", "e_bounds"):
-        sides = [own for own in getattr(inference, key) if own is not None]
-        listed = [own if isinstance(own, tuple) else itertools.repeat(own, 10_000) for own in sides]
+        sides = [side for side in getattr(inference, key) if side is not None]
+        listed = [
+            side if isinstance(side, tuple) else itertools.repeat(side, 10_000) for side in sides
+        ]
         if len(sides) == 2 and not all(low <= high for low, high in zip(*listed, strict=False)):
             yield f"inference.{key}: a lower bound exceeds its upper bound."
     yield from _error_model_problems(inference, weights)
@@ -227,8 +210,6 @@ def _scenario_problems(scenario: Scenario) -> Iterator[str]:
         yield "robustness.sensitivity lists multiples of at least 0."
     if robustness.sensitivity and not scenario.inference.sims:
         yield "robustness.sensitivity varies the intervals, which inference.sims: 0 turns off."
-    if scenario.weights.pooled and (robustness.leave_one_out or scenario.tests.chosen(0)):
-        yield "tests and leave_one_out refit one unit at a time, which weights.V: pooled cannot."
     placebo, most = scenario.tests.placebo, limits.DRAWS // 10
     if placebo and placebo.draws != "auto" and not 1 <= placebo.draws <= most:
         yield f"tests.placebo.draws must be from 1 to {most:,}, or auto."

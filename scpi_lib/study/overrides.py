@@ -6,8 +6,10 @@ from dataclasses import fields
 from typing import Any
 
 from scpi_lib.errors import ConfigError
+from scpi_lib.estimators.registry import estimator_class
 from scpi_lib.options import (
     MAIN,
+    Capability,
     DataOptions,
     InferenceOptions,
     Scenario,
@@ -17,8 +19,10 @@ from scpi_lib.options import (
 from scpi_lib.options.common import keys, roles
 from scpi_lib.options.weights import chosen_backend
 from scpi_lib.study.consistency import first_problem
+from scpi_lib.study.requirements import REQUIREMENTS
 from scpi_lib.study.study import Study
-from scpi_lib.study.validation import plain, validate
+from scpi_lib.study.validation import plain, validate, with_alphas
+from scpi_lib.uncertainty.methods import METHODS, default_method
 
 _UNIT_SECTIONS = tuple(field.name for field in fields(UnitOptions))
 _SCENARIO_DATA = keys(DataOptions, scope="scenario")
@@ -30,7 +34,7 @@ Raw = dict[str, Any]
 
 def resolve_config(config: Mapping[str, Any]) -> Study:
     """Validate a config and apply its overrides. Raises ConfigError."""
-    raw = plain(config)
+    raw = with_alphas(plain(config))
     typed = validate(raw)
     if not raw.get("data"):
         raise ConfigError("The config needs a `data` section. `scpi-flow init FILE` writes one.")
@@ -55,6 +59,16 @@ def resolve_config(config: Mapping[str, Any]) -> Study:
     return Study(typed.output, scenarios, typed.compute)
 
 
+def stored_study(config: Raw) -> Study:
+    """The study of a manifest. It is spelt out and was checked, so it needs no estimator."""
+    typed = validate(config)
+    return Study(typed.output, {MAIN: _as_scenario(typed), **typed.scenarios}, typed.compute)
+
+
+def _as_scenario(typed: Scenario) -> Scenario:
+    return Scenario(**{field.name: getattr(typed, field.name) for field in fields(Scenario)})
+
+
 def _check_name(name: str, taken: list[str]) -> None:
     if not _SCENARIO_NAME.fullmatch(name):
         raise ConfigError(
@@ -71,7 +85,10 @@ def _merged(base: Raw, override: Raw) -> Raw:
     for section, changes in override.items():
         inherited, changes = dict(base.get(section) or {}), changes or {}
         if section == "units":
-            changes = {u: _merged(inherited.get(u) or {}, own or {}) for u, own in changes.items()}
+            changes = {
+                u: _merged(inherited.get(u) or {}, unit_changes or {})
+                for u, unit_changes in changes.items()
+            }
         if section == "data" and {"treatment", "adoption"} & set(changes):
             inherited |= {"treatment": None, "adoption": None}
         if section == "weights" and "constraint" in changes:
@@ -87,32 +104,38 @@ def _merged(base: Raw, override: Raw) -> Raw:
 
 def _drop_unusable(merged: Raw, override: Raw) -> None:
     """Forget the inherited keys that an override's own estimator or method has no use for."""
-    given = {section: override.get(section) or {} for section in ("weights", "inference")}
-    unusable: dict[str, list[str]] = {"weights": [], "inference": []}
-    if given["weights"].get("backend") == "sdid":
-        unusable["weights"] += keys(WeightOptions, sdid=False)
-        unusable["weights"] += ["V", "nu", "group"] * (merged["weights"].get("V") == "pooled")
-        unusable["inference"].append("method")
-    if _method(given) == "calibrated":
-        unusable["inference"] += _PAPER_ONLY
-    if given["inference"].get("method") == "scpi":
-        unusable["inference"].append("placebos")
-    for section, names in unusable.items():
-        if dropped := set(names) - set(given[section]):
-            own = merged.get(section) or {}
-            merged[section] = {key: value for key, value in own.items() if key not in dropped}
+    given = {section: override.get(section) or {} for section in _UNIT_SECTIONS}
+    unusable = []
+    if "backend" in given["weights"]:
+        kind = estimator_class(chosen_backend(merged["weights"]))
+        unusable += [
+            key for r in REQUIREMENTS if r.capability not in kind.supports for key in r.keys
+        ]
+        if Capability.POOLING not in kind.supports and merged["weights"].get("V") == "pooled":
+            unusable += ["weights.V", "weights.nu", "weights.group"]
+        if Capability.PAPER_BOUNDS not in kind.supports:
+            unusable.append("inference.method")
+        if not set(merged["weights"].get("parameters") or ()) <= set(kind.parameters):
+            unusable.append("weights.parameters")
+    if METHODS[_method(given)].calibrated:
+        unusable += [f"inference.{key}" for key in _PAPER_ONLY]
+    elif "method" in given["inference"]:
+        unusable.append("inference.placebos")
+    for section, key in (path.split(".") for path in unusable):
+        if key not in given[section] and key in (merged.get(section) or {}):
+            merged[section] = {name: v for name, v in merged[section].items() if name != key}
 
 
 def _method(raw: Raw) -> str:
-    by_default = "calibrated" if (raw.get("weights") or {}).get("backend") == "sdid" else "scpi"
-    return str((raw.get("inference") or {}).get("method", by_default))
+    supports = estimator_class(chosen_backend(raw.get("weights") or {})).supports
+    return str((raw.get("inference") or {}).get("method", default_method(supports)))
 
 
 def _unused_sizes(before: Any, after: Any) -> set[str]:
     """The sizes that a new constraint lacks, or reads in another way: a radius is not a sum."""
     old, new = (
-        validate({"weights": {"constraint": own or "simplex"}}).weights.shape
-        for own in (before, after)
+        validate({"weights": {"constraint": constraint or "simplex"}}).weights.shape
+        for constraint in (before, after)
     )
     return {"Q", "Q2"} - set(new.sizes) | ({"Q"} if old.meaning_of_q != new.meaning_of_q else set())
 
@@ -120,20 +143,20 @@ def _unused_sizes(before: Any, after: Any) -> set[str]:
 def _under_scenario(base: Raw, override: Raw) -> Raw:
     """The study's unit overrides, without the keys that a scenario takes the meaning from."""
     shared, units = {section: base[section] for section in _UNIT_SECTIONS}, {}
-    for unit, own in base["units"].items():
-        own = {section: given or {} for section, given in (own or {}).items()}
+    for unit, unit_override in base["units"].items():
+        unit_override = {section: given or {} for section, given in (unit_override or {}).items()}
         reaching = {
             section: {
                 key: value
                 for key, value in (override.get(section) or {}).items()
-                if key not in own.get(section, {})
+                if key not in unit_override.get(section, {})
             }
             for section in _UNIT_SECTIONS
         }
-        left = _merged(_merged(shared, own), reaching)
+        left = _merged(_merged(shared, unit_override), reaching)
         units[unit] = {
             section: {key: value for key, value in given.items() if key in left[section]}
-            for section, given in own.items()
+            for section, given in unit_override.items()
         }
     return units
 
@@ -142,12 +165,11 @@ def _scenario(raw: Raw, where: str) -> Scenario:
     raw = raw | {"inference": raw["inference"] | {"method": _method(raw)}}
     shared = {section: raw[section] for section in _UNIT_SECTIONS}
     units = {unit: _merged(shared, override or {}) for unit, override in raw["units"].items()}
-    for own in units.values():
-        own["inference"] = {"method": _method(raw)} | own["inference"]
-        own["weights"] = own["weights"] | {"backend": chosen_backend(own["weights"])}
+    for unit_raw in units.values():
+        unit_raw["inference"] = {"method": _method(raw)} | unit_raw["inference"]
+        unit_raw["weights"] = unit_raw["weights"] | {"backend": chosen_backend(unit_raw["weights"])}
     weights = raw["weights"] | {"backend": chosen_backend(raw["weights"])}
-    typed = validate(raw | {"units": units, "weights": weights})
-    scenario = Scenario(**{field.name: getattr(typed, field.name) for field in fields(Scenario)})
+    scenario = _as_scenario(validate(raw | {"units": units, "weights": weights}))
     if problem := first_problem(scenario):
         raise ConfigError(where + problem)
     return scenario

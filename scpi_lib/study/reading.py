@@ -101,6 +101,9 @@ def _typed(setting: Any) -> Any:
 
 
 def _update(config: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    if changes.get("level") is not None:  # A later level replaces the earlier error rates.
+        for key in ("u_alpha", "e_alpha"):
+            config.pop(key, None)
     for key, value in changes.items():
         if isinstance(value, Mapping) and isinstance(config.get(key), dict):
             _update(config[key], value)

@@ -36,9 +36,9 @@ class Study:
         """The paths of supplied matrices, each with a key that names it."""
         files: dict[str, str] = {}
         for scenario in self.scenarios.values():
-            for own in (scenario, *scenario.units.values()):
+            for options in (scenario, *scenario.units.values()):
                 for name in roles(UnitOptions):
-                    section = getattr(own, name)
+                    section = getattr(options, name)
                     for key in keys(type(section), file=True):
                         path = section.supplied_v if key == "V" else getattr(section, key)
                         files |= {path: f"{name}.{key}"} if isinstance(path, str) else {}
@@ -46,7 +46,7 @@ class Study:
 
     def for_planning(self) -> "Study":
         """The study with defaults for all that the plan does not depend on."""
-        scenarios = {name: for_planning(own) for name, own in self.scenarios.items()}
+        scenarios = {name: for_planning(scenario) for name, scenario in self.scenarios.items()}
         return Study("", scenarios, replace(self.compute, draws_per_shard="auto"))
 
 
@@ -77,6 +77,6 @@ def for_planning(scenario: Scenario) -> Scenario:
 
     return replace(
         reduced(without_figures(scenario)),
-        units={unit: reduced(own) for unit, own in scenario.units.items()},
+        units={unit: reduced(options) for unit, options in scenario.units.items()},
         robustness=up_to(scenario.robustness, "plan"),
     )

@@ -15,8 +15,17 @@ from scpi_lib.errors import ConfigError
 from scpi_lib.options import BacktestOptions, Config, Predictor, Tests
 
 _SETTINGS = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
-_SWITCHED = (BacktestOptions, *(typing.get_args(own.type)[0] for own in dataclasses.fields(Tests)))
+_SWITCHED = (
+    BacktestOptions,
+    *(typing.get_args(test.type)[0] for test in dataclasses.fields(Tests)),
+)
 """The sections that `true` and `false` turn on and off."""
+LEVEL = {
+    "anyOf": [{"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1}, {"type": "null"}],
+    "description": "The intervals' coverage, such as 0.95. It sets `u_alpha` and `e_alpha` to half "
+    "of the rest each, so give either it or those.",
+}
+"""`inference.level` is a shorthand, which `with_alphas` expands."""
 _WRONG_BRANCH = ("dataclass_type", "tuple_type", "dict_type", "string_type")
 
 
@@ -38,6 +47,7 @@ def json_schema() -> dict[str, Any]:
     backtest = definitions["RobustnessOptions"]["properties"]["backtest"]
     for test in (*definitions["Tests"]["properties"].values(), backtest):
         test["anyOf"].append({"type": "boolean"})
+    definitions["InferenceOptions"]["properties"]["level"] = LEVEL
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **definitions.pop("Config"),
@@ -55,6 +65,33 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple | set | frozenset | range):
         return [plain(item) for item in value]
     return str(value) if isinstance(value, dt.date | os.PathLike) else value
+
+
+def with_alphas(raw: dict[str, Any], path: str = "") -> dict[str, Any]:
+    """The config with the two error rates that each `inference.level` stands for."""
+    raw, inference = dict(raw), raw.get("inference")
+    if isinstance(inference, dict) and "level" in inference:
+        raw["inference"] = rest = {key: value for key, value in inference.items() if key != "level"}
+        if (level := inference["level"]) is not None:
+            if not isinstance(level, float) or not 0 < level < 1:
+                raise ConfigError(
+                    f"{path}inference.level: got {level!r}, but expected a number between 0 and 1, "
+                    "such as 0.95."
+                )
+            if both := sorted({"u_alpha", "e_alpha"} & set(rest)):
+                raise ConfigError(
+                    f"{path}inference.level sets both error rates. Give it or {both[0]}."
+                )
+            rest |= dict.fromkeys(("u_alpha", "e_alpha"), round((1 - level) / 2, 15))
+    for section in ("scenarios", "units"):
+        if isinstance(overrides := raw.get(section), dict):
+            raw[section] = {
+                name: with_alphas(given, f"{path}{section}.{name}.")
+                if isinstance(given, dict)
+                else given
+                for name, given in overrides.items()
+            }
+    return raw
 
 
 def validate(raw: dict[str, Any]) -> Config:
@@ -80,7 +117,7 @@ def _screen(value: Any, kind: Any, path: str) -> Any:
     That is an unknown key, and true or false for a number.
     """
     branches = list(_branches(kind))
-    switch = any(own in _SWITCHED for own in branches)
+    switch = any(branch in _SWITCHED for branch in branches)
     if switch and (isinstance(value, bool) or (value is None and ".tests." in f".{path}")):
         return None if value is False else {}
     if isinstance(value, str) and Predictor in branches:
@@ -115,6 +152,9 @@ def _keys(kind: Any) -> dict[str, Any]:
 
 
 def _key_hint(key: str, known: dict[str, Any]) -> str:
+    if key == "level":
+        return "It belongs under `inference` of the study."
+    known = known | {"level": float} if "u_alpha" in known else known
     homes = [section for section, kind in _keys(Config).items() if key in _keys(kind)]
     return f"It belongs under `{homes[0]}` of the study." if homes else hint(key, known)
 

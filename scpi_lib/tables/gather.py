@@ -1,4 +1,4 @@
-"""Collect a scenario's finished tasks into its tables."""
+"""Collect a scenario's results tasks into its tables."""
 
 from collections import Counter, defaultdict
 from functools import cache as cache_all
@@ -8,15 +8,17 @@ from typing import Any, Protocol
 import numpy as np
 
 from scpi_lib.errors import ConfigError, DataError, Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import ComputeOptions, Pool, Scenario
 from scpi_lib.planning.plan import Job, ScenarioPlan, draw_blocks, no_placebo_dates
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.study.study import as_placebo
 from scpi_lib.tables.assemble import ScenarioTables, assemble
 from scpi_lib.tables.backtest import Scores
+from scpi_lib.tables.estimates import estimate
 from scpi_lib.tables.rows import Rows
 from scpi_lib.uncertainty.calibrated.placebos import Placebos
-from scpi_lib.uncertainty.groups import Group
+from scpi_lib.uncertainty.predictands import Predictand
 from scpi_lib.weights.fit import UnitFits
 
 
@@ -31,7 +33,7 @@ def _by_unit(jobs: tuple[Job, ...]) -> dict[str, Job]:
     return {unit: job for job in jobs for unit in job.units}
 
 
-class _TaskResults:
+class CachedResults:
     """A plan's results by unit, with one batch in memory at a time."""
 
     def __init__(
@@ -57,9 +59,9 @@ class _TaskResults:
     def draws(self, unit: str, pool: Pool) -> Extremes:
         return _stacked([shard[unit][pool] for shard in self.shards(self.shard_jobs[unit])])
 
-    def joint_draws(self, group: Group) -> Extremes | None:
-        jobs = self.plan.joint.get(group.name)
-        shards = self.shards(jobs[group.cumulative]) if jobs else []
+    def joint_draws(self, predictand: Predictand) -> Extremes | None:
+        jobs = self.plan.joint.get(predictand.group or "")
+        shards = self.shards(jobs[predictand.kind]) if jobs else []
         return _stacked(shards) if shards else None
 
     def placebos(self, unit: str, pool: Pool) -> Placebos:
@@ -85,8 +87,8 @@ def gather(
     scenario: Scenario, plan: ScenarioPlan, compute: ComputeOptions, cache: Cache
 ) -> ScenarioTables:
     """Every table of a scenario."""
-    finished = _TaskResults(plan, scenario.inference.sims, compute, cache)
-    result = assemble(scenario, cache.spec(plan.layout), finished)
+    results = CachedResults(plan, scenario.inference.sims, compute, cache)
+    result = assemble(scenario, cache.spec(plan.layout), results)
     notices = list(plan.notices)
     if plan.placebo is not None:
         try:
@@ -101,7 +103,7 @@ def gather(
 def _score_backtest(
     rows: Rows, scenario: Scenario, plan: ScenarioPlan, cache: Cache
 ) -> list[Notice]:
-    """Build each law's tables as a study's are built, and score them."""
+    """Estimate each placebo assignment as a study is estimated, and score it."""
     scores, failures, counts = Scores(), defaultdict(list), Counter[str]()
     for trial in (
         trial for job in plan.backtest for trial in cache.result("backtest_laws", job.key)
@@ -111,13 +113,16 @@ def _score_backtest(
         try:
             if trial.plan is None:
                 raise DataError(trial.failure)
-            own = trial.assignment.scenario(scenario, trial.selections)
-            tables = gather(own, trial.plan, trial.compute, trial).tables
-            scores.add(kind, tables, trial.spec(trial.plan.layout).cohorts)
+            tried, layout = (
+                trial.assignment.scenario(scenario, trial.selections),
+                trial.spec(trial.plan.layout),
+            )
+            results = CachedResults(trial.plan, tried.inference.sims, trial.compute, trial)
+            scores.add(kind, estimate(tried, layout, results), layout.cohorts)
         except (ConfigError, DataError) as error:
             failures[kind].append(" ".join(str(error).split()))
     notices = scores.write(rows)
     for kind, causes in failures.items():
-        message = f"The backtest on {kind} lacks {len(causes)} of {counts[kind]} laws. {causes[0]}"
-        notices.append(Notice(None, "backtest_skipped", message))
+        facts = {"failed": len(causes), "trials": counts[kind], "reason": causes[0]}
+        notices.append(notice("backtest_skipped", None, "failed", kind=kind, **facts))
     return notices

@@ -7,11 +7,12 @@ import numpy as np
 
 from scpi_lib.core.arrays import rms
 from scpi_lib.errors import Notice
+from scpi_lib.notices import severity
 from scpi_lib.tables.percents import percents
 from scpi_lib.tables.schemas import TABLES
 from scpi_lib.uncertainty.groups import Group
 from scpi_lib.uncertainty.predictands import Estimates
-from scpi_lib.weights.fit import Fit, combine
+from scpi_lib.weights.fit import Fit, WeightedFit, combine
 
 Columns = dict[str, list[Any]]
 
@@ -46,79 +47,79 @@ class Rows:
     def add_notices(self, notices: Iterable[Notice]) -> None:
         """Append notices, each once."""
         for notice in dict.fromkeys(notices):
-            self.add("notices", unit=notice.unit, code=notice.code, message=notice.message)
+            self.add("notices", **vars(notice), severity=severity(notice.code))
 
     def add_estimates(
         self, estimates: Estimates, adoption: int | None, method: str, logged: bool
     ) -> None:
         """Append to `effects` or `cumulative`. A sum of log effects has no percent."""
         columns = {
-            name: own for name, own in estimates.columns.items() if name in TABLES["effects"]
+            name: values for name, values in estimates.columns.items() if name in TABLES["effects"]
         }
-        if not (logged and estimates.table == "cumulative"):
+        if not (logged and estimates.of.table == "cumulative"):
             columns |= percents(columns, logged)
-        self.add(estimates.table, **estimates.keys(adoption), **columns, method=method)
+        self.add(estimates.of.table, **estimates.keys(adoption), **columns, method=method)
 
     def add_group(self, group: Group) -> None:
         """Append to `groups`."""
         units, members = zip(*sorted(group.members.items()), strict=True)
-        sizes, pools = np.array([own.size for own in members]), [own.pool for own in members]
+        sizes, pools = (
+            np.array([member.size for member in members]),
+            [member.pool for member in members],
+        )
         self.add("groups", group=group.name, unit=units, pool=pools, share=sizes / sizes.sum())
 
-    def add_fit(self, fit: Fit, details: dict[str, Any]) -> None:
-        """Append to `weights`, both series, `coefficients`, `balance` and `fits`."""
-        design = fit.design
+    def add_fit(self, fit: Fit, details: dict[str, Any], time_weights: str) -> None:
+        """Append to `fits`, `series`, `balance` and the tables of its weights and coefficients."""
+        design, means = fit.design, fit.design.predictor_values
         key: dict[str, Any] = {"unit": design.unit, "pool": design.pool}
-        self.add("weights", **key, donor=design.donors, weight=fit.w)
         periods = key | {
             "time": design.start + np.arange(len(design.y)),
             "event_time": design.event_time,
         }
         self.add("series", **periods, observed=design.y, synthetic=fit.synthetic)
-        for name in design.features if design.features != (design.outcome,) else ():
-            own = name == design.outcome
-            synthetic = fit.synthetic if own else combine(design.columns(name), fit.beta)
-            observed = design.values[name][:, 0]
-            self.add(
-                "feature_series", **periods, feature=name, observed=observed, synthetic=synthetic
-            )
-        for covariate, value in zip(design.covariates, fit.r, strict=True):
-            self.add(
-                "coefficients",
-                **key,
-                feature=covariate.feature,
-                covariate=covariate.name,
-                value=value,
-            )
-        means = design.predictor_values
-        self.add(
-            "balance",
-            **key,
-            predictor=design.predictors,
-            treated=means[:, 0],
-            synthetic=means[:, 1:] @ fit.w,
-            donor_mean=means[:, 1:].mean(axis=1),
-            **fit.v,
-        )
-        region = fit.region
-        sizes = [size for size in (region.total or region.l1, region.l2) if size is not None]
+        balance = {"treated": means[:, 0], "donor_mean": means[:, 1:].mean(axis=1)}
+        if fit.w is not None:
+            self.add("weights", **key, donor=design.donors, weight=fit.w)
+            balance["synthetic"] = means[:, 1:] @ fit.w
+        if isinstance(fit, WeightedFit):
+            self._add_coefficients(fit, key, periods)
+            if fit.time_weights is not None:
+                self._add_time_weights(fit, time_weights)
+            sizes = (fit.region.total or fit.region.l1, fit.region.l2)
+            details = details | dict(zip(("Q", "Q2"), filter(None, sizes), strict=False))
+            balance |= fit.v
+        self.add("balance", **key, predictor=design.predictors, **balance)
         self.add(
             "fits",
             **key,
             n_donors=len(design.donors),
             n_pre=len(fit.pre_gaps),
             rmspe_pre=rms(fit.pre_gaps),
-            **dict(zip(("Q", "Q2"), sizes, strict=False)),
             perfect_fit=fit.nearly_perfect,
             **details,
             **fit.details,
         )
 
-    def add_time_weights(self, fit: Fit, mode: str) -> None:
-        """Append to `time_weights`: for each event time, or once under `mean`."""
+    def _add_coefficients(
+        self, fit: WeightedFit, key: dict[str, Any], periods: dict[str, Any]
+    ) -> None:
+        design = fit.design
+        for name in design.features if design.features != (design.outcome,) else ():
+            path = (
+                fit.synthetic if name == design.outcome else combine(design.columns(name), fit.beta)
+            )
+            values = {"observed": design.values[name][:, 0], "synthetic": path}
+            self.add("feature_series", **periods, feature=name, **values)
+        for covariate, value in zip(design.covariates, fit.r, strict=True):
+            names = {"feature": covariate.feature, "covariate": covariate.name}
+            self.add("coefficients", **key, **names, value=value)
+
+    def _add_time_weights(self, fit: WeightedFit, mode: str) -> None:
+        """For each event time, or once under `mean`."""
         design, weights = fit.design, np.asarray(fit.time_weights)
         times = design.start + design.complete(design.outcome)
         event_times = design.event_time[design.post].tolist() if mode == "each" else [None]
-        for event_time, own in zip(event_times, weights, strict=False):
+        for event_time, by_period in zip(event_times, weights, strict=False):
             key = {"unit": design.unit, "pool": design.pool, "event_time": event_time}
-            self.add("time_weights", **key, time=times, weight=own)
+            self.add("time_weights", **key, time=times, weight=by_period)

@@ -1,6 +1,7 @@
 """The columns of every output table, after `scenario`. A `period` has the data's time type."""
 
 from scpi_lib.core.names import find
+from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.study.study import Study
 
 TEXT, INTEGER, NUMBER, FLAG, PERIOD = "text", "integer", "number", "flag", "period"
@@ -56,7 +57,7 @@ TABLES: dict[str, dict[str, str]] = {
         "n_periods": INTEGER,
     },
     "groups": {"group": TEXT, **_FIT, "share": NUMBER},
-    "notices": {"unit": TEXT, "code": TEXT, "message": TEXT},
+    "notices": {"unit": TEXT, "code": TEXT, "message": TEXT, "severity": TEXT, "facts": TEXT},
 }
 TABLES |= {
     "cumulative": TABLES["effects"],
@@ -105,24 +106,29 @@ def tables_of(study: Study) -> list[str]:
     """The tables to publish: all but those of options that no scenario uses."""
     used = [
         {
-            "placebo_shift": own.robustness.placebo_shift,
-            "placebo_shift_series": own.robustness.placebo_shift,
-            "placebo_shift_fits": own.robustness.placebo_shift,
-            "leave_one_out": own.robustness.leave_one_out,
-            "sensitivity": own.robustness.sensitivity,
-            "balance": any(unit.weights.predictors for unit in (own, *own.units.values())),
-            "placebo_gaps": own.tests.placebo,
-            "lto_curves": own.tests.lto,
-            "time_weights": any(u.weights.backend == "sdid" for u in (own, *own.units.values())),
-            "backtest": own.robustness.backtest,
-            "cumulative": own.averages.cumulative,
-            "pooling": own.weights.nu == "auto",
+            "placebo_shift": scenario.robustness.placebo_shift,
+            "placebo_shift_series": scenario.robustness.placebo_shift,
+            "placebo_shift_fits": scenario.robustness.placebo_shift,
+            "leave_one_out": scenario.robustness.leave_one_out,
+            "sensitivity": scenario.robustness.sensitivity,
+            "balance": any(
+                unit.weights.predictors for unit in (scenario, *scenario.units.values())
+            ),
+            "placebo_gaps": scenario.tests.placebo,
+            "lto_curves": scenario.tests.lto,
+            "time_weights": any(
+                "time_weights" in estimator_of(unit.weights).tables
+                for unit in (scenario, *scenario.units.values())
+            ),
+            "backtest": scenario.robustness.backtest,
+            "cumulative": scenario.averages.cumulative,
+            "pooling": scenario.weights.nu == "auto",
             "feature_series": any(
-                find(name, [own.data.outcome]) is None
-                for unit in (own, *own.units.values())
+                find(name, [scenario.data.outcome]) is None
+                for unit in (scenario, *scenario.units.values())
                 for name in unit.design.features or ()
             ),
         }
-        for own in study.scenarios.values()
+        for scenario in study.scenarios.values()
     ]
-    return [name for name in TABLES if any(own.get(name, True) for own in used)]
+    return [name for name in TABLES if any(wanted.get(name, True) for wanted in used)]

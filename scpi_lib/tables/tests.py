@@ -9,9 +9,9 @@ from scpi_lib.diagnostics.reassignment import reassignment_test
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.errors import Notice
 from scpi_lib.options import Scenario
-from scpi_lib.tables.intervals import TaskResults
 from scpi_lib.tables.rows import Rows
 from scpi_lib.uncertainty.groups import Group
+from scpi_lib.uncertainty.intervals import TaskResults
 
 
 def add_tests(
@@ -19,21 +19,21 @@ def add_tests(
     scenario: Scenario,
     units: list[str],
     groups: dict[str, Group],
-    finished: TaskResults,
+    results: TaskResults,
 ) -> list[Notice]:
     """Append every chosen test; return their notices."""
     notices: list[Notice] = []
     for name, options in scenario.tests.chosen(scenario.inference.seed).items():
         for unit in units:
-            design = finished.fits(unit).own.design
+            design = results.fits(unit).specific.design
             if name == "placebo" and design.size > 1:
-                notices += _add_reassigned(rows, "unit", unit, options.alpha, finished)
+                notices += _add_reassigned(rows, "unit", unit, options.alpha, results)
             else:
-                result = finished.diagnosis(name, unit)[design.pool]
+                result = results.diagnosis(name, unit)[design.pool]
                 _add_unit(rows, name, options.alpha, design, result)
                 notices += result.notices
         for group in groups if name == "placebo" else ():
-            notices += _add_reassigned(rows, "group", group, options.alpha, finished)
+            notices += _add_reassigned(rows, "group", group, options.alpha, results)
     return notices
 
 
@@ -43,7 +43,9 @@ def _add_unit(rows: Rows, test: str, alpha: float, design: Design, result: TestR
         rows.add("tests", **key, **result.overall)
     if result.by_period:
         times = {"event_time": design.event_time[design.post], "time": design.start + design.post}
-        columns = {name: own[design.reported] for name, own in (times | result.by_period).items()}
+        columns = {
+            name: values[design.reported] for name, values in (times | result.by_period).items()
+        }
         rows.add("tests", **key, **columns)
     if test == "lto" and result.curves:
         rows.add("lto_curves", unit=design.unit, **result.curves)
@@ -54,10 +56,10 @@ def _add_unit(rows: Rows, test: str, alpha: float, design: Design, result: TestR
 
 
 def _add_reassigned(
-    rows: Rows, column: str, name: str, alpha: float, finished: TaskResults
+    rows: Rows, column: str, name: str, alpha: float, results: TaskResults
 ) -> tuple[Notice, ...]:
     """The placebo test of a cohort (`column` is unit) or of a group."""
-    parts = finished.reassigned(column, name)
+    parts = results.reassigned(column, name)
     if not parts:  # The plan says why.
         return ()
     label, unit = (name, name) if column == "unit" else (f"group {name}", None)

@@ -13,4 +13,4 @@ class PlaceboTask:
 
     def run(self) -> dict[str, Placebos]:
         """Each set's errors."""
-        return {name: own.run() for name, own in self.sets.items()}
+        return {name: placebos.run() for name, placebos in self.sets.items()}

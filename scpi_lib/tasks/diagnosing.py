@@ -11,13 +11,16 @@ from scpi_lib.diagnostics.placebo import placebo_test
 from scpi_lib.diagnostics.reassignment import Drawn, Reassignment
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.ttest import t_test
-from scpi_lib.errors import Notice, UnitError
+from scpi_lib.errors import UnitError
+from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.registry import estimator_of
+from scpi_lib.notices import notice
 from scpi_lib.options import Pool, WeightOptions
 from scpi_lib.tasks.fitting import LoadFits
 from scpi_lib.weights.fit import Fit
 
-CHECKS: dict[str, Callable[[Fit, WeightOptions, Any], Any]] = {
-    "leave_one_out": lambda fit, weights, _: leave_one_out(fit, weights),
+CHECKS: dict[str, Callable[[Fit, Estimator, Any], Any]] = {
+    "leave_one_out": lambda fit, estimator, _: leave_one_out(fit, estimator),
     "placebo": placebo_test,
     "lto": leave_two_out,
     "conformal": conformal_test,
@@ -45,16 +48,16 @@ class DiagnosisTask:
         results = {}
         for unit, (key, weights) in self.units.items():
             fitted = load(key)[unit]
-            fits = (f for f in fitted.fits if f is fitted.own or self.name in FOR_GROUPS_TOO)
+            fits = (f for f in fitted.fits if f is fitted.specific or self.name in FOR_GROUPS_TOO)
             results[unit] = {fit.design.pool: self._check(fit, weights) for fit in fits}
         return results
 
     def _check(self, fit: Fit, weights: WeightOptions) -> Any:
         try:
-            return CHECKS[self.name](fit, weights, self.options)
+            return CHECKS[self.name](fit, estimator_of(weights), self.options)
         except UnitError as error:
-            message = f"No {self.name} test. {error}"
-            return TestResult(notices=(Notice(fit.design.unit, "test_skipped", message),))
+            skipped = notice("test_skipped", fit.design.unit, "unit", test=self.name, reason=error)
+            return TestResult(notices=(skipped,))
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,9 @@ class ReassignmentTask:
     @property
     def fits(self) -> int:
         """How many fits it takes."""
-        return (self.stop - self.first) * sum(len(own.positions) for own in self.problem.windows)
+        return (self.stop - self.first) * sum(
+            len(window.positions) for window in self.problem.windows
+        )
 
     def run(self) -> Drawn:
         """The draws' statistics."""

@@ -1,37 +1,45 @@
 """The task of a `fit_unit` job."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import dataclass
 
 from scpi_lib.design.matrices import Design
-from scpi_lib.options import WeightOptions
-from scpi_lib.weights.estimate import fit_unit
-from scpi_lib.weights.fit import UnitFits
+from scpi_lib.errors import UnitError
+from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.registry import estimator_of
+from scpi_lib.notices import left_out, notice
+from scpi_lib.options import Capability, WeightOptions
+from scpi_lib.weights.fit import Fit, UnitFits
 
 Fits = dict[str, UnitFits]
 LoadFits = Callable[[str], Fits]
 
 
+def fit_unit(designs: tuple[Design, ...], estimator: Estimator) -> UnitFits:
+    """Fit a unit's designs. One that cannot be fitted becomes a notice."""
+    fits: list[Fit] = []
+    unit, notices = designs[0].unit, []
+    if designs[0].predictors and Capability.PREDICTORS not in estimator.supports:
+        notices.append(notice("predictors_unmatched", unit))
+    try:
+        fits.extend(map(estimator.fit_treated, designs))
+    except UnitError as error:
+        notices.append(left_out(error, unit, whole=not fits))
+    return UnitFits(tuple(fits), tuple(notices))
+
+
 @dataclass(frozen=True)
 class FitTask:
-    """Some units' designs and options. With a `nu`, their never-treated fits are pooled."""
+    """Some units' designs and options."""
 
     units: dict[str, tuple[tuple[Design, ...], WeightOptions]]
-    nu: Literal["auto"] | float | None = None
+    jointly: bool = False
+    """Whether they are the group of a pooled fit."""
 
     def run(self) -> Fits:
         """Each unit's fits."""
-        fits = {unit: fit_unit(designs, options) for unit, (designs, options) in self.units.items()}
-        members = {unit: own.averaged for unit, own in fits.items() if own.averaged}
-        if self.nu is not None and members:
-            from scpi_lib.weights.pooled import auto_nu, frontier, pool_fits
-
-            separate, first = list(members.values()), next(iter(members))
-            nu = auto_nu(separate) if self.nu == "auto" else self.nu
-            if self.nu == "auto":
-                fits[first] = replace(fits[first], frontier=frontier(separate, nu))
-            for unit, fit in zip(members, pool_fits(separate, nu), strict=True):
-                others = (own for own in fits[unit].fits if not own.design.in_averages)
-                fits[unit] = replace(fits[unit], fits=(*others, fit))
-        return fits
+        fits = {}
+        for unit, (designs, options) in self.units.items():
+            estimator = estimator_of(options)
+            fits[unit] = fit_unit(designs, estimator)
+        return estimator.fit_jointly(fits) if self.jointly else fits

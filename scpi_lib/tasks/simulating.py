@@ -1,18 +1,19 @@
 """The tasks of `simulate_shard` jobs."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from scpi_lib.design.supplied import GivenRegressors
 from scpi_lib.options import InferenceOptions, Pool
 from scpi_lib.solvers.bounds import Solver
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.tasks.fitting import LoadFits
+from scpi_lib.uncertainty.averages import OF_GROUPS
 from scpi_lib.uncertainty.groups import Member, Span
 from scpi_lib.uncertainty.scpi.context import Context, context_of
 from scpi_lib.uncertainty.scpi.conventions import shared_contexts
 from scpi_lib.uncertainty.scpi.coupled import Coupled, group_directions, run_pooled
 from scpi_lib.uncertainty.scpi.draws import Simulation
-from scpi_lib.weights.fit import Fit
+from scpi_lib.weights.fit import Fit, as_weighted
 
 Draws = dict[str, dict[Pool, Extremes]]
 """By unit and pool."""
@@ -31,13 +32,17 @@ class UnitInputs:
         """Of one of the unit's fits."""
         pool = fit.design.pool
         context = context_of(shared, pool, self.given[pool])
-        return Simulation(fit, self.options, self.lengths[pool], context)
+        return Simulation(as_weighted(fit), self.options, self.lengths[pool], context)
 
 
 def contexts(peers: dict[str, UnitInputs], load: LoadFits) -> dict[str, Context]:
     """What `peers` share under `conventions: scpi_pkg`."""
     return shared_contexts(
-        [(fit, own.options) for unit, own in peers.items() for fit in load(own.fits)[unit].fits]
+        [
+            (as_weighted(fit), inputs.options)
+            for unit, inputs in peers.items()
+            for fit in load(inputs.fits)[unit].fits
+        ]
     )
 
 
@@ -53,16 +58,16 @@ class Simulated:
     @property
     def needs(self) -> tuple[str, ...]:
         """The keys of the fits that it reads."""
-        return tuple(dict.fromkeys(own.fits for own in (self.units | self.peers).values()))
+        return tuple(dict.fromkeys(inputs.fits for inputs in (self.units | self.peers).values()))
 
     def simulations(self, load: LoadFits) -> tuple[list[Simulation], list[Simulation]]:
         """Those that are pooled, and the others."""
         shared = contexts(self.peers, load)
         pooled, separate = list[Simulation](), list[Simulation]()
-        for unit, own in self.units.items():
-            for fit in load(own.fits)[unit].fits:
+        for unit, inputs in self.units.items():
+            for fit in load(inputs.fits)[unit].fits:
                 together = fit.design.in_averages and unit in self.pooled
-                (pooled if together else separate).append(own.simulation(fit, shared))
+                (pooled if together else separate).append(inputs.simulation(fit, shared))
         return pooled, separate
 
 
@@ -74,10 +79,10 @@ class ShardTask(Simulated):
         """Simulate a block of draws."""
         pooled, separate = self.simulations(load)
         found = run_pooled(pooled, draws, self.solver) if pooled else []
-        found += [own.run(draws, self.solver) for own in separate]
+        found += [simulation.run(draws, self.solver) for simulation in separate]
         results: Draws = {unit: {} for unit in self.units}
-        for own, extremes in zip(pooled + separate, found, strict=True):
-            results[own.fit.design.unit][own.fit.design.pool] = extremes
+        for simulation, extremes in zip(pooled + separate, found, strict=True):
+            results[simulation.fit.design.unit][simulation.fit.design.pool] = extremes
         return results
 
 
@@ -88,13 +93,14 @@ class JointTask(Simulated):
     members: dict[str, float] = field(default_factory=dict)
     """How much each counts."""
     span: Span = field(kw_only=True)
-    cumulative: bool = False
+    kind: str = field(kw_only=True)
+    """Of the group's predictand."""
 
     def run(self, draws: range, load: LoadFits) -> Extremes | None:
         """Simulate a block of draws, unless no member has a fit."""
         pooled, separate = self.simulations(load)
-        separate = [own for own in separate if own.fit.design.in_averages]
-        fits = {own.fit.design.unit: own.fit for own in pooled + separate}
+        separate = [simulation for simulation in separate if simulation.fit.design.in_averages]
+        fits = {simulation.fit.design.unit: simulation.fit for simulation in pooled + separate}
         candidates = {
             unit: Member.of(fits[unit].design, fits[unit].has_effect, size)
             for unit, size in self.members.items()
@@ -102,7 +108,9 @@ class JointTask(Simulated):
         }
         if not candidates:
             return None
-        group = replace(self.span.group("", candidates), cumulative=self.cumulative)
-        separate = [own for own in separate if own.fit.design.unit in group.members]
+        group = OF_GROUPS[self.kind][0](self.span.group("", candidates))
+        separate = [
+            simulation for simulation in separate if simulation.fit.design.unit in group.units
+        ]
         coupled = Coupled(pooled, separate, draws, self.solver)
         return coupled.run(group_directions(coupled.units, group))

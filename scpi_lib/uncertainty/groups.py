@@ -1,21 +1,21 @@
-"""Which cells a group averages, and the share of each."""
+"""Which units and event times a group averages."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints, Mask
-from scpi_lib.core.names import counted, listing
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import Scenario
-from scpi_lib.uncertainty.predictands import Columns, Estimates, in_band
 
 
 @dataclass(frozen=True)
 class Member:
-    """What a group needs to know of a fit to work out its shares."""
+    """What an average needs to know of a fit to work out its shares."""
 
     length: int
     has_effect: Mask
@@ -34,75 +34,30 @@ class Member:
         """Of its predicted periods."""
         return np.arange(self.length - len(self.has_effect), self.length)
 
+    @property
+    def periods(self) -> Floats:
+        """A row for each reported period, which marks it among the predicted ones."""
+        return np.eye(len(self.reported))[self.reported]
+
+    @property
+    def pattern(self) -> tuple[int, bytes, bytes]:
+        """Equal for fits that have effects at the same event times."""
+        return self.length, self.has_effect.tobytes(), self.reported.tobytes()
+
 
 @dataclass(frozen=True)
 class Group:
-    """Units that are averaged, over `length` event times from 0. Every average's shares are here.
-
-    Its directions are each event time (TSUA), then all from 0 together (TAUA). If it is
-    `cumulative`, they are the sums of TSUA from 0 instead.
-    """
+    """Units that are averaged, over `length` event times from 0."""
 
     name: str
     members: dict[str, Member]
     length: int
-    cumulative: bool = False
 
     @cached_property
     def event_time(self) -> Ints:
         """Those that any member reports, from the earliest anticipation on."""
         times = np.unique(np.concatenate([m.event_time[m.reported] for m in self.members.values()]))
-        return times[(times < self.length) & ((times >= 0) | (not self.cumulative))]
-
-    def _cells(self, member: Member) -> Mask:
-        at = (self.event_time[:, None] == member.event_time) & member.has_effect
-        return at if self.cumulative else np.vstack([at, at[self.event_time >= 0].any(axis=0)])
-
-    @cached_property
-    def _cell_counts(self) -> Floats:
-        return np.array([self._cells(own).sum(axis=1) for own in self.members.values()], float)
-
-    @cached_property
-    def _totals(self) -> Floats:
-        return np.array([own.size for own in self.members.values()]) @ self._cell_counts
-
-    def _summed(self, rows: Floats) -> Floats:
-        """Rows by event time as rows by direction. No sum goes on past an unknown effect."""
-        if not self.cumulative:
-            return rows
-        return rows.cumsum(axis=0) * np.logical_and.accumulate(self._totals > 0)[:, None]
-
-    @cached_property
-    def counts(self) -> Columns:
-        """By direction, the unit-periods and the units that it averages, and their fits."""
-        cells = self._summed(self._cell_counts.T).T
-        units = np.array([float(own.units) for own in self.members.values()])
-        return {
-            "n_cells": units @ cells,
-            "n_units": units @ (cells > 0),
-            "fits": (cells > 0).sum(0),
-        }
-
-    def shares(self, unit: str) -> Floats:
-        """Directions by the member's predicted periods. An average's sum to 1 over all members."""
-        member, total = self.members[unit], np.where(self._totals > 0, self._totals, 1.0)
-        return self._summed(member.size * self._cells(member) / total[:, None])
-
-    def in_band(self, span: tuple[int, int] | None) -> Mask:
-        """The directions that the band over time covers."""
-        covered = in_band(self.event_time, span)
-        return covered if self.cumulative else np.append(covered, False)
-
-    def estimates(self, columns: Columns) -> list[Estimates]:
-        """Its rows, from columns over the directions."""
-        columns = columns | {key: self.counts[key] for key in ("n_cells", "n_units")}
-        if self.cumulative:
-            return [Estimates("TSUA", columns, None, self.name, self.event_time, "cumulative")]
-        path = {key: own[:-1] for key, own in columns.items()}
-        return [
-            Estimates("TSUA", path, None, self.name, self.event_time),
-            Estimates("TAUA", {key: own[-1:] for key, own in columns.items()}, None, self.name),
-        ]
+        return times[times < self.length]
 
 
 @dataclass(frozen=True)
@@ -122,59 +77,41 @@ class Span:
 
         Reporting periods are calendar periods, which no choice of members would balance.
         """
-        lengths = [own.length for own in candidates.values()]
+        lengths = [member.length for member in candidates.values()]
         length = min(self.horizon or max(lengths), max(lengths))
-        if not self.balance or not all(own.reported.all() for own in candidates.values()):
+        if not self.balance or not all(member.reported.all() for member in candidates.values()):
             return Group(name, candidates, length)
         length = length if self.horizon else min(lengths)
         return Group(
-            name, {u: own for u, own in candidates.items() if own.length >= length}, length
+            name, {u: member for u, member in candidates.items() if member.length >= length}, length
         )
-
-
-def with_sums(groups: dict[str, Group], cumulative: bool) -> list[Group]:
-    """The groups, then their cumulative sums if those are wanted."""
-    sums = [replace(own, cumulative=True) for own in groups.values()] if cumulative else []
-    return [*groups.values(), *sums]
 
 
 def form_groups(
     groups: dict[str, dict[str, Member]], span: Span
 ) -> tuple[dict[str, Group], list[Notice]]:
     """Each group that has a candidate, and what its span costs."""
-    formed, notices = {}, []
+    formed, notices = {}, list[Notice]()
     for name, candidates in groups.items():
         if candidates:
             formed[name] = span.group(name, candidates)
-            remarks = _remarks(formed[name], candidates, span)
+            notices += _remarks(formed[name], candidates, span)
         else:
-            remarks = {
-                "group_empty": "has no member with never-treated donors, so no averages. "
-                "averages.donor_pool: own averages the fits on not-yet-treated donors."
-            }
-        notices += [Notice(None, code, f"Group {name} {text}") for code, text in remarks.items()]
+            notices.append(notice("group_empty", None, "donors", group=name))
     return formed, notices
 
 
-def _remarks(group: Group, candidates: dict[str, Member], span: Span) -> dict[str, str]:
-    remarks, longest = {}, max(own.length for own in candidates.values())
-    if len(group.members) < len(candidates):
-        short = listing(unit for unit in candidates if unit not in group.members)
-        remarks["group_unbalanced"] = (
-            f"spans {group.length} event times, which leaves out {short}. "
-            "averages.balance: false keeps them."
-        )
+def _remarks(group: Group, candidates: dict[str, Member], span: Span) -> Iterator[Notice]:
+    facts, members = {"group": group.name, "length": group.length}, group.members.values()
+    longest = max(member.length for member in candidates.values())
+    if short := [unit for unit in candidates if unit not in group.members]:
+        yield notice("group_unbalanced", units=short, **facts)
     elif longest > group.length and not span.horizon:
-        late = listing(unit for unit, own in candidates.items() if own.length == group.length)
-        remarks["group_span_cut"] = (
-            f"spans only {counted(group.length, 'event time')}, all that {late} has; others have "
-            f"up to {longest}. Set design.horizon to choose the span, or averages.balance: false."
-        )
+        late = [unit for unit, member in candidates.items() if member.length == group.length]
+        yield notice("group_span_cut", units=late, longest=longest, **facts)
     times = set(group.event_time[group.event_time >= 0].tolist())
-    if any(times - set(own.event_time[own.reported].tolist()) for own in group.members.values()):
-        units = group.counts["n_units"][:-1][group.event_time >= 0]
-        remarks["composition_changes"] = (
-            f"averages different units at different event times ({units.min():,.0f} to "
-            f"{units.max():,.0f} of them), so its path also reflects that change."
+    if any(times - set(member.event_time[member.reported].tolist()) for member in members):
+        units = sum(m.units * np.isin(list(times), m.event_time[m.has_effect]) for m in members)
+        yield notice(
+            "composition_changes", group=group.name, fewest=np.min(units), most=np.max(units)
         )
-    return remarks

@@ -1,12 +1,14 @@
 """Ridge augmentation (Ben-Michael, Feller and Rothstein 2021)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats, Projection, thin_svd
+from scpi_lib.core.arrays import Floats, Projection, rms, thin_svd
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.batch import reweighted_fits
+from scpi_lib.solvers.region import Region
+from scpi_lib.weights.fit import NONZERO, Fit, WeightedFit, as_weighted
 from scpi_lib.weights.matching import Matching, simplex
 
 PENALTY_STEPS = np.geomspace(1, 1e-8, 21)
@@ -52,6 +54,26 @@ def augment(matching: Matching, base: Floats | None, options: WeightOptions) -> 
     return Augmented(start, w, penalty, float(np.sum(values**2 / (values**2 + penalty))))
 
 
+def augmented_fit(fit: Fit, options: WeightOptions, refit_base: bool) -> WeightedFit:
+    """The fit with corrected weights. `refit_base` refits its own on the correction's rows."""
+    fit = as_weighted(fit)
+    matching = Matching(fit.design, fit.root_v)
+    found = augment(matching, None if refit_base else fit.w, options)
+    base, full = (replace(fit, w=w, r=matching.coefficients(w)) for w in (found.base, found.w))
+    cells = fit.design.post[full.averaged()]
+    details = {
+        "augment_penalty": found.penalty,
+        "estimated_bias": float((base.gaps - full.gaps)[cells].mean()) if len(cells) else np.nan,
+        "extrapolation": rms(found.w - found.base),
+        "rmspe_pre_base": rms(base.pre_gaps),
+    }
+    df = found.df + (0 if options.given else np.sum(np.abs(found.base) >= NONZERO) - 1)
+    region = Region(np.minimum(found.w, 0.0), float(found.w.sum()))
+    return replace(
+        full, region=region, df=float(df), details=fit.details | details, approximate=True
+    )
+
+
 def _cross_validated(
     rows: Floats, covariates: Floats, base: Floats | None, size: float, left_out: str
 ) -> float:
@@ -72,10 +94,10 @@ def _cross_validated(
     else:
         starts = np.tile(base, (len(folds), 1))
     residuals = rows[:, 0] - starts @ rows[:, 1:].T
-    own, along = residuals[np.arange(len(folds)), folds], residuals @ left
+    left_out_residual, along = residuals[np.arange(len(folds)), folds], residuals @ left
     penalties = values[0] ** 2 * PENALTY_STEPS
     shrunk = (values**2 / (values**2 + penalties[:, None])).T
-    numerator = own[:, None] - (left[folds] * along) @ shrunk
+    numerator = left_out_residual[:, None] - (left[folds] * along) @ shrunk
     errors = (numerator / (free[folds, None] - left[folds] ** 2 @ shrunk)) ** 2
     return _within_one_error(penalties, errors)
 

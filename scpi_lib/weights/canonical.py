@@ -1,13 +1,17 @@
 """The predictor weights V under which given donor weights are optimal. They form a polytope."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import linprog
 
 from scpi_lib.core.arrays import Floats
-from scpi_lib.weights.fit import NONZERO
+from scpi_lib.notices import notice
+from scpi_lib.weights.fit import NONZERO, WeightedFit
+from scpi_lib.weights.matching import Matching
 
+FRAGILE_V = 0.25
 _SLACK = 1e-7
 
 
@@ -52,3 +56,16 @@ def most_even_v(gaps: Floats, w: Floats) -> Floats | None:
         held = (rising > 0) & (prices >= min(1e-9, prices.max()))
         floors[held], rising[held] = max(found.x[-1] - 1e-10, 0.0), 0.0
     return v
+
+
+def with_canonical_v(fit: WeightedFit, rule: str) -> WeightedFit:
+    """The fit with both canonical V, of which `rule` names the one to report."""
+    gaps = Matching(fit.design, fit.root_v).predictor_gaps
+    least, even = supporting_v(gaps, fit.w), most_even_v(gaps, fit.w)
+    if least is None or even is None:
+        return fit
+    v = {"v": least if rule == "min.loss.w" else even, "v_min_loss": least, "v_max_order": even}
+    details = {"v_agreement": float(np.abs(least - even).max())}
+    if details["v_agreement"] > FRAGILE_V:
+        fit = replace(fit, notices=(*fit.notices, notice("fragile_v", fit.design.unit, **details)))
+    return replace(fit, v=v, details=fit.details | details)

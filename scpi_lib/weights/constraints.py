@@ -7,18 +7,13 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, Ints, Projection, thin_svd
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice, UnitError
+from scpi_lib.notices import notice
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.least_squares import constrained_least_squares
 from scpi_lib.solvers.region import Region
 from scpi_lib.weights.fit import NONZERO
 
 MIN_RADIUS = 0.5
-DEPENDS_ON_UNIT = Notice(
-    None,
-    "radius_depends_on_unit",
-    "The radius is tuned by the paper's rule, so it and the weights may change with the outcome's "
-    "unit of measurement. weights.radius_rule: scale_free does not, nor does a radius of your own.",
-)
 
 
 def constraint_region(design: Design, options: WeightOptions) -> tuple[Region, float, list[Notice]]:
@@ -38,14 +33,15 @@ def constraint_region(design: Design, options: WeightOptions) -> tuple[Region, f
         rule(design.A[rows], design.B[rows], design.C[rows]) for rows in design.blocks.values()
     )
     least = (region.total or 0.0) / np.sqrt(count)
-    why = f"{count} weights that sum to {size:g} have a norm of at least {least:.4g}"
+    facts = {"donors": count, "total": size, "least": least}
     if radius is not None and radius < least * (1 - 1e-12):
-        raise UnitError(f"weights.Q2 is {radius:g}, but {why}.", "infeasible_constraint")
-    notices = [DEPENDS_ON_UNIT] * (radius is None and options.radius_rule == "paper")
+        raise UnitError(notice("infeasible_constraint", radius=radius, **facts))
+    notices = [notice("radius_depends_on_unit")] * (
+        radius is None and options.radius_rule == "paper"
+    )
     radius = radius or max(tuned, MIN_RADIUS)
     if radius < least * (1 - 1e-12):
-        message = f"Raised the tuned radius {radius:.4g}, which gives equal weights: {why}."
-        notices.append(Notice(design.unit, "radius_raised", message))
+        notices.append(notice("radius_raised", design.unit, radius=radius, **facts))
     return replace(region, l2=float(max(radius, least))), penalty, notices
 
 

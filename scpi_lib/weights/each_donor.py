@@ -1,5 +1,6 @@
-"""Fit some units of a design, each on all the others, in one batch where the estimator allows."""
+"""Fit some units of a design, each on all the others, one by one or in a batch."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -10,8 +11,7 @@ from scpi_lib.errors import UnitError
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.ridge_simplex import ridge_simplex_fits
 from scpi_lib.weights import sdid
-from scpi_lib.weights.estimate import refit
-from scpi_lib.weights.fit import combine
+from scpi_lib.weights.fit import Fit, combine
 from scpi_lib.weights.matching import Matching
 from scpi_lib.weights.weighting import square_root_of_v
 
@@ -24,38 +24,35 @@ _DOMINANT = 0.999
 def shares_matching(design: Design, options: WeightOptions) -> bool:
     """Whether V and the covariates are the same whichever unit is the treated one."""
     built_in = all(covariate.name in BUILT_IN_COVARIATES for covariate in design.covariates)
-    return built_in and options.V != "inverse_sd" and not options.augment
+    return built_in and options.V != "inverse_sd"
 
 
-def gaps_of_each(design: Design, options: WeightOptions, targets: Ints) -> Floats:
-    """The gaps in every period of each target column, fitted on all other columns.
-
-    All columns must have the same fitted periods. A row is NaN where no fit exists.
-    """
-    count = len(design.donors) + 1
-    gaps, done = np.full((len(targets), len(design.y)), np.nan), np.zeros(len(targets), dtype=bool)
-    if shares_matching(design, options):
-        if options.backend == "sdid":
-            gaps, done = _sdid_gaps(design, options, targets)
-        elif options.plain_simplex and count <= MOST_IN_A_GRAM:
-            gaps, done = simplex_gaps(design, options, targets, np.eye(count, dtype=bool)[targets])
+def refitted_gaps(
+    design: Design,
+    refit: Callable[[Design], Fit],
+    targets: Ints,
+    barred: Mask | None,
+    batch: tuple[Floats, Mask] | None = None,
+) -> Floats:
+    """Each target's gaps by a refit of its own, unless a `batch` has them for certain."""
+    gaps, done = batch or (np.empty((len(targets), len(design.y))), np.zeros(len(targets), bool))
     for row in np.flatnonzero(~done):
-        others = np.delete(np.arange(count), targets[row])
-        gaps[row] = refitted_gaps(design, options, np.append(targets[row], others))
+        columns = np.arange(len(design.donors) + 1)
+        donors = columns[columns != targets[row] if barred is None else ~barred[row]]
+        gaps[row] = np.nan
+        with suppress(UnitError):
+            gaps[row] = refit(design.with_units(np.append(targets[row], donors))).gaps
     return gaps
 
 
-def refitted_gaps(design: Design, options: WeightOptions, columns: Ints) -> Floats:
-    """The gaps of the first column, fitted on the rest; NaN if it cannot be."""
-    with suppress(UnitError):
-        return refit(design.with_units(columns), options).gaps
-    return np.full(len(design.y), np.nan)
-
-
 def simplex_gaps(
-    design: Design, options: WeightOptions, targets: Ints, barred: Mask
-) -> tuple[Floats, Mask]:
+    design: Design, options: WeightOptions, targets: Ints, barred: Mask | None
+) -> tuple[Floats, Mask] | None:
     """Plain simplex gaps from the compiled solver, and which of them are certain."""
+    count = len(design.donors) + 1
+    if not shares_matching(design, options) or (barred is None and count > MOST_IN_A_GRAM):
+        return None
+    barred = np.eye(count, dtype=bool)[targets] if barred is None else barred
     from scpi_lib.solvers.batch import simplex_fits
 
     matching = Matching(design, square_root_of_v(design, options))
@@ -63,7 +60,10 @@ def simplex_gaps(
     return (matching.outcomes[:, targets] - combine(matching.outcomes, weights.T)).T, unique
 
 
-def _sdid_gaps(design: Design, options: WeightOptions, targets: Ints) -> tuple[Floats, Mask]:
+def sdid_gaps(design: Design, options: WeightOptions, targets: Ints) -> tuple[Floats, Mask] | None:
+    """The gaps of synthetic difference-in-differences, and which of them are certain."""
+    if not shares_matching(design, options):
+        return None
     # The first column is repeated as the treated one, which makes every unit a donor.
     every = sdid.with_intercepts(design.with_units(np.append(0, np.arange(len(design.donors) + 1))))
     matching = Matching(every, square_root_of_v(every, options))

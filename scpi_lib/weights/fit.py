@@ -1,14 +1,15 @@
-"""A fitted synthetic control."""
+"""What an estimator gives: a treated unit's path without the treatment."""
 
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, Mask, rms
-from scpi_lib.core.names import listing
 from scpi_lib.design.matrices import Design
-from scpi_lib.errors import Notice
+from scpi_lib.errors import ConfigError, Notice
+from scpi_lib.notices import notice
 from scpi_lib.solvers.region import Region
 
 NONZERO = 1e-6
@@ -21,10 +22,92 @@ ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
-class Fit:
-    """Donor weights `w` and covariate coefficients `r` for a design."""
+class Fit(ABC):
+    """A design's predicted path, and the gaps between the data and that path."""
 
     design: Design
+    w: Floats | None
+    """The donors' weights, if the estimator has any."""
+    _: KW_ONLY
+    details: dict[str, float] = field(default_factory=dict)
+    """The estimator's diagnostics, by column of the `fits` table."""
+    notices: tuple[Notice, ...] = ()
+    influence: Floats | None = None
+    """Without weights: how much each donor's outcomes after adoption move the prediction."""
+
+    @property
+    @abstractmethod
+    def synthetic(self) -> Floats:
+        """The outcome without the treatment, in every period of the window."""
+
+    @property
+    def perfect(self) -> bool:
+        """Whether the pre-treatment periods are matched exactly."""
+        return not self.pre_gaps.any()
+
+    @cached_property
+    def nearly_perfect(self) -> bool:
+        """Whether the residuals are too small beside the unit's own changes to learn from."""
+        design = self.design
+        return _negligible(self.pre_gaps, design.y[design.complete(design.outcome)])
+
+    @cached_property
+    def predicted(self) -> Mask:
+        """The predicted periods that have a value of every donor with weight, and covariate."""
+        return ~np.isnan(self.synthetic[self.design.post])
+
+    @cached_property
+    def has_effect(self) -> Mask:
+        """The reported periods with both a prediction and an outcome."""
+        return ~np.isnan(self.gaps[self.design.post]) & self.design.reported
+
+    def averaged(self, length: int | None = None) -> Mask:
+        """The predicted periods that enter a time average over the first `length` event times."""
+        return self.has_effect & self.design.within(length)
+
+    def remarks(self) -> list[Notice]:
+        """Its notices, with those that only the final weights decide."""
+        design, notices = self.design, list(self.notices)
+        if self.nearly_perfect:
+            notices.append(
+                notice("perfect_fit", design.unit, "exact" if self.perfect else "nearly")
+            )
+        for lacking, code in (
+            (~self.predicted, "no_prediction"),
+            (self.predicted & ~self.has_effect, "no_effect"),
+        ):
+            if len(times := design.event_time[design.post][lacking & design.reported]):
+                notices.append(notice(code, design.unit, event_times=times))
+        return notices
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """Observed minus synthetic, in every period of the window."""
+        return self.design.y - self.synthetic
+
+    @cached_property
+    def pre_gaps(self) -> Floats:
+        """The outcome's residuals in its complete pre-treatment periods."""
+        design = self.design
+        rows = design.complete(design.outcome)
+        return without_noise(self.gaps[rows], design.y[rows], design.values[design.outcome][rows])
+
+
+@dataclass(frozen=True)
+class Counterfactual(Fit):
+    """A path that an estimator has predicted in any way."""
+
+    path: Floats
+
+    @property
+    def synthetic(self) -> Floats:
+        return self.path
+
+
+@dataclass(frozen=True)
+class WeightedFit(Fit):
+    """Donor weights `w` within a region, and covariate coefficients `r`."""
+
     w: Floats
     r: Floats
     region: Region
@@ -34,9 +117,6 @@ class Fit:
     """The ridge penalty that an L2 radius stands for, in the degrees of freedom."""
     df: float | None = None
     """The weights' degrees of freedom, where the region does not tell."""
-    details: dict[str, float] = field(default_factory=dict)
-    """The backend's diagnostics, by column of the `fits` table."""
-    notices: tuple[Notice, ...] = ()
     v: dict[str, Floats] = field(default_factory=dict)
     """Predictor weights, by column of the `balance` table."""
     time_weights: Floats | None = None
@@ -60,12 +140,15 @@ class Fit:
 
     @property
     def perfect(self) -> bool:
-        """Whether the pre-treatment features are matched exactly."""
         return not self.residuals.any()
 
     @cached_property
+    def nearly_perfect(self) -> bool:
+        blocks = self.design.blocks.values()
+        return all(_negligible(self.residuals[rows], self.design.A[rows]) for rows in blocks)
+
+    @cached_property
     def synthetic(self) -> Floats:
-        """The synthetic outcome in every period of the window."""
         design = self.design
         path = design.columns(design.outcome) @ self.beta
         # A gap in a covariate always counts, whatever its coefficient.
@@ -76,58 +159,19 @@ class Fit:
             path[design.post] += self.time_weights @ (design.y - path)[rows]
         return path
 
-    @cached_property
-    def predicted(self) -> Mask:
-        """The predicted periods that have a value of every donor with weight, and covariate."""
-        return ~np.isnan(self.synthetic[self.design.post])
 
-    @cached_property
-    def has_effect(self) -> Mask:
-        """The reported periods with both a prediction and an outcome."""
-        return ~np.isnan(self.gaps[self.design.post]) & self.design.reported
+def _negligible(residuals: Floats, series: Floats) -> bool:
+    return bool(rms(residuals) <= NEARLY_PERFECT * np.diff(series).std())
 
-    def averaged(self, length: int | None = None) -> Mask:
-        """The predicted periods that enter a time average over the first `length` event times."""
-        return self.has_effect & self.design.within(length)
 
-    @cached_property
-    def nearly_perfect(self) -> bool:
-        """Whether the residuals are too small beside the unit's own changes to learn from."""
-        A = self.design.A
-        return all(
-            rms(self.residuals[rows]) <= NEARLY_PERFECT * np.diff(A[rows]).std()
-            for rows in self.design.blocks.values()
+def as_weighted(fit: Fit) -> WeightedFit:
+    """The fit of an estimator that has declared what only donor weights allow."""
+    if not isinstance(fit, WeightedFit):
+        raise ConfigError(
+            "The paper's bounds, pooling and augmentation need a WeightedFit. The estimator "
+            "declares one of them under `supports`, but gives a path alone."
         )
-
-    def remarks(self) -> list[Notice]:
-        """Its notices, with those that only the final weights decide."""
-        design, texts = self.design, {}
-        if self.nearly_perfect:
-            texts["perfect_fit"] = (
-                f"The pre-treatment fit is {'' if self.perfect else 'nearly '}perfect. That leaves "
-                "no residuals to learn from, so the paper's intervals mean nothing. Use "
-                "inference.method: calibrated, fewer donors, or L1-L2 with a smaller weights.Q2."
-            )
-        for lacking, code, what in (
-            (~self.predicted, "no_prediction", "A donor with weight or a covariate is missing"),
-            (self.predicted & ~self.has_effect, "no_effect", "The outcome is missing"),
-        ):
-            if (lacking & design.reported).any():
-                times = listing(design.event_time[design.post][lacking & design.reported])
-                texts[code] = f"{what}, so there is {code.replace('_', ' ')} at event time {times}."
-        return [*self.notices, *(Notice(design.unit, *item) for item in texts.items())]
-
-    @cached_property
-    def gaps(self) -> Floats:
-        """Observed minus synthetic, in every period of the window."""
-        return self.design.y - self.synthetic
-
-    @cached_property
-    def pre_gaps(self) -> Floats:
-        """The outcome's residuals in its complete pre-treatment periods."""
-        design = self.design
-        rows = design.complete(design.outcome)
-        return without_noise(self.gaps[rows], design.y[rows], design.values[design.outcome][rows])
+    return fit
 
 
 @dataclass(frozen=True)
@@ -145,8 +189,8 @@ class UnitFits:
         return next((fit for fit in self.fits if fit.design.in_averages), None)
 
     @property
-    def own(self) -> Fit:
-        """The fit that gives the unit's TSUS and TAUS."""
+    def specific(self) -> Fit:
+        """The fit that gives the unit-specific effects, TSUS and TAUS."""
         return self.fits[0]
 
 

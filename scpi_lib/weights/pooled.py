@@ -1,7 +1,8 @@
-"""Fit several units at once, on a mix of their own and their average residuals."""
+"""WeightedFit several units at once, on a mix of their own and their average residuals."""
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -9,11 +10,26 @@ from scpi_lib.core.arrays import Floats, Projection, block_diagonal
 from scpi_lib.errors import ScpiError
 from scpi_lib.solvers.conic import least_norm
 from scpi_lib.solvers.problem import Block
-from scpi_lib.weights.fit import NONZERO, Fit
+from scpi_lib.weights.fit import NONZERO, UnitFits, WeightedFit, as_weighted
 from scpi_lib.weights.weighting import pooling_root, row_cells
 
 
-def pool_fits(separate: list[Fit], nu: float) -> list[Fit]:
+def pool_units(fits: dict[str, UnitFits], nu: Literal["auto"] | float) -> dict[str, UnitFits]:
+    """The units' fits, with those that groups average made jointly."""
+    members = {unit: as_weighted(fit) for unit in fits if (fit := fits[unit].averaged)}
+    if not members:
+        return fits
+    fits, separate, first = dict(fits), list(members.values()), next(iter(members))
+    if nu == "auto":
+        nu = auto_nu(separate)
+        fits[first] = replace(fits[first], frontier=frontier(separate, nu))
+    for unit, pooled in zip(members, pool_fits(separate, nu), strict=True):
+        others = (fit for fit in fits[unit].fits if not fit.design.in_averages)
+        fits[unit] = replace(fits[unit], fits=(*others, pooled))
+    return fits
+
+
+def pool_fits(separate: list[WeightedFit], nu: float) -> list[WeightedFit]:
     """The fits that minimise u'((1 - nu) I + nu M)u, within the separate fits' regions."""
     if all(fit.perfect for fit in separate):
         return [replace(fit, details=fit.details | {"nu": nu}) for fit in separate]
@@ -36,10 +52,11 @@ def pool_fits(separate: list[Fit], nu: float) -> list[Fit]:
         raise ScpiError("The pooled fit did not converge. Lower weights.nu, or pool fewer units.")
 
     weights = np.split(step, np.cumsum([len(fit.w) for fit in separate])[:-1])
-    for own, fit in zip(weights, separate, strict=True):
-        own += fit.w
-        own[np.abs(own) < NONZERO / 10] = 0.0  # An interior-point method never reaches zero.
-        own *= fit.region.total / own.sum() if fit.region.total else 1.0
+    for unit_weights, fit in zip(weights, separate, strict=True):
+        unit_weights += fit.w
+        # An interior-point method never reaches zero.
+        unit_weights[np.abs(unit_weights) < NONZERO / 10] = 0.0
+        unit_weights *= fit.region.total / unit_weights.sum() if fit.region.total else 1.0
     unexplained = np.concatenate([d.A - d.B @ w for d, w in zip(designs, weights, strict=True)])
     coefficients = covariates.coefficients(root @ unexplained)
     parts = np.split(coefficients, np.cumsum([len(fit.r) for fit in separate])[:-1])
@@ -47,7 +64,7 @@ def pool_fits(separate: list[Fit], nu: float) -> list[Fit]:
     return [replace(fit, details=fit.details | {"nu": nu}) for fit in pooled]
 
 
-def imbalances(fits: list[Fit]) -> tuple[float, float]:
+def imbalances(fits: list[WeightedFit]) -> tuple[float, float]:
     """The norm of the average imbalance, and the average of the imbalances' norms.
 
     A unit's imbalance is zero at the event times that it lacks. A cohort counts by its size.
@@ -60,16 +77,21 @@ def imbalances(fits: list[Fit]) -> tuple[float, float]:
     return float(np.linalg.norm(list(average.values()))), norms / units
 
 
-def auto_nu(separate: list[Fit]) -> float:
+def auto_nu(separate: list[WeightedFit]) -> float:
     """The heuristic of Ben-Michael, Feller and Rothstein (2022), which lies in [0, 1]."""
-    pooled, own = imbalances(separate)
-    return min(pooled / own, 1.0) if own else 0.0
+    pooled, separately = imbalances(separate)
+    return min(pooled / separately, 1.0) if separately else 0.0
 
 
-def frontier(separate: list[Fit], nu: float) -> dict[str, Floats]:
+def frontier(separate: list[WeightedFit], nu: float) -> dict[str, Floats]:
     """The columns of the `pooling` table: both imbalances from 0 to 1, and at the chosen `nu`."""
     grid = np.union1d(np.arange(11) / 10, [nu])
-    pooled, own = np.transpose(
+    pooled, separately = np.transpose(
         [imbalances(pool_fits(separate, at) if at else separate) for at in grid]
     )
-    return {"nu": grid, "average_imbalance": pooled, "unit_imbalance": own, "chosen": grid == nu}
+    return {
+        "nu": grid,
+        "average_imbalance": pooled,
+        "unit_imbalance": separately,
+        "chosen": grid == nu,
+    }

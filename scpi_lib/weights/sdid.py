@@ -20,9 +20,11 @@ _NO_NOISE = 1e-24
 
 def with_intercepts(design: Design) -> Design:
     """The design with a free intercept for each feature."""
-    if len(design.features) == 1 and any(own.name == "constant" for own in design.covariates):
+    if len(design.features) == 1 and any(
+        covariate.name == "constant" for covariate in design.covariates
+    ):
         return design
-    others = (own for own in design.covariates if own.name != "constant")
+    others = (covariate for covariate in design.covariates if covariate.name != "constant")
     intercepts = (Covariate(feature, "constant") for feature in design.features)
     return replace(design, covariates=(*intercepts, *others))
 
@@ -37,9 +39,9 @@ def penalties(matching: Matching, without: Ints | None = None) -> Floats:
         changes = changes - changes.mean() if changes.size else changes
         count, sums, squares = changes.size, changes.sum(), np.sum(changes**2)
         if without is not None:
-            own = changes[:, without]
-            count, sums = count - len(own), sums - own.sum(axis=0)
-            squares = squares - np.sum(own**2, axis=0)
+            removed = changes[:, without]
+            count, sums = count - len(removed), sums - removed.sum(axis=0)
+            squares = squares - np.sum(removed**2, axis=0)
         variance = (squares - sums**2 / max(count, 1)) / max(count - 1, 1)
         total += np.maximum(variance, 0.0) * row_weights[block].sum()
     return np.sqrt(design.size * design.length) * total

@@ -43,9 +43,13 @@ def pooling_root(designs: list[Design], rows: list[Ints], nu: float) -> Floats:
     rows count once for each of its units.
     """
     cells = [row_cells(design) for design in designs]
-    kept = [own[row] for own, picked in zip(cells, rows, strict=True) for row in picked]
+    kept = [
+        design_cells[row]
+        for design_cells, picked in zip(cells, rows, strict=True)
+        for row in picked
+    ]
     members = np.array([[cell == key for cell in kept] for key in dict.fromkeys(kept)], dtype=float)
     nu = min(nu, MOST_POOLED)
-    sizes = np.repeat([float(design.size) for design in designs], [len(own) for own in rows])
+    sizes = np.repeat([float(design.size) for design in designs], [len(picked) for picked in rows])
     means = members * sizes / np.sqrt(members @ sizes)[:, None]
     return np.vstack([np.diag(np.sqrt((1 - nu) * sizes)), np.sqrt(nu) * means])

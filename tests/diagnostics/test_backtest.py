@@ -9,7 +9,7 @@ import scpi_lib
 from benchmarks.assignments import outcomes
 from benchmarks.real_panels import PAPER, SDID, measure
 from scpi_lib.options import InferenceOptions, Scenario
-from scpi_lib.tables.backtest import verdicts
+from scpi_lib.tables.comparison import Backtested, verdicts
 
 FRAME = make_panel(6, donors=9, adoption=(12, 20, 22))
 OTHER = {"sdid": {"weights": {"backend": "sdid"}}}
@@ -18,7 +18,7 @@ OTHER = {"sdid": {"weights": {"backend": "sdid"}}}
 def laws_of(frame, **sections):
     prepared = scpi_lib.prepare(frame, config(**sections))
     return {
-        name: [law for job in plan.backtest for law in prepared.memory.spec(job.key).laws]
+        name: [law for job in plan.backtest for law in prepared.memory.spec(job.key).assignments]
         for name, plan in prepared.plan.items()
     }
 
@@ -93,7 +93,7 @@ def test_one_treated_unit_tries_each_donor_once():
         (make_panel(adoption=(10,)), {}, "The panel is too short"),
         (make_panel(donors=2), {}, "It needs 3 never-treated units"),
         (make_panel(donors=3), {"weights": {"backend": "sdid"}}, "no interval to score"),
-        (make_panel(), {"weights": {"given": {"d0": 1}}}, "weights.given suits no unit"),
+        (make_panel(), {"weights": {"given": {"d0": 1}}}, "suits no unit but the treated one"),
         (make_panel(), {"weights": {"predictors": [{"column": "x", "window": 2009}]}}, "lacks"),
     ],
 )
@@ -107,7 +107,7 @@ def notices_for(**scores):
     def columns(coverage, length):
         row = {"kind": "dates", "predictand": "TSUS", "n": 100, "n_units": 25, "level": 0.9}
         row |= {"coverage": coverage, "length": length, "length_ratio": length}
-        return {name: [value] for name, value in row.items()}
+        return [row]
 
     scenarios = {
         name: Scenario(
@@ -115,7 +115,9 @@ def notices_for(**scores):
         )
         for name in scores
     }
-    found = verdicts(scenarios, {name: columns(*own) for name, own in scores.items()})
+    found = verdicts(
+        {n: Backtested.of(scenarios[n], [], columns(*own)) for n, own in scores.items()}
+    )
     return {(name, notice.code): notice.message for name, notice in found}
 
 

@@ -5,13 +5,14 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Project, codes, design_of, make_panel, study
+from helpers import Project, codes, design_of, make_panel, refit, study
 
 from scpi_lib.design.matrices import Design
 from scpi_lib.diagnostics.conformal import joint_p_value, null_residuals
 from scpi_lib.diagnostics.leave_two_out import leave_two_out, powered_offset, type_i_bound
 from scpi_lib.diagnostics.placebo import placebo_test
 from scpi_lib.diagnostics.ttest import choose_folds, relative_efficiency, t_test
+from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import (
     ConformalOptions,
     LeaveTwoOutOptions,
@@ -19,9 +20,9 @@ from scpi_lib.options import (
     TTestOptions,
     WeightOptions,
 )
-from scpi_lib.weights.estimate import refit
 
 SIMPLEX = WeightOptions()
+ESTIMATOR = estimator_of(SIMPLEX)
 ALPHA = 0.1
 
 
@@ -64,15 +65,15 @@ def assert_size(p_values, promise):
 def test_sizes_under_the_null():
     fits = [fit_of(factor_outcomes(seed, 10, 40), 30) for seed in range(600)]
     assert_size(
-        [placebo_test(fit, SIMPLEX, PlaceboOptions()).overall["p_value"] for fit in fits], ALPHA
+        [placebo_test(fit, ESTIMATOR, PlaceboOptions()).overall["p_value"] for fit in fits], ALPHA
     )
-    two_out = [leave_two_out(fit, SIMPLEX, LeaveTwoOutOptions()).overall for fit in fits]
+    two_out = [leave_two_out(fit, ESTIMATOR, LeaveTwoOutOptions()).overall for fit in fits]
     for column in ("p_value", "p_powered"):
         assert_size([result[column] for result in two_out], type_i_bound(10, ALPHA))
-    assert_size([t_test(fit, SIMPLEX, TTestOptions()).overall["p_value"] for fit in fits], ALPHA)
+    assert_size([t_test(fit, ESTIMATOR, TTestOptions()).overall["p_value"] for fit in fits], ALPHA)
     for options in (ConformalOptions(), ConformalOptions(permutations=99)):
-        assert_size([joint_p_value(fit.design, SIMPLEX, options) for fit in fits], ALPHA)
-    residuals = [null_residuals(fit.design, SIMPLEX, np.array([31]), 0.0) for fit in fits]
+        assert_size([joint_p_value(fit.design, ESTIMATOR, options) for fit in fits], ALPHA)
+    residuals = [null_residuals(fit.design, ESTIMATOR, np.array([31]), 0.0) for fit in fits]
     assert_size([np.mean(own >= own[-1]) for own in residuals], ALPHA)
 
 
@@ -135,7 +136,7 @@ def test_conformal_intervals_end_where_the_test_starts_to_reject():
             (row.upper - 1e-3, False),
             (row.upper, True),
         ):
-            residuals = np.abs(null_residuals(design, SIMPLEX, np.array([period]), effect))
+            residuals = np.abs(null_residuals(design, ESTIMATOR, np.array([period]), effect))
             assert (np.mean(residuals >= residuals[-1] * (1 - 1e-9)) <= ALPHA) == rejected
 
 

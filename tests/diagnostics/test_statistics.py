@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, config, design_of, make_panel, rows, study
+from helpers import codes, config, design_of, make_panel, refit, rows, study
 from scipy import stats
 
 import scpi_lib
@@ -15,10 +15,11 @@ from scpi_lib.diagnostics.conformal import conformal_test, joint_p_value
 from scpi_lib.diagnostics.leave_two_out import leave_two_out, powered_offset, type_i_bound
 from scpi_lib.diagnostics.swaps import at_least, rmspe_ratio
 from scpi_lib.diagnostics.ttest import choose_folds, t_test
+from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import ConformalOptions, LeaveTwoOutOptions, TTestOptions, WeightOptions
-from scpi_lib.weights.estimate import refit
 
 SIMPLEX = WeightOptions()
+ESTIMATOR = estimator_of(SIMPLEX)
 ONE = make_panel(1, donors=9, adoption=(20,), noise=1, effect=1)
 THREE = make_panel(2, donors=5, adoption=(16, 19, 19), noise=1)
 
@@ -155,16 +156,16 @@ def test_the_leave_two_out_bound_and_offset(units, alpha):
 
 def test_leave_two_out_with_sampled_pairs_and_its_least_p_value():
     fit = refit(design_of(make_panel(1, donors=9, adoption=(20,), effect=100)), SIMPLEX)
-    every = leave_two_out(fit, SIMPLEX, LeaveTwoOutOptions(max_pairs=36))
+    every = leave_two_out(fit, ESTIMATOR, LeaveTwoOutOptions(max_pairs=36))
     assert (every.overall["p_value"], every.overall["n"], every.notices) == (
         pytest.approx(1 / 15),
         36,
         (),
     )
-    sampled = leave_two_out(fit, SIMPLEX, LeaveTwoOutOptions(max_pairs=4)).overall
+    sampled = leave_two_out(fit, ESTIMATOR, LeaveTwoOutOptions(max_pairs=4)).overall
     assert (sampled["p_value"], sampled["n"], sampled["upper"]) == (1 / 5, 4, np.inf)
     assert sampled["p_powered"] == pytest.approx(1 / 5 - powered_offset(10, 0.1))
-    strict = leave_two_out(fit, SIMPLEX, LeaveTwoOutOptions(alpha=0.04))
+    strict = leave_two_out(fit, ESTIMATOR, LeaveTwoOutOptions(alpha=0.04))
     assert (strict.overall["lower"], strict.notices[0].code) == (-np.inf, "lto_too_coarse")
 
     overall, curves = every.overall, every.curves
@@ -183,10 +184,10 @@ def test_leave_two_out_counts_lost_matches_in_any_batches(monkeypatch):
         for pair in combinations(donors, 2)
     ]
     monkeypatch.setattr("scpi_lib.diagnostics.leave_two_out._PAIRS_AT_ONCE", 3)
-    found = leave_two_out(refit(design, SIMPLEX), SIMPLEX, LeaveTwoOutOptions()).overall
+    found = leave_two_out(refit(design, SIMPLEX), ESTIMATOR, LeaveTwoOutOptions()).overall
     assert found["p_value"] == np.mean(lost) > 0.1
     four = refit(design.with_units(np.arange(5)), SIMPLEX)
-    assert leave_two_out(four, SIMPLEX, LeaveTwoOutOptions()).overall["n"] == 6
+    assert leave_two_out(four, ESTIMATOR, LeaveTwoOutOptions()).overall["n"] == 6
 
 
 def test_conformal_p_values():
@@ -194,11 +195,11 @@ def test_conformal_p_values():
     joined = refit(replace(design, fitted=np.arange(25) != 19), SIMPLEX)
     sizes = np.abs(np.delete(joined.gaps, 19))
     shifts = np.array([np.roll(sizes, shift)[-5:].mean() for shift in range(24)])
-    result = conformal_test(refit(design, SIMPLEX), SIMPLEX, ConformalOptions())
+    result = conformal_test(refit(design, SIMPLEX), ESTIMATOR, ConformalOptions())
     assert result.overall["p_value"] == np.mean(shifts >= shifts[0] - 1e-12)
     assert result.overall["estimate"] == pytest.approx(refit(design, SIMPLEX).gaps[20:].mean())
     exact = np.mean([sum(own) >= sizes[-5:].sum() - 1e-12 for own in combinations(sizes, 5)])
-    drawn = joint_p_value(design, SIMPLEX, ConformalOptions(permutations=4999))
+    drawn = joint_p_value(design, ESTIMATOR, ConformalOptions(permutations=4999))
     assert drawn == pytest.approx(exact, abs=3 * np.sqrt(exact / 4999) + 1e-3)
     assert 5000 * drawn == pytest.approx(round(5000 * drawn))
     one = np.abs(
@@ -255,7 +256,7 @@ def test_the_t_test(folds, size):
         ).gaps
         effects.append(gaps[20:].mean() - gaps[block].mean())
     error = stats.sem(effects) * np.sqrt(1 + folds * size / 5)
-    found = t_test(refit(design, SIMPLEX), SIMPLEX, TTestOptions(0.2, folds)).overall
+    found = t_test(refit(design, SIMPLEX), ESTIMATOR, TTestOptions(0.2, folds)).overall
     lower, upper = stats.t.interval(0.8, folds - 1, np.mean(effects), error)
     statistic = np.mean(effects) / error
     assert found == pytest.approx(

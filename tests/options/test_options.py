@@ -5,14 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BOUNDS, Project, codes, design_of, make_panel, rows, study
+from helpers import BOUNDS, Project, codes, design_of, fit_weights, make_panel, rows, study
 from scipy.optimize import minimize
 
 from scpi_lib.errors import ConfigError
 from scpi_lib.options import InferenceOptions, WeightOptions
 from scpi_lib.uncertainty.scpi.binding import threshold
 from scpi_lib.uncertainty.scpi.in_sample import in_sample_model
-from scpi_lib.weights.estimate import fit_weights
 
 FRAME = make_panel(5)
 ONE = FRAME[FRAME.unit != "t1"]

@@ -13,9 +13,9 @@ from filelock import FileLock
 from helpers import ROOT, Project, make_panel
 
 import scpi_lib
-from scpi_lib import locks
 from scpi_lib.cli.main import main
 from scpi_lib.cli.run import snakemake_command
+from scpi_lib.core import locks
 from scpi_lib.runner import hooks
 from scpi_lib.runner.run import Run
 from scpi_lib.solvers import conic

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import codes, design_of, make_panel, study
+from helpers import codes, design_of, fit_weights, make_panel, study
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize, nnls
@@ -9,7 +9,6 @@ from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.least_squares import constrained_least_squares
 from scpi_lib.solvers.nonnegative import NonNegative
 from scpi_lib.solvers.region import Region
-from scpi_lib.weights.estimate import fit_weights
 
 
 def regions(count):

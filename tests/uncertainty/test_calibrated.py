@@ -199,8 +199,8 @@ def test_sensitivity_scales_the_errors():
 @pytest.mark.parametrize(
     ("sections", "reason"),
     [
-        ({"weights": {"V": "pooled"}}, "under weights.V: pooled"),
-        ({"weights": {"given": {"d0": 1}}}, "weights.given does not allow"),
+        ({"weights": {"V": "pooled"}}, "does not work with weights.V: pooled"),
+        ({"weights": {"given": {"d0": 1}}}, "does not work with weights.given"),
         ({"inference": {"e_bounds": [-1, 1]}}, "e_bounds applies only with"),
         ({"units": {"t0": {"inference": {"method": "scpi"}}}}, "common to all units"),
     ],

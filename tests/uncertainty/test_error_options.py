@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import codes, design_of, make_panel, rows, study
+from helpers import codes, design_of, fit_weights, make_panel, rows, study
 
 from scpi_lib.options import InferenceOptions, WeightOptions
 from scpi_lib.uncertainty.scpi.in_sample import degrees_of_freedom, in_sample_model
 from scpi_lib.uncertainty.scpi.noise import design_noise
-from scpi_lib.weights.estimate import fit_weights
 
 FRAME = make_panel()
 

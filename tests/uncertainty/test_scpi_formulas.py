@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import BOUNDS, codes, design_of, make_panel, rows, study
+from helpers import BOUNDS, codes, design_of, fit_weights, make_panel, rows, study
 from scipy.linalg import sqrtm
 
 from scpi_lib import ConfigError
@@ -23,7 +23,6 @@ from scpi_lib.uncertainty.scpi.intervals import draw_quantile
 from scpi_lib.uncertainty.scpi.noise import design_noise, standard_normals
 from scpi_lib.uncertainty.scpi.out_of_sample import model_size, out_of_sample_model
 from scpi_lib.uncertainty.scpi.regressors import Terms, overfits
-from scpi_lib.weights.estimate import fit_weights
 
 LONG = make_panel(3, adoption=(58,), periods=61)
 TWO = make_panel(7, adoption=(20, 22))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from helpers import codes, design_of, make_panel, rows, study
+from helpers import codes, design_of, fit_weights, make_panel, rows, study
 from scipy.optimize import minimize
 from scipy.stats import kstest
 
@@ -14,7 +14,6 @@ from scpi_lib.uncertainty.scpi.in_sample import in_sample_model
 from scpi_lib.uncertainty.scpi.intervals import draw_quantile
 from scpi_lib.uncertainty.scpi.noise import design_noise, standard_normals
 from scpi_lib.uncertainty.scpi.out_of_sample import out_of_sample_model
-from scpi_lib.weights.estimate import fit_weights
 
 
 def fitted(constraint="simplex", periods=61, **design):

@@ -3,14 +3,13 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from helpers import codes, design_of, make_panel, rows, study
+from helpers import codes, design_of, make_panel, refit, rows, study
 from scipy.optimize import minimize
 
 from scpi_lib.errors import ConfigError
 from scpi_lib.options import WeightOptions
 from scpi_lib.weights import augment
 from scpi_lib.weights.augment import PENALTY_STEPS
-from scpi_lib.weights.estimate import refit
 
 FRAME = make_panel(4, donors=8, adoption=(20, 22), noise=1.5)
 PREDICTORS = [
@@ -171,7 +170,7 @@ def test_given_weights_have_no_in_sample_error():
     assert results.tests.query("test == 'ttest'").estimate.iloc[0] == pytest.approx(
         gaps[20:].mean() - gaps[5:20].mean()
     )
-    with pytest.raises(ConfigError, match="cannot be refitted"):
+    with pytest.raises(ConfigError, match=r"does not work with weights\.given"):
         study(FRAME, weights=given, tests={"placebo": {}})
 
 

@@ -5,9 +5,10 @@ import pytest
 from helpers import codes, design_of, make_panel, study
 
 from scpi_lib.errors import DataError
+from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import WeightOptions
 from scpi_lib.weights import augment, constraints
-from scpi_lib.weights.each_donor import gaps_of_each, refitted_gaps
 
 
 @pytest.mark.parametrize("rule", [constraints._rule_of_thumb, constraints._scale_free_rule])
@@ -56,8 +57,8 @@ def test_a_batch_equals_single_fits_on_awkward_donors(options, kind):
         "two later": frame.y.mask(later & frame.unit.isin(["d0", "d1", "d2", "d3"])),
     }[kind]
     design, columns = design_of(frame), np.arange(6)
-    singles = [refitted_gaps(design, options, np.append(j, np.delete(columns, j))) for j in columns]
-    np.testing.assert_allclose(gaps_of_each(design, options, columns), singles, 1e-5, 1e-5)
+    singles = Estimator.placebos(estimator_of(options), design, columns)
+    np.testing.assert_allclose(estimator_of(options).placebos(design, columns), singles, 1e-5, 1e-5)
 
 
 def test_a_radius_that_the_simplex_cannot_meet_is_raised_to_equal_weights():

@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from scpi_lib import ConfigError
+from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import WeightOptions
 from scpi_lib.solvers.least_squares import constrained_least_squares
 from scpi_lib.solvers.ridge_simplex import ridge_simplex_fits
-from scpi_lib.weights.each_donor import gaps_of_each, refitted_gaps
 from scpi_lib.weights.matching import simplex
 
 SDID = {"backend": "sdid"}
@@ -81,8 +82,8 @@ def test_batched_placebos_equal_one_fit_at_a_time(weights, design, donors):
         WeightOptions(**weights),
         np.arange(donors + 1),
     )
-    each = [refitted_gaps(own, options, np.append(j, np.delete(units, j))) for j in units]
-    batched = gaps_of_each(own, options, units)
+    each = Estimator.placebos(estimator_of(options), own, units)
+    batched = estimator_of(options).placebos(own, units)
     known = ~np.isnan(each)
     np.testing.assert_allclose(batched[known], np.array(each)[known], atol=1e-6, rtol=1e-7)
 
@@ -111,9 +112,9 @@ def test_tests_and_checks_find_a_large_effect():
 @pytest.mark.parametrize(
     ("sections", "reason"),
     [
-        ({"inference": {"method": "scpi"}}, "does not cover"),
-        ({"weights": SDID | {"constraint": "ridge"}}, "need the simplex"),
-        ({"weights": SDID | {"augment": "ridge"}}, "the same bias"),
+        ({"inference": {"method": "scpi"}}, "donor weights alone"),
+        ({"weights": SDID | {"constraint": "ridge"}}, "on the simplex"),
+        ({"weights": SDID | {"augment": "ridge"}}, "corrected by a ridge"),
         ({"design": {"features": ["x"]}}, "list it in design.features"),
         ({"weights": {"time_weights": "mean"}}, "only with weights.backend: sdid"),
         ({"weights": {}, "units": {"t0": {"weights": SDID}}}, "Set inference.method: calibrated"),

@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import codes, design_of, make_panel, rows, study
+from helpers import codes, design_of, fit_weights, make_panel, refit, rows, study
 from scipy.optimize import linprog, minimize
 
 from scpi_lib.options import WeightOptions
 from scpi_lib.uncertainty.scpi.in_sample import degrees_of_freedom
 from scpi_lib.weights import sdid
 from scpi_lib.weights.canonical import most_even_v, supporting_v
-from scpi_lib.weights.estimate import fit_weights, refit
 from scpi_lib.weights.matching import Matching
 from scpi_lib.weights.penalized import PENALTIES
 from scpi_lib.weights.weighting import square_root_of_v

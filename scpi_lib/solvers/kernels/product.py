@@ -87,14 +87,18 @@ def _price(face: Face, k: int, problem: Product, t: float) -> tuple[int, float]:
 
 @inner
 def _append(face: Face, k: int, vertex: int, problem: Product) -> None:
-    factor, own, base = face.factor, problem.gram[vertex], problem.anchors[problem.unit[vertex]]
+    factor, vertex_gram, base = (
+        face.factor,
+        problem.gram[vertex],
+        problem.anchors[problem.unit[vertex]],
+    )
     anchored = problem.gram[base]
     face.vertices[k], face.weights[k] = vertex, 0.0
-    rest = diagonal = own[vertex] - 2 * own[base] + anchored[base]
+    rest = diagonal = vertex_gram[vertex] - 2 * vertex_gram[base] + anchored[base]
     for i in range(k):
         other = face.vertices[i]
         anchor = problem.anchors[problem.unit[other]]
-        value = own[other] - anchored[other] - own[anchor] + anchored[anchor]
+        value = vertex_gram[other] - anchored[other] - vertex_gram[anchor] + anchored[anchor]
         for j in range(i):
             value -= factor[i, j] * factor[k, j]
         factor[k, i] = value / factor[i, i]

@@ -33,7 +33,7 @@ class Spread:
     """The errors of some weighted sums."""
 
     variance: Floats
-    own: Floats
+    independent: Floats
     """The covariance of the members' own errors."""
     df: int
 
@@ -42,7 +42,7 @@ class ErrorSums:
     """Weighted sums of the members' errors, in several directions. It holds no member's errors."""
 
     def __init__(self, width: int) -> None:
-        self.own, self.widest = np.zeros((width, width)), np.zeros(width)
+        self.independent, self.widest = np.zeros((width, width)), np.zeros(width)
         self.shared, self.together, self.present = (ByDonor(width) for _ in range(3))
         self.members, self.placebos = np.zeros(width), np.iinfo(np.int64).max
         self.changes: list[tuple[Ints, Floats]] = []
@@ -60,11 +60,12 @@ class ErrorSums:
         )
         known, seeds = ~np.isnan(scaled_errors), fit.design.unit_seeds[1:]
         filled, counts = np.nan_to_num(scaled_errors), np.maximum(known.sum(axis=0), 1)
-        self.own += filled.T @ filled / np.sqrt(np.outer(counts, counts))
+        self.independent += filled.T @ filled / np.sqrt(np.outer(counts, counts))
         self.widest += np.sqrt(known_mean(scaled_errors**2))
         errors = np.where(known, errors, np.sqrt(known_mean(errors**2)))
-        used = np.flatnonzero(fit.w)
-        self.shared.add(seeds[used], fit.w[used, None] * errors[member.placebo_donors[used]])
+        weights = np.asarray(fit.influence if fit.w is None else fit.w)
+        used = np.flatnonzero(weights)
+        self.shared.add(seeds[used], weights[used, None] * errors[member.placebo_donors[used]])
         self.together.add(seeds[placebos.donors], filled)
         self.present.add(seeds[placebos.donors], (known & involved).astype(float))
         self.members += involved
@@ -93,13 +94,13 @@ class ErrorSums:
         return float(np.clip((sums @ sums - squares) / pairs, 0, 1)) if pairs else 0.0
 
     def spread(self) -> Spread:
-        """V = max(own + shared, (1 - rho) own + rho together). NaN where a member has no errors."""
-        own, rho = np.diag(self.own), self.correlation()
+        """The larger of two allowances for dependence. NaN where a member has no errors."""
+        independent, rho = np.diag(self.independent), self.correlation()
         common = np.where(self.present.sums == self.members, self.together.sums**2, np.nan)
         together = known_mean(common)
         # Without donors in common, errors that move together could at most add up.
         together = np.where(np.isnan(together), self.widest**2, together)
         shared = np.sum(self.shared.sums**2, axis=0)
-        variance = np.maximum(own + shared, (1 - rho) * own + rho * together)
+        variance = np.maximum(independent + shared, (1 - rho) * independent + rho * together)
         usable = (variance > 0) & ~np.isnan(self.widest)
-        return Spread(np.where(usable, variance, np.nan), self.own, self.placebos - 1)
+        return Spread(np.where(usable, variance, np.nan), self.independent, self.placebos - 1)

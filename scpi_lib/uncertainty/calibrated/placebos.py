@@ -7,8 +7,8 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, Ints, rms
 from scpi_lib.data.seeding import drawn_order
 from scpi_lib.design.matrices import BUILT_IN_COVARIATES, Design
+from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import WeightOptions
-from scpi_lib.weights.each_donor import gaps_of_each
 from scpi_lib.weights.fit import ROUNDING
 from scpi_lib.weights.sdid import first_differences
 
@@ -38,9 +38,9 @@ def changes(design: Design) -> Floats:
     return first_differences(design.values[design.outcome][periods], design.calendar[periods])
 
 
-def volatility(own: Floats, drift: Floats) -> Floats:
+def volatility(unit_changes: Floats, drift: Floats) -> Floats:
     """By column, the root mean square of the changes beyond the common drift."""
-    return np.sqrt(np.mean((own - drift[:, None]) ** 2, axis=0))
+    return np.sqrt(np.mean((unit_changes - drift[:, None]) ** 2, axis=0))
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class PlaceboSet:
         drift = np.median(changes(design), axis=1)
         gaps = np.full((len(self.sample), len(values)), np.nan)
         if len(self.sample) >= LEAST_PLACEBOS:
-            gaps = gaps_of_each(design, self.options, self.sample)
+            gaps = estimator_of(self.options).placebos(design, self.sample)
         gaps[np.abs(gaps) <= ROUNDING * rms(values[periods])] = 0.0
         before, after = gaps[:, periods], gaps[:, design.post]
         fitted = ~np.isnan(before).any(axis=1)

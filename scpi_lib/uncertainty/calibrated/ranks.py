@@ -50,7 +50,7 @@ def half_width(errors: Floats, alpha: float, tail: int = TAIL) -> float:
 
 def half_widths(errors: Floats, alpha: float, tail: int = TAIL) -> Floats:
     """Of each column."""
-    return np.array([half_width(own, alpha, tail) for own in errors.T])
+    return np.array([half_width(column, alpha, tail) for column in errors.T])
 
 
 def tail_for(units: int) -> int:

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints, rms
-from scpi_lib.core.names import counted
 from scpi_lib.data.seeding import drawn_order
 from scpi_lib.errors import Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import InferenceOptions
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS, Placebos, changes, volatility
 from scpi_lib.uncertainty.calibrated.ranks import rank
@@ -33,9 +33,12 @@ class Calibration:
         if not len(placebos.donors):
             return np.full(1, np.nan)
         values, periods = design.values[design.outcome], design.complete(design.outcome)
-        own = volatility(changes(design)[:, :1], placebos.drift)
+        unit_volatility = volatility(changes(design)[:, :1], placebos.drift)
         signs = (
-            (np.append(own, placebos.volatility), float(np.median(placebos.volatility))),
+            (
+                np.append(unit_volatility, placebos.volatility),
+                float(np.median(placebos.volatility)),
+            ),
             (np.append(rms(self.fit.pre_gaps), placebos.rmspe), rms(placebos.rmspe)),
         )
         floor = _NEGLIGIBLE * rms(values[periods][:, placebos.donors + 1])
@@ -69,28 +72,19 @@ class Calibration:
 
     def notices(self) -> list[Notice]:
         """Why there is no interval, or what it rests on."""
-        placebos, design = self.placebos, self.fit.design
-        count, remarks = len(placebos.donors), {}
-        lost = [
-            text
-            for number, text in (
-                (placebos.exact, f"{placebos.exact} are constant or an exact mix of the others"),
-                (placebos.failed, f"{placebos.failed} cannot be fitted on the others"),
-            )
-            if number and len(design.donors) >= LEAST_PLACEBOS
-        ]
-        why = f"Of its {counted(len(design.donors), 'donor')}, {' and '.join(lost)}."
+        placebos, unit, donors = self.placebos, self.fit.design.unit, len(self.fit.design.donors)
+        count, notices = len(placebos.donors), []
+        lost = {
+            "are constant or an exact mix of the others": placebos.exact,
+            "cannot be fitted on the others": placebos.failed * (donors >= LEAST_PLACEBOS),
+        }
+        causes = " and ".join(f"{number} {text}" for text, number in lost.items() if number)
+        facts = {"donors": donors, "causes": causes}
         if count < LEAST_PLACEBOS:
-            why = why if lost else f"It has {counted(len(design.donors), 'donor')}."
-            remarks["too_few_placebos"] = (
-                f"No calibrated interval, which needs the errors of {LEAST_PLACEBOS} donors. {why} "
-                "Add donors, or use inference.method: scpi."
-            )
-        elif lost:
-            remarks["placebos_dropped"] = f"{why} Its intervals rest on the other {count}."
-        if count >= LEAST_PLACEBOS and rank(count, self.alpha) > count:
-            remarks["few_placebos"] = (
-                f"{count} donors are too few to rank errors at the {self.options.level:.0%} level, "
-                "so the intervals extend the largest error by a heavy-tailed curve."
-            )
-        return [Notice(design.unit, code, message) for code, message in remarks.items()]
+            variant = "lost" if causes else "few"
+            return [notice("too_few_placebos", unit, variant, needed=LEAST_PLACEBOS, **facts)]
+        if causes:
+            notices.append(notice("placebos_dropped", unit, placebos=count, **facts))
+        if rank(count, self.alpha) > count:
+            notices.append(notice("few_placebos", unit, placebos=count, level=self.options.level))
+        return notices

@@ -4,21 +4,23 @@ import numpy as np
 
 from scpi_lib.core.arrays import Mask, rms
 from scpi_lib.errors import Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.region import Region
-from scpi_lib.weights.fit import NONZERO, Fit
+from scpi_lib.weights.fit import NONZERO, WeightedFit
 
 MIN_RHO = 0.001
 
 
-def threshold(fit: Fit, options: InferenceOptions) -> tuple[float, list[Notice]]:
+def threshold(fit: WeightedFit, options: InferenceOptions) -> tuple[float, list[Notice]]:
     """rho, by the chosen rule (software paper, section 4.3)."""
     if not isinstance(options.rho, str):
         return options.rho, []
+    facts: dict[str, object]
     B, u = fit.design.B, fit.residuals
     spread = B.std(axis=0, ddof=1)
     if spread.min() <= 1e-12 * rms(B):
-        why = f"The donor {fit.design.donors[spread.argmin()]} does not vary"
+        why, facts = "constant", {"donor": fit.design.donors[spread.argmin()]}
     else:
         covariance = (B - B.mean(axis=0)).T @ (u - u.mean()) / (len(u) - 1)
         constant = {
@@ -30,12 +32,12 @@ def threshold(fit: Fit, options: InferenceOptions) -> tuple[float, list[Notice]]
         rho = constant * np.sqrt(np.log(len(fit.beta)) * used * np.log(len(u)) / len(u))
         if rho >= MIN_RHO:
             return min(float(rho), options.rho_max), []
-        why = f"The rule gives a rho under {MIN_RHO}"
-    message = f"{why}, so rho is rho_max ({options.rho_max:g})."
-    return options.rho_max, [Notice(fit.design.unit, "rho_replaced", message)]
+        why, facts = "small", {"least": MIN_RHO}
+    rho = options.rho_max
+    return rho, [notice("rho_replaced", fit.design.unit, why, rho=rho, **facts)]
 
 
-def active_donors(fit: Fit, rho: float) -> Mask:
+def active_donors(fit: WeightedFit, rho: float) -> Mask:
     """The donors that the residual models condition on."""
     region, sizes = fit.region, np.abs(fit.w)
     if region.lower is None and region.l1 is None:
@@ -43,7 +45,7 @@ def active_donors(fit: Fit, rho: float) -> Mask:
     return (sizes > rho) | (sizes >= sizes.max() * (1 - 1e-9))
 
 
-def simulation_region(fit: Fit, rho: float) -> Region:
+def simulation_region(fit: WeightedFit, rho: float) -> Region:
     """The fit's region with its nearly binding constraints moved to bind at the weights."""
     region, w = fit.region, fit.w
     l1, l2 = region.l1, region.l2

@@ -1,4 +1,4 @@
-"""Predictions with their errors, and how they add up over time and over units."""
+"""The errors of predictions, and how they add up over time and over units."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -8,7 +8,6 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, Mask
 
 _ERRORS = ("low", "high", "mean", "scale", "lower", "upper")
-_NUMBERS = ("observed", "synthetic", *_ERRORS)
 
 
 @dataclass(frozen=True)
@@ -17,8 +16,6 @@ class Cells:
 
     counted: Mask
     """Whether it has an effect."""
-    observed: Floats
-    synthetic: Floats
     low: Floats
     high: Floats
     """Each draw's inf and sup of the in-sample error."""
@@ -41,7 +38,7 @@ class Cells:
 
     def plus(self, other: Self, independent: bool) -> Self:
         """The sum of two weighted parts. Independent errors' scales add in squares."""
-        sums = {name: getattr(self, name) + getattr(other, name) for name in _NUMBERS}
+        sums = {name: getattr(self, name) + getattr(other, name) for name in _ERRORS}
         if independent:
             sums["scale"] = np.hypot(self.scale, other.scale)
         return replace(
@@ -56,11 +53,11 @@ class Cells:
     def blanked(self) -> Self:
         """With NaN for the sums of nothing."""
         blank = np.where(self.counted, 0.0, np.nan)
-        return replace(self, **{name: getattr(self, name) + blank for name in _NUMBERS})
+        return replace(self, **{name: getattr(self, name) + blank for name in _ERRORS})
 
 
 def weighted_sums(values: Floats, shares: Floats) -> Floats:
     """values @ shares', in which a missing or infinite value counts only where it has a share."""
     if np.isfinite(values).all():
         return values @ shares.T
-    return np.stack([values[..., own > 0] @ own[own > 0] for own in shares], axis=-1)
+    return np.stack([values[..., row > 0] @ row[row > 0] for row in shares], axis=-1)

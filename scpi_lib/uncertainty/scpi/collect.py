@@ -1,101 +1,106 @@
-"""From fits and their draws to TSUS, TAUS, TSUA and TAUA.
+"""The paper's intervals for any predictand, from its fits and their draws."""
 
-Units are added one at a time and only running sums are kept, so memory does not grow with the
-number of treated units.
-"""
-
-from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from scpi_lib.core.arrays import Mask
+from scpi_lib.errors import Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import InferenceOptions
 from scpi_lib.solvers.problem import Extremes
-from scpi_lib.uncertainty.groups import Group
-from scpi_lib.uncertainty.predictands import (
-    Columns,
-    Estimates,
-    Wanted,
-    in_band,
-    running_estimates,
-    running_shares,
-    running_times,
-    time_shares,
-    unit_estimates,
-)
+from scpi_lib.uncertainty.intervals import Intervals
+from scpi_lib.uncertainty.predictands import Columns, Estimates, Predictand
 from scpi_lib.uncertainty.scpi.cells import Cells
+from scpi_lib.uncertainty.scpi.context import Context, context_of
 from scpi_lib.uncertainty.scpi.conventions import conventions_of
+from scpi_lib.uncertainty.scpi.draws import Simulation
 from scpi_lib.uncertainty.scpi.intervals import Families, pointwise
 from scpi_lib.uncertainty.scpi.prediction import Prediction
-
-_ONLY = np.zeros(1, dtype=np.int64)
-
-
-class Predictands:
-    """Collects units, then gives every predictand."""
-
-    def __init__(self, groups: list[Group], options: InferenceOptions, wanted: Wanted) -> None:
-        self.groups, self.options, self.wanted = groups, options, wanted
-        self.conventions = conventions_of(options)
-        self._sums: dict[int, Cells] = {}
-        self._paths: list[Estimates] = []
-        self._averages: list[Estimates] = []
-        self._running: list[Estimates] = []
-        self._of_averages = Families(options)
-        self._by_time = Families(options, len(wanted.units))
-
-    def add_unit(self, prediction: Prediction) -> None:
-        """Compute a unit's own predictands, but for the bands over units."""
-        fit, options, span = prediction.fit, prediction.options, self.options.band_event_times
-        periods, times = prediction.periods(options.e_alpha), fit.design.event_time[fit.design.post]
-        mean = prediction.along(periods, time_shares(fit), options.e_dependence).blanked()
-        self._of_averages.add(mean, _ONLY)
-        self._by_time.add(periods, self.wanted.places(times))
-        path = _over_time(periods, in_band(times, span), options)
-        tsus, taus = unit_estimates(fit, path, pointwise(mean, options))
-        self._paths.append(tsus)
-        self._averages.append(taus)
-        if self.wanted.cumulative:
-            sums = prediction.along(periods, running_shares(fit), options.e_dependence).blanked()
-            columns = _over_time(sums, in_band(running_times(fit), span), options)
-            self._running.append(running_estimates(fit, columns))
-
-    def add_member(self, prediction: Prediction) -> None:
-        """Add a unit's averaged fit to its groups, at the scenario's level."""
-        unit, options = prediction.fit.design.unit, self.options
-        if own := {at: group for at, group in enumerate(self.groups) if unit in group.members}:
-            periods = prediction.periods(options.e_alpha, self.conventions.quartiles_only)
-            for at, group in own.items():
-                part = prediction.along(periods, group.shares(unit), options.e_dependence)
-                if at in self._sums:
-                    part = self._sums[at].plus(part, options.e_dependence == "independent")
-                self._sums[at] = part
-
-    def estimates(self, joint_draws: Callable[[Group], Extremes | None]) -> list[Estimates]:
-        """Every predictand. A group's `joint_draws`, if any, replace its members' mean draws."""
-        estimates = [
-            replace(own, columns=self._by_time.band(own.columns, at, "across_units"))
-            for own in self._paths
-            for at in [self.wanted.places(np.asarray(own.event_time))]
-        ]
-        estimates += [
-            replace(own, columns=self._of_averages.band(own.columns, _ONLY))
-            for own in self._averages
-        ]
-        estimates += self._running
-        for at, group in enumerate(self.groups):
-            cells = self._sums[at].blanked()
-            if (joint := joint_draws(group)) is not None:
-                cells = replace(cells, low=joint.low, high=joint.high)
-            cells = self.conventions.of_group(cells, group)
-            covered = group.in_band(self.options.band_event_times)
-            estimates += group.estimates(_over_time(cells, covered, self.options))
-        return estimates
+from scpi_lib.weights.fit import Fit, as_weighted
 
 
-def _over_time(cells: Cells, covered: Mask, options: InferenceOptions) -> Columns:
-    """The pointwise columns, with one band over the `covered` cells."""
-    band, families = Families(options), covered.astype(np.int64) - 1
-    band.add(cells, families)
-    return band.band(pointwise(cells, options), families)
+class PaperIntervals(Intervals):
+    """`inference.method: scpi`. A unit goes by its options, and a group by the scenario's."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.conventions = conventions_of(self.options)
+        self.across_units = Families(self.options, self.requested.family_count)
+        self.of_units: dict[Predictand, Columns] = {}
+        self.of_groups: dict[Predictand, Cells] = {}
+
+    @cached_property
+    def _shared(self) -> dict[str, Context]:
+        return self.conventions.shared(
+            (as_weighted(fit), self.layout.options(self.scenario, unit).inference)
+            for unit in self.layout.lengths
+            for fit in self.results.fits(unit).fits
+        )
+
+    def _prediction(self, fit: Fit) -> Prediction:
+        layout, unit, pool = self.layout, fit.design.unit, fit.design.pool
+        options = layout.options(self.scenario, unit).inference
+        context = context_of(self._shared, pool, layout.regressors[unit][pool])
+        simulation = Simulation(as_weighted(fit), options, layout.lengths[unit][pool], context)
+        nothing = np.empty((0, len(simulation.directions)))
+        draws = self.results.draws(unit, pool) if options.sims else Extremes(nothing, nothing)
+        return Prediction(simulation, draws)
+
+    def add(self, fit: Fit, predictands: list[Predictand]) -> tuple[dict[str, Any], list[Notice]]:
+        prediction, periods = self._prediction(fit), dict[tuple[float, bool], Cells]()
+        for predictand in predictands:
+            options = prediction.options if predictand.unit else self.options
+            key = options.e_alpha, self.conventions.quartiles_only and not predictand.unit
+            if key not in periods:
+                periods[key] = prediction.periods(*key)
+            shares = predictand.shares(fit.design.unit)
+            cells = prediction.along(periods[key], shares, options.e_dependence)
+            if predictand.unit:
+                cells = replace(cells.blanked(), counted=predictand.n_cells > 0)
+                self.of_units[predictand] = self._over_time(predictand, cells, options)
+                if predictand.across_units:
+                    self.across_units.add(cells, self.requested.families(predictand)[0])
+            else:
+                if predictand in self.of_groups:
+                    independent = options.e_dependence == "independent"
+                    cells = self.of_groups[predictand].plus(cells, independent)
+                self.of_groups[predictand] = cells
+        return prediction.details(), prediction.notices()
+
+    def _over_time(
+        self, predictand: Predictand, cells: Cells, options: InferenceOptions
+    ) -> Columns:
+        """The pointwise columns, with the band over time."""
+        covered, margins = (
+            predictand.in_band(self.options.band_event_times),
+            pointwise(cells, options),
+        )
+        if not covered.any():
+            return margins
+        band, families = Families(options), covered.astype(np.int64) - 1
+        band.add(cells, families)
+        return band.band(margins, families)
+
+    def margins(self, predictand: Predictand) -> Columns:
+        if predictand.unit:
+            margins = self.of_units.pop(predictand)
+            if band := predictand.across_units:
+                return self.across_units.band(margins, self.requested.families(predictand)[0], band)
+            return margins
+        cells = self.of_groups[predictand].blanked()
+        if (joint := self.results.joint_draws(predictand)) is not None:
+            cells = replace(cells, low=joint.low, high=joint.high)
+        return self._over_time(
+            predictand, self.conventions.of_group(cells, predictand), self.options
+        )
+
+    def notices(self, estimates: list[Estimates]) -> list[Notice]:
+        notices = list(self.conventions.notices)
+        for average in (rows for rows in estimates if rows.event_time is None):
+            effect, lower, upper = (average.columns[end][0] for end in ("effect", "lower", "upper"))
+            if min(effect - lower, upper - effect) < -1e-9 * abs(effect):
+                name = average.of.unit or f"group {average.of.group}"
+                notices.append(notice("effect_outside_interval", average.of.unit, name=name))
+        return notices

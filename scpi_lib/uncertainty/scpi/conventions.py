@@ -5,21 +5,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from scpi_lib.errors import Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import InferenceOptions
-from scpi_lib.uncertainty.groups import Group
+from scpi_lib.uncertainty.predictands import Predictand
 from scpi_lib.uncertainty.scpi.cells import Cells
 from scpi_lib.uncertainty.scpi.context import Context
 from scpi_lib.uncertainty.scpi.in_sample import degrees_of_freedom, in_sample_model
 from scpi_lib.uncertainty.scpi.out_of_sample import model_size
 from scpi_lib.uncertainty.scpi.regressors import overfits
-from scpi_lib.weights.fit import Fit
-
-WARNING = Notice(
-    None,
-    "scpi_pkg_conventions",
-    "These intervals imitate scpi_pkg, to reproduce published findings. Those of TSUA and TAUA are "
-    "divided by the number of units twice and miss their level. Do not use them in new work.",
-)
+from scpi_lib.weights.fit import WeightedFit
 
 
 class Conventions:
@@ -30,11 +24,11 @@ class Conventions:
     """Whether a group takes its members' scale from the fitted quartiles alone."""
     notices: tuple[Notice, ...] = ()
 
-    def shared(self, fits: Iterable[tuple[Fit, InferenceOptions]]) -> dict[str, Context]:
+    def shared(self, fits: Iterable[tuple[WeightedFit, InferenceOptions]]) -> dict[str, Context]:
         """By donor pool, what the treated units' fits on that pool share."""
         return {}
 
-    def of_group(self, cells: Cells, group: Group) -> Cells:
+    def of_group(self, cells: Cells, group: Predictand) -> Cells:
         """A group's final bounds."""
         return cells
 
@@ -43,14 +37,14 @@ class PackageConventions(Conventions):
     """Those of `scpi_pkg`."""
 
     ties_units = quartiles_only = True
-    notices = (WARNING,)
+    notices = (notice("scpi_pkg_conventions"),)
 
-    def shared(self, fits: Iterable[tuple[Fit, InferenceOptions]]) -> dict[str, Context]:
+    def shared(self, fits: Iterable[tuple[WeightedFit, InferenceOptions]]) -> dict[str, Context]:
         return shared_contexts(list(fits))
 
-    def of_group(self, cells: Cells, group: Group) -> Cells:
-        present = np.maximum(group.counts["fits"][:-1], 1.0)
-        return cells.divided(np.append(present, len(group.members)))
+    def of_group(self, cells: Cells, group: Predictand) -> Cells:
+        present = np.sum([group.shares(unit).any(axis=1) for unit in group.units], axis=0)
+        return cells.divided(np.append(np.maximum(present[:-1], 1.0), len(group.units)))
 
 
 def conventions_of(options: InferenceOptions) -> Conventions:
@@ -58,17 +52,17 @@ def conventions_of(options: InferenceOptions) -> Conventions:
     return Conventions() if options.conventions == "paper" else PackageConventions()
 
 
-def shared_contexts(fits: list[tuple[Fit, InferenceOptions]]) -> dict[str, Context]:
+def shared_contexts(fits: list[tuple[WeightedFit, InferenceOptions]]) -> dict[str, Context]:
     """By donor pool, what the treated units' fits on that pool share."""
     contexts = {}
     for pool in dict.fromkeys(fit.design.pool for fit, _ in fits):
-        own = [(fit, o, in_sample_model(fit, o)) for fit, o in fits if fit.design.pool == pool]
-        rows = sum(len(model.rows) for _, _, model in own)
-        df = min(sum(degrees_of_freedom(fit, o.ridge_df) for fit, o, _ in own), rows - 1)
-        outside = [model_size(fit.design, model.active, options) for fit, options, model in own]
+        models = [(fit, o, in_sample_model(fit, o)) for fit, o in fits if fit.design.pool == pool]
+        rows = sum(len(model.rows) for _, _, model in models)
+        df = min(sum(degrees_of_freedom(fit, o.ridge_df) for fit, o, _ in models), rows - 1)
+        outside = [model_size(fit.design, model.active, options) for fit, options, model in models]
         contexts[str(pool)] = Context(
             hc1=rows / (rows - df),
-            u_overfits=overfits(rows, sum(model.columns for _, _, model in own)),
+            u_overfits=overfits(rows, sum(model.columns for _, _, model in models)),
             e_overfits=overfits(*map(sum, zip(*outside, strict=True))),
         )
     return contexts

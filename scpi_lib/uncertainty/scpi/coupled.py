@@ -8,7 +8,7 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, block_diagonal, whole
 from scpi_lib.solvers.bounds import Solver, with_ecos
 from scpi_lib.solvers.problem import Block, Extremes, ball_problems, sparse_problems
-from scpi_lib.uncertainty.groups import Group
+from scpi_lib.uncertainty.predictands import Predictand
 from scpi_lib.uncertainty.scpi.draws import Simulation, solve_known
 from scpi_lib.weights.fit import combine
 from scpi_lib.weights.weighting import pooling_root
@@ -50,7 +50,9 @@ class Coupled:
             return pooled_extremes(ball_problems(*self._stacked(towards)))
         parts = np.hsplit(towards, np.cumsum([len(unit.fit.beta) for unit in self.units])[:-1])
         pairs = zip(self.units, parts, strict=True)
-        return joint_extremes([u.problems(own, self.draws, u.fit.design.size) for u, own in pairs])
+        return joint_extremes(
+            [u.problems(directions, self.draws, u.fit.design.size) for u, directions in pairs]
+        )
 
     @cached_property
     def _rows(self) -> Floats:
@@ -73,8 +75,8 @@ class Coupled:
         fits, kept = [unit.fit for unit in self.units], whole(towards, axis=0)
         is_weight = np.concatenate([np.arange(len(fit.beta)) < len(fit.w) for fit in fits])
         order = np.argsort(~is_weight, kind="stable")
-        own = np.split(kept[is_weight], np.cumsum([len(fit.w) for fit in fits])[:-1])
-        blocks = tuple(unit.block.only(k) for unit, k in zip(self.units, own, strict=True))
+        kept_by_unit = np.split(kept[is_weight], np.cumsum([len(fit.w) for fit in fits])[:-1])
+        blocks = tuple(unit.block.only(k) for unit, k in zip(self.units, kept_by_unit, strict=True))
         columns, noise = order[kept[order]], self._rows[:, len(is_weight) :].T
         return blocks, self._rows[:, columns], -towards[:, columns], noise
 
@@ -89,12 +91,12 @@ def run_pooled(units: list[Simulation], draws: range, solver: Solver) -> list[Ex
     return list(map(Extremes, np.hsplit(every.low, ends), np.hsplit(every.high, ends), shares))
 
 
-def group_directions(units: list[Simulation], group: Group) -> Floats:
-    """The members' mean p in each of the group's directions, over the columns of all `units`."""
-    empty = np.where(group.counts["n_cells"] > 0, 0.0, np.nan)[:, None]
+def group_directions(units: list[Simulation], group: Predictand) -> Floats:
+    """The members' mean p in each of the predictand's rows, over the columns of all `units`."""
+    empty = np.where(group.has_shares, 0.0, np.nan)[:, None]
     parts = [
         combine(design.P.T, group.shares(design.unit).T).T
-        if design.unit in group.members
+        if design.unit in group.units
         else np.zeros((len(empty), design.P.shape[1]))
         for design in (unit.fit.design for unit in units)
     ]

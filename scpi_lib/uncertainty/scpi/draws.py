@@ -14,14 +14,14 @@ from scpi_lib.uncertainty.scpi.binding import simulation_region
 from scpi_lib.uncertainty.scpi.context import ALONE, Context
 from scpi_lib.uncertainty.scpi.in_sample import InSampleModel, in_sample_model
 from scpi_lib.uncertainty.scpi.noise import design_noise
-from scpi_lib.weights.fit import Fit, weighted
+from scpi_lib.weights.fit import WeightedFit, weighted
 
 
 @dataclass(frozen=True)
 class Simulation:
     """A fit, ready to simulate. `lengths` are the spans of its time averages."""
 
-    fit: Fit
+    fit: WeightedFit
     options: InferenceOptions
     lengths: tuple[int, ...]
     context: Context = ALONE

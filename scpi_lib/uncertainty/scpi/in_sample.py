@@ -7,11 +7,12 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, Ints, Mask, Projection, column_space
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import InferenceOptions
 from scpi_lib.uncertainty.scpi.binding import active_donors, threshold
 from scpi_lib.uncertainty.scpi.context import ALONE, Context
 from scpi_lib.uncertainty.scpi.regressors import Terms, overfits
-from scpi_lib.weights.fit import NONZERO, Fit, weighted, without_noise
+from scpi_lib.weights.fit import NONZERO, WeightedFit, weighted, without_noise
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,9 @@ class InSampleModel:
     notices: tuple[Notice, ...]
 
 
-def in_sample_model(fit: Fit, options: InferenceOptions, context: Context = ALONE) -> InSampleModel:
+def in_sample_model(
+    fit: WeightedFit, options: InferenceOptions, context: Context = ALONE
+) -> InSampleModel:
     """Steps 1 to 4 of the in-sample bounds in docs/methods.md."""
     design = fit.design
     rho, notices = threshold(fit, options)
@@ -50,15 +53,10 @@ def in_sample_model(fit: Fit, options: InferenceOptions, context: Context = ALON
     if context.hc1 is not None and options.u_sigma == "HC1":
         correction[:] = context.hc1
     if not np.isfinite(correction).all():
-        message = f"A period has leverage 1, where {options.u_sigma} is undefined, so HC1 is used."
-        notices.append(Notice(design.unit, "variance_replaced", message))
+        notices.append(notice("variance_replaced", design.unit, correction=options.u_sigma))
         correction = _variance_correction("HC1", design.Z[rows], df)
     if fit.region.total and fit.df != 0 and not fit.perfect and (fit.w < rho).all():
-        message = (
-            f"Every weight is under rho ({rho:.3g}), so the simulation holds all weights fixed and "
-            "the in-sample bounds ignore their uncertainty. Lower inference.rho_max to free them."
-        )
-        notices.append(Notice(design.unit, "weights_pinned", message))
+        notices.append(notice("weights_pinned", design.unit, rho=rho))
     spread = np.sqrt(correction) * residuals
     lags = _serial_lags(design, rows, residuals) if options.u_serial == "auto" else options.u_serial
     return InSampleModel(rho, active, df, rows, root_v, spread, columns, lags or 0, tuple(notices))
@@ -68,12 +66,16 @@ def _serial_lags(design: Design, rows: Ints, residuals: Floats) -> int:
     """Andrews' (1991) bandwidth for Bartlett's kernel, from each feature's AR(1); the longest."""
     lags = 0
     for feature, block in design.blocks.items():
-        own = residuals[np.isin(rows, block)]
+        feature_residuals = residuals[np.isin(rows, block)]
         adjacent = np.diff(design.rows[feature][np.isin(block, rows)]) == 1
-        if own @ own > 0:
-            rho = min(abs(own[1:][adjacent] @ own[:-1][adjacent]) / (own @ own), 0.97)
-            bandwidth = 1.1447 * (len(own) * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)
-            lags = max(lags, min(int(bandwidth), len(own) // 3))
+        if feature_residuals @ feature_residuals > 0:
+            rho = min(
+                abs(feature_residuals[1:][adjacent] @ feature_residuals[:-1][adjacent])
+                / (feature_residuals @ feature_residuals),
+                0.97,
+            )
+            bandwidth = 1.1447 * (len(feature_residuals) * (2 * rho / (1 - rho**2)) ** 2) ** (1 / 3)
+            lags = max(lags, min(int(bandwidth), len(feature_residuals) // 3))
     return lags
 
 
@@ -113,7 +115,7 @@ def _spans_a_constant(columns: Floats) -> bool:
     return Projection.on(extended).rank == Projection.on(columns).rank
 
 
-def degrees_of_freedom(fit: Fit, ridge_df: str = "rule") -> float:
+def degrees_of_freedom(fit: WeightedFit, ridge_df: str = "rule") -> float:
     """The fit's effective number of coefficients."""
     region = fit.region
     if fit.df is not None:
@@ -131,7 +133,7 @@ def degrees_of_freedom(fit: Fit, ridge_df: str = "rule") -> float:
     return used + len(fit.r)
 
 
-def _lagrangian_df(fit: Fit) -> float:
+def _lagrangian_df(fit: WeightedFit) -> float:
     """With the multiplier of the L2 constraint: lambda w = B'Vu (software paper, section 4.3).
 
     Under further constraints that holds for the weights in use, net of their sum.

@@ -32,23 +32,19 @@ def _in_sample(low: Floats, high: Floats, alpha: float) -> Bounds:
 
 
 def pointwise(cells: Cells, options: InferenceOptions) -> dict[str, Floats]:
-    """The numeric columns of the effects table, without the band but with what it needs."""
+    """The interval's ends from the effect, their parts, and what a band needs."""
     inside = _in_sample(cells.low, cells.high, options.u_alpha)
     gaussian = tail_bounds(cells.mean, cells.scale, options.e_alpha, cells.heavy)
     lower = np.where(cells.subgaussian[0], gaussian.lower, cells.lower)
     upper = np.where(cells.subgaussian[1], gaussian.upper, cells.upper)
-    effect = cells.observed - cells.synthetic
     return {
-        "observed": cells.observed,
-        "synthetic": cells.synthetic,
-        "effect": effect,
-        "lower": effect - inside.upper - upper,
-        "upper": effect - inside.lower - lower,
+        "lower": -inside.upper - upper,
+        "upper": -inside.lower - lower,
         "in_lower": inside.lower,
         "in_upper": inside.upper,
         "out_lower": lower,
         "out_upper": upper,
-        "level": np.full(len(effect), options.level),
+        "level": np.full(len(lower), options.level),
         "out_mean": cells.mean,
         "out_scale": cells.scale,
         "given_lower": cells.given[0].astype(float),
@@ -86,7 +82,7 @@ class Families:
 
         The band comes from mean and scale whatever `e_method` is.
         """
-        effect = np.where(families >= 0, columns["effect"], np.nan)
+        zero = np.where(families >= 0, 0.0, np.nan)
         moments, sizes = (columns["out_mean"], columns["out_scale"]), self.sizes[families]
         outside = tail_bounds(
             *moments, self.options.e_alpha, columns["heavy"] == 1, np.maximum(sizes, 1)
@@ -94,4 +90,4 @@ class Families:
         below = np.where(columns["given_lower"] == 1, columns["out_lower"], outside.lower)
         above = np.where(columns["given_upper"] == 1, columns["out_upper"], outside.upper)
         lower, upper = self._inside.lower[families], self._inside.upper[families]
-        return with_band(columns, effect - upper - above, effect - lower - below, kind)
+        return with_band(columns, zero - upper - above, zero - lower - below, kind)

@@ -7,10 +7,11 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, Mask, column_space, whole
 from scpi_lib.design.matrices import BUILT_IN_COVARIATES, Design
 from scpi_lib.errors import Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import InferenceOptions, Side
 from scpi_lib.uncertainty.scpi.context import ALONE, Context
 from scpi_lib.uncertainty.scpi.regressors import Terms, overfits
-from scpi_lib.weights.fit import Fit, without_noise
+from scpi_lib.weights.fit import WeightedFit, without_noise
 
 NORMAL_QUARTILE_SPREAD = 1.34
 
@@ -87,7 +88,7 @@ class OutOfSampleModel:
 
 
 def out_of_sample_model(
-    fit: Fit, active: Mask, options: InferenceOptions, context: Context = ALONE
+    fit: WeightedFit, active: Mask, options: InferenceOptions, context: Context = ALONE
 ) -> OutOfSampleModel:
     """Regress the outcome's pre-treatment residuals on D, and evaluate at the predicted rows."""
     errors = fit.pre_gaps
@@ -105,11 +106,7 @@ def out_of_sample_model(
         vanishes = modelled <= 1e-6 * sd
         scale = np.where(vanishes, sd, modelled)
         if vanishes.any():
-            message = (
-                "Most residuals are equal, which makes the modelled out-of-sample scale zero. "
-                "Their standard deviation is used instead."
-            )
-            notices.append(Notice(fit.design.unit, "scale_replaced", message))
+            notices.append(notice("scale_replaced", fit.design.unit))
     standardised = residuals / np.where(pre_scale > 0, pre_scale, 1.0)
     given_mean, given_scale = options.e_moments or (None, None)
     return OutOfSampleModel(
@@ -124,7 +121,7 @@ def out_of_sample_model(
     )
 
 
-def or_given(values: Floats, side: Side, fit: Fit) -> Floats:
+def or_given(values: Floats, side: Side, fit: WeightedFit) -> Floats:
     """Values by predicted period, unless the user has supplied them."""
     if side is None:
         return values
@@ -149,7 +146,7 @@ def model_size(design: Design, active: Mask, options: InferenceOptions) -> tuple
 
 
 def _regressors(
-    fit: Fit, active: Mask, options: InferenceOptions, context: Context
+    fit: WeightedFit, active: Mask, options: InferenceOptions, context: Context
 ) -> tuple[Floats, Floats]:
     """D in the last pre-treatment rows and in the predicted rows (NaN without a prediction)."""
     design = fit.design

@@ -7,13 +7,14 @@ import numpy as np
 
 from scpi_lib.core.arrays import Floats
 from scpi_lib.errors import Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import InferenceOptions, Side
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.uncertainty.scpi.cells import Cells, weighted_sums
 from scpi_lib.uncertainty.scpi.draws import Simulation
 from scpi_lib.uncertainty.scpi.intervals import MAX_FAILED_SHARE
 from scpi_lib.uncertainty.scpi.out_of_sample import OutOfSampleModel, or_given, out_of_sample_model
-from scpi_lib.weights.fit import Fit
+from scpi_lib.weights.fit import WeightedFit
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Prediction:
     draws: Extremes
 
     @property
-    def fit(self) -> Fit:
+    def fit(self) -> WeightedFit:
         """The fit."""
         return self.simulation.fit
 
@@ -36,8 +37,10 @@ class Prediction:
     @cached_property
     def out_of_sample(self) -> OutOfSampleModel:
         """The model of the post-treatment errors."""
-        own = self.simulation
-        return out_of_sample_model(self.fit, own.model.active, self.options, own.context)
+        simulation = self.simulation
+        return out_of_sample_model(
+            self.fit, simulation.model.active, self.options, simulation.context
+        )
 
     @cached_property
     def solves(self) -> Floats:
@@ -60,30 +63,19 @@ class Prediction:
         """What a reader of its intervals should know."""
         if not self.options.sims:
             return []
-        fit, model, remarks = self.fit, self.simulation.model, {}
+        fit, model, unit = self.fit, self.simulation.model, self.fit.design.unit
+        notices = [*model.notices, *self.out_of_sample.notices]
         if fit.approximate:
-            remarks["approximate_intervals"] = (
-                "The prediction intervals are approximate: their in-sample bounds treat the "
-                "weights as a simplex fit of the features. inference.method: calibrated does not."
-            )
+            notices.append(notice("approximate_intervals", unit))
         if np.isinf(self.solves).any():
-            remarks["unbounded"] = (
-                f"The in-sample bounds are infinite: {len(model.rows)} rows do not "
-                f"determine {len(fit.beta)} coefficients, and the constraint does not bound them. "
-                "Use fewer donors or covariates, or a bounded constraint."
+            notices.append(
+                notice("unbounded", unit, rows=len(model.rows), coefficients=len(fit.beta))
             )
         if (fit.predicted & np.isnan(self.out_of_sample.mean)).any():
-            remarks["interval_missing"] = (
-                "inference.e_design has no row for the periods in which a donor is missing, so "
-                "they and their averages have no interval."
-            )
+            notices.append(notice("interval_missing", unit, "e_design"))
         if failed := self.details()["failed_share"]:
-            remarks["failed_solves"] = (
-                f"{failed:.1%} of the in-sample problems could not be solved and are left out. An "
-                f"interval is missing where more than {MAX_FAILED_SHARE:.0%} of its draws failed."
-            )
-        own = (Notice(fit.design.unit, code, message) for code, message in remarks.items())
-        return [*model.notices, *self.out_of_sample.notices, *own]
+            notices.append(notice("failed_solves", unit, share=failed, limit=MAX_FAILED_SHARE))
+        return notices
 
     def _or_given(self, values: Floats, side: Side) -> Floats:
         """A bound by predicted period, unless the user has supplied it."""
@@ -104,8 +96,6 @@ class Prediction:
         )
         return Cells(
             counted=self.fit.has_effect,
-            observed=design.y[design.post],
-            synthetic=self.fit.synthetic[design.post],
             low=self._or_given(self.draws.low[:, : design.n_post], options.w_bounds[0]),
             high=self._or_given(self.draws.high[:, : design.n_post], options.w_bounds[1]),
             mean=mean,
@@ -119,16 +109,16 @@ class Prediction:
 
     def along(self, periods: Cells, shares: Floats, dependence: str) -> Cells:
         """The periods' weighted sum for each row of `shares`."""
-        linear = [periods.observed, periods.synthetic, periods.mean, periods.lower, periods.upper]
-        observed, synthetic, mean, lower, upper = weighted_sums(np.array(linear), shares)
+        linear = [periods.mean, periods.lower, periods.upper]
+        mean, lower, upper = weighted_sums(np.array(linear), shares)
         power, counted, mix = (
             1 if dependence == "any" else 2,
             shares.sum(axis=1) > 0,
             self._mix(shares),
         )
         low, high = (
-            weighted_sums(solved, mix) if side is None else weighted_sums(own, shares)
-            for solved, own, side in zip(
+            weighted_sums(solved, mix) if side is None else weighted_sums(by_period, shares)
+            for solved, by_period, side in zip(
                 (self.draws.low, self.draws.high),
                 (periods.low, periods.high),
                 self.options.w_bounds,
@@ -136,8 +126,10 @@ class Prediction:
             )
         )
         scale = weighted_sums(periods.scale**power, shares**power) ** (1 / power)
-        subgaussian, given = (own[:, :1] | ~counted for own in (periods.subgaussian, periods.given))
-        numbers = observed, synthetic, low, high, mean, scale, lower, upper
+        subgaussian, given = (
+            flags[:, :1] | ~counted for flags in (periods.subgaussian, periods.given)
+        )
+        numbers = low, high, mean, scale, lower, upper
         return Cells(counted, *numbers, subgaussian, given, periods.heavy[0] & counted)
 
     def _mix(self, shares: Floats) -> Floats:

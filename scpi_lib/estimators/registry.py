@@ -1,0 +1,117 @@
+"""From the name under `weights.backend` to an estimator: built in, installed or registered."""
+
+import inspect
+import pkgutil
+import sys
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import TypeVar
+
+from scpi_lib.core.names import hint
+from scpi_lib.errors import ConfigError
+from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.modified import Pooled, RidgeAugmented
+from scpi_lib.estimators.synthetic_control import GivenWeights
+from scpi_lib.options import Capability, Scenario, WeightOptions
+
+ENTRY_POINTS = "scpi_flow.estimators"
+BUILT_IN = {
+    "outcome": "synthetic_control:LeastSquares",
+    "sdid": "sdid:Sdid",
+    "did": "did:DifferenceInDifferences",
+    "mscmt": "predictors:Mscmt",
+    "malo": "predictors:Malo",
+    "penalized": "predictors:Penalized",
+}
+REGISTERED: dict[str, type[Estimator]] = {}
+"""Those that only this process knows."""
+Subclass = TypeVar("Subclass", bound=type[Estimator])
+
+
+def _checked(kind: Subclass) -> Subclass:
+    if not (isinstance(kind, type) and issubclass(kind, Estimator)):
+        raise ConfigError(f"An estimator is a subclass of scpi_lib.Estimator, and {kind!r} is not.")
+    name = getattr(kind, "name", None)
+    if not isinstance(name, str) or not name:
+        raise ConfigError(f"{kind.__name__} needs a `name`, for weights.backend.")
+    if name in (*BUILT_IN, "auto", GivenWeights.name):
+        raise ConfigError(f'{kind.__name__}: the name "{name}" is built in. Choose another.')
+    if not all(isinstance(declared, Capability) for declared in kind.supports):
+        raise ConfigError(f"{kind.__name__}.supports must hold members of scpi_lib.Capability.")
+    return kind
+
+
+def register_estimator(kind: Subclass) -> Subclass:
+    """Make a subclass of `Estimator` available to the Python API, as `weights.backend: <its name>`.
+
+    The workflow's jobs are other processes. For those, a package names the class in the entry
+    point group `scpi_flow.estimators`. Returns the class, so that this can be a decorator.
+    """
+    REGISTERED[_checked(kind).name] = kind
+    return kind
+
+
+def estimator_names() -> list[str]:
+    """Every value of `weights.backend`."""
+    installed = sorted(metadata.entry_points(group=ENTRY_POINTS).names)
+    return list(dict.fromkeys([*BUILT_IN, *installed, *REGISTERED]))
+
+
+@cache
+def _imported(name: str) -> type[Estimator]:
+    if name in BUILT_IN:
+        return pkgutil.resolve_name(f"scpi_lib.estimators.{BUILT_IN[name]}")
+    targets = {point.value: point for point in metadata.entry_points(group=ENTRY_POINTS, name=name)}
+    if len(targets) != 1:
+        raise ConfigError(
+            f'weights.backend: several packages offer "{name}": {", ".join(targets)}. Keep one.'
+            if targets
+            else f'weights.backend: there is no estimator "{name}". '
+            f"{hint(name, estimator_names())} One of your own needs an entry point in the group "
+            f"{ENTRY_POINTS}, or for the Python API alone scpi_lib.register_estimator."
+        )
+    target, point = targets.popitem()
+    try:
+        kind = _checked(point.load())
+    except Exception as error:
+        raise ConfigError(f"weights.backend: {target} cannot be loaded: {error}") from error
+    if kind.name != name:
+        raise ConfigError(f'The entry point "{name}" leads to an estimator named "{kind.name}".')
+    return kind
+
+
+def estimator_class(name: str) -> type[Estimator]:
+    """Raises ConfigError for an unknown name."""
+    return REGISTERED.get(name) or _imported(name)
+
+
+def estimator_of(options: WeightOptions) -> Estimator:
+    """The estimator that a `weights` section describes."""
+    kind = estimator_class(options.backend)
+    estimator = kind(options) if options.given is None else GivenWeights(options)
+    if options.augment:
+        estimator = RidgeAugmented(estimator)
+    return Pooled(estimator) if options.pooled else estimator
+
+
+def outside_code(scenario: Scenario) -> list[bytes]:
+    """The source of a scenario's estimators that are not built in, for the keys of its results.
+
+    That is every module of each package that defines the class or one that it derives from.
+    """
+    names = {options.weights.backend for options in (scenario, *scenario.units.values())}
+    packages = {
+        parent.__module__.partition(".")[0]
+        for name in names - set(BUILT_IN)
+        for parent in inspect.getmro(estimator_class(name))
+    }
+    paths: list[Path] = []
+    for package in sorted(packages - {"scpi_lib"} - sys.stdlib_module_names):
+        module = sys.modules.get(package)
+        for folder in getattr(module, "__path__", ()):
+            paths += sorted(
+                p for p in Path(folder).rglob("*") if p.suffix in (".py", ".so", ".pyd")
+            )
+        paths += [Path(file)] if (file := getattr(module, "__file__", None)) else []
+    return [path.read_bytes() for path in paths if path.is_file()]

@@ -1,0 +1,28 @@
+"""The method that `scpi-flow init` and `scpi_lib.estimate` recommend."""
+
+from typing import Any
+
+from scpi_lib.errors import ConfigError
+from scpi_lib.study.validation import validate, with_alphas
+from scpi_lib.uncertainty.methods import METHODS
+
+BACKEND = "sdid"
+_NAME_AN_ESTIMATOR = {"backend", "constraint", "given", "augment", "V", "predictors"}
+
+
+def recommended(arguments: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
+    """`config` with the `arguments` that are given, and with that method unless they choose one."""
+    validate(with_alphas(config))
+    merged = dict(config)
+    for section, values in arguments.items():
+        merged[section] = dict(config.get(section) or {})
+        for key, value in values.items():
+            if value is not None and merged[section].setdefault(key, value) != value:
+                raise ConfigError(
+                    f"{key} is given twice: as an argument, and as {section}.{key} in `config`."
+                )
+    method = merged["inference"].get("method")
+    calibrated = method is None or METHODS[method].calibrated
+    if not _NAME_AN_ESTIMATOR & set(merged["weights"]) and calibrated:
+        merged["weights"]["backend"] = BACKEND
+    return merged

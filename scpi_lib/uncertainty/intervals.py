@@ -1,0 +1,50 @@
+"""What an interval method is: it takes one fit after another, and any predictand of them."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+from scpi_lib.design.layout import Layout
+from scpi_lib.errors import Notice
+from scpi_lib.options import Pool, Scenario
+from scpi_lib.solvers.problem import Extremes
+from scpi_lib.uncertainty.averages import RequestedPredictands
+from scpi_lib.uncertainty.calibrated.placebos import Placebos
+from scpi_lib.uncertainty.predictands import Columns, Estimates, Predictand
+from scpi_lib.weights.fit import Fit, UnitFits
+
+
+class TaskResults(Protocol):
+    """The finished work of a layout. It is asked for one unit after another."""
+
+    def fits(self, unit: str) -> UnitFits: ...
+    def draws(self, unit: str, pool: Pool) -> Extremes: ...
+    def joint_draws(self, predictand: Predictand) -> Extremes | None: ...
+    def placebos(self, unit: str, pool: Pool) -> Placebos: ...
+    def reassigned(self, column: str, name: str) -> list[Any]: ...
+    def diagnosis(self, name: str, unit: str) -> dict[Pool, Any]: ...
+
+
+class Intervals(ABC):
+    """It keeps only running sums for groups, so memory does not grow with their members."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        layout: Layout,
+        requested: RequestedPredictands,
+        results: TaskResults,
+    ) -> None:
+        self.scenario, self.layout, self.options = scenario, layout, scenario.inference
+        self.requested, self.results = requested, results
+
+    @abstractmethod
+    def add(self, fit: Fit, predictands: list[Predictand]) -> tuple[dict[str, Any], list[Notice]]:
+        """Include a fit in the predictands that it enters. Gives its columns of `fits`."""
+
+    @abstractmethod
+    def margins(self, predictand: Predictand) -> Columns:
+        """Once all fits are in: its intervals and bands, measured from the effect, and `level`."""
+
+    @abstractmethod
+    def notices(self, estimates: list[Estimates]) -> list[Notice]:
+        """What a reader of all these intervals should know."""
