@@ -2,24 +2,26 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterator
 from functools import cache
 from typing import Any
+
+_SCALARS = frozenset({str, int, float, bool, type(None)})
 
 
 def digest(*parts: str | bytes) -> str:
     """A short hash of some texts and bytes."""
-    hasher = hashlib.sha256()
-    for part in parts:
-        content = part.encode() if isinstance(part, str) else part
-        hasher.update(len(content).to_bytes(8))
+    contents = [part.encode() if isinstance(part, str) else part for part in parts]
+    hasher = hashlib.sha256(repr(list(map(len, contents))).encode())
+    for content in contents:
         hasher.update(content)
     return hasher.hexdigest()[:24]
 
 
 def content_key(value: Any, code: str = "") -> str:
     """The hash of a task, or of any other of the library's frozen values, and of the `code`."""
-    return digest(code, *_parts(value))
+    parts: list[str | bytes] = [code]
+    _add_parts(value, parts, {})
+    return digest(*parts)
 
 
 @cache
@@ -28,25 +30,26 @@ def field_names(kind: Any) -> tuple[str, ...]:
     return tuple(field.name for field in dataclasses.fields(kind))
 
 
-def _parts(value: Any) -> Iterator[str | bytes]:
-    if dataclasses.is_dataclass(value):
-        kind: Any = type(value)
-        yield kind.__name__
-        if kind.__module__.startswith("scpi_lib.options"):  # Their repr is complete.
-            yield repr(value)
-        else:
-            for name in field_names(kind):
-                yield from _parts(getattr(value, name))
-    elif isinstance(value, dict):
-        yield f"map of {len(value)}"
-        for key, item in value.items():
-            yield repr(key)
-            yield from _parts(item)
-    elif isinstance(value, tuple) and not set(map(type, value)) <= {str, int}:
-        yield f"tuple of {len(value)}"
-        for item in value:
-            yield from _parts(item)
+def _add_parts(value: Any, parts: list[str | bytes], options: dict[int, str]) -> None:
+    """`options` remembers the text of the options seen, which many units share."""
+    kind: Any = type(value)
+    if kind in _SCALARS:
+        parts.append(repr(value))
     elif getattr(value, "ndim", 0):
-        yield from (f"{value.dtype.str} {value.shape}", value.tobytes())
+        parts += repr((value.dtype.str, value.shape)), value.tobytes()
+    elif isinstance(value, dict):
+        parts.append(f"map of {list(value)}")
+        for item in value.values():
+            _add_parts(item, parts, options)
+    elif isinstance(value, tuple) and not _SCALARS.issuperset(map(type, value)):
+        parts.append(f"tuple of {len(value)}")
+        for item in value:
+            _add_parts(item, parts, options)
+    elif not dataclasses.is_dataclass(value):
+        parts.append(repr(value.item() if hasattr(value, "ndim") else value))
+    elif kind.__module__.startswith("scpi_lib.options"):  # Their repr is complete.
+        parts.append(options.get(id(value)) or options.setdefault(id(value), repr(value)))
     else:
-        yield repr(value.item() if hasattr(value, "ndim") else value)
+        parts.append(kind.__name__)
+        for name in field_names(kind):
+            _add_parts(getattr(value, name), parts, options)

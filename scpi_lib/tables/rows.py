@@ -14,6 +14,7 @@ from scpi_lib.uncertainty.groups import Group
 from scpi_lib.uncertainty.predictands import Estimates
 from scpi_lib.weights.fit import Fit, WeightedFit, combine
 
+_SEQUENCES = (np.ndarray, list, tuple)
 Columns = dict[str, list[Any]]
 
 
@@ -32,17 +33,16 @@ class Rows:
 
     def add(self, table: str, **values: Any) -> None:
         """Append rows. A scalar is repeated, and a column not given is null."""
-        lists = {
-            name: value.tolist() if isinstance(value, np.ndarray) else list(value)
-            for name, value in values.items()
-            if isinstance(value, np.ndarray | list | tuple)
-        }
-        count = len(next(iter(lists.values()))) if lists else 1
-        columns = self.tables[table]
-        for name in {**columns, **values} if count else ():
-            value = values.get(name)
-            scalar = value.item() if isinstance(value, np.generic) else value
-            columns[name] += lists.get(name, [scalar] * count)
+        columns, scalars, count = self.tables[table], dict.fromkeys(self.tables[table]), 1
+        for name, value in values.items():
+            if isinstance(value, _SEQUENCES):
+                columns[name] += value.tolist() if isinstance(value, np.ndarray) else value
+                count = len(value)
+                del scalars[name]
+            else:
+                scalars[name] = value.item() if isinstance(value, np.generic) else value
+        for name, scalar in scalars.items():
+            columns[name] += [scalar] * count
 
     def add_notices(self, notices: Iterable[Notice]) -> None:
         """Append notices, each once."""

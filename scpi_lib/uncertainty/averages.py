@@ -54,21 +54,23 @@ def _of_group(
 ) -> Predictand:
     """Each row of `averaged` marks the event times of one mean, and `summed` adds up such means."""
 
-    def cells(member: Member) -> Floats:
-        return averaged @ ((group.event_time[:, None] == member.event_time) & member.has_effect)
-
     members = list(group.members.values())
-    counts = np.array([cells(member).sum(axis=1) for member in members])
+    cells = {
+        pattern: averaged @ ((group.event_time[:, None] == member.event_time) & member.has_effect)
+        for pattern, member in {member.pattern: member for member in members}.items()
+    }
+    counts = np.array([cells[member.pattern].sum(axis=1) for member in members])
     sizes, units = np.array([(member.size, member.units) for member in members], dtype=float).T
     totals = sizes @ counts
     summed = summed * (summed @ (totals == 0) == 0)[:, None]  # No sum holds an unknown mean.
     counts, scaled = counts @ summed.T, summed / np.where(totals > 0, totals, 1.0)
+    shares = {pattern: scaled @ marked for pattern, marked in cells.items()}
     return Predictand(
         kind,
         names,
         times,
         group.members,
-        lambda unit: group.members[unit].size * scaled @ cells(group.members[unit]),
+        lambda unit: group.members[unit].size * shares[group.members[unit].pattern],
         units @ counts,
         units @ (counts > 0),
         counts.any(axis=0),
@@ -116,9 +118,15 @@ class RequestedPredictands:
     options: AverageOptions
 
     def of_unit(self, unit: str) -> list[Predictand]:
-        """Made on demand, since a long horizon's shares are large."""
-        kinds = OF_UNITS.values()
-        return [build(unit, self.units[unit]) for build, asked in kinds if asked(self.options)]
+        """Units with the same cells share the arrays, since a long horizon's are large."""
+        alike = self._by_pattern[self.units[unit].pattern]
+        return [replace(predictand, unit=unit, units=(unit,)) for predictand in alike]
+
+    @cached_property
+    def _by_pattern(self) -> dict[object, list[Predictand]]:
+        members = {member.pattern: member for member in self.units.values()}
+        kinds = [build for build, asked in OF_UNITS.values() if asked(self.options)]
+        return {key: [build("", member) for build in kinds] for key, member in members.items()}
 
     @cached_property
     def of_groups(self) -> list[Predictand]:
@@ -127,24 +135,30 @@ class RequestedPredictands:
         return [build(group) for build in kinds for group in self.groups.values()]
 
     @cached_property
-    def _families(self) -> dict[tuple[str, str], tuple[int, int]]:
-        """By kind and event time, a number and how many units have an effect there."""
-        patterns = {member.pattern: unit for unit, member in self.units.items()}
+    def _families(self) -> dict[tuple[object, str], Ints]:
+        """By pattern and kind, each row's family and how many units have an effect in it."""
         repeats = Counter(member.pattern for member in self.units.values())
-        sizes = Counter[tuple[str, str]]()
-        for pattern, unit in patterns.items():
-            for predictand in self.of_unit(unit):
-                for time, cells in zip(predictand.event_time, predictand.n_cells, strict=True):
-                    sizes[predictand.kind, str(time)] += repeats[pattern] * bool(cells)
-        return {key: (number, size) for number, (key, size) in enumerate(sizes.items())}
+        numbers, sizes, rows = (
+            dict[tuple[str, str], int](),
+            Counter[int](),
+            dict[tuple[object, str], list[int]](),
+        )
+        for pattern, count in repeats.items():
+            for predictand in self._by_pattern[pattern]:
+                keys = ((predictand.kind, str(time)) for time in predictand.event_time)
+                found = [numbers.setdefault(key, len(numbers)) for key in keys]
+                sizes.update(dict(zip(found, count * (predictand.n_cells > 0), strict=True)))
+                rows[pattern, predictand.kind] = found
+        return {
+            key: np.array([found, [sizes[number] for number in found]], dtype=np.int64)
+            for key, found in rows.items()
+        }
 
     @property
     def family_count(self) -> int:
         """A family is the rows of all units that one band across units covers."""
-        return len(self._families)
+        return 1 + max(int(rows[0].max(initial=0)) for rows in self._families.values())
 
-    def families(self, predictand: Predictand) -> tuple[Ints, Ints]:
-        """By row of a unit's predictand, its family's number and size."""
-        found = [self._families[predictand.kind, str(time)] for time in predictand.event_time]
-        numbers, sizes = np.array(found, dtype=np.int64).reshape(-1, 2).T
-        return numbers, sizes
+    def families(self, predictand: Predictand) -> Ints:
+        """Two rows: for each of a unit's predictand, its family's number and size."""
+        return self._families[self.units[str(predictand.unit)].pattern, predictand.kind]

@@ -39,10 +39,10 @@ class Member:
         """A row for each reported period, which marks it among the predicted ones."""
         return np.eye(len(self.reported))[self.reported]
 
-    @property
-    def pattern(self) -> tuple[int, bytes, bytes]:
-        """Equal for fits that have effects at the same event times."""
-        return self.length, self.has_effect.tobytes(), self.reported.tobytes()
+    @cached_property
+    def pattern(self) -> tuple[int, int, bytes, bytes]:
+        """Equal for fits of as many units, that have effects at the same event times."""
+        return self.length, self.units, self.has_effect.tobytes(), self.reported.tobytes()
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,10 @@ class Cells:
     heavy: Mask
     """Whether any part assumes no more than a variance, so that Chebyshev's bound must serve."""
 
+    def only(self, picked: Mask) -> Self:
+        """Some of them."""
+        return type(self)(**{name: values[..., picked] for name, values in vars(self).items()})
+
     def divided(self, by: Floats) -> Self:
         """With all error bounds divided."""
         return replace(self, **{name: getattr(self, name) / by for name in _ERRORS})
@@ -52,6 +56,8 @@ class Cells:
 
     def blanked(self) -> Self:
         """With NaN for the sums of nothing."""
+        if self.counted.all():
+            return self
         blank = np.where(self.counted, 0.0, np.nan)
         return replace(self, **{name: getattr(self, name) + blank for name in _ERRORS})
 

@@ -56,9 +56,15 @@ class PaperIntervals(Intervals):
             if key not in periods:
                 periods[key] = prediction.periods(*key)
             shares = predictand.shares(fit.design.unit)
-            cells = prediction.along(periods[key], shares, options.e_dependence)
+            if (
+                np.array_equal(shares, np.eye(fit.design.n_post)[fit.design.reported])
+                and predictand.unit
+            ):
+                cells = periods[key].only(fit.design.reported)  # A shortcut for single periods.
+            else:
+                cells = prediction.along(periods[key], shares, options.e_dependence)
+                cells = cells.blanked() if predictand.unit else cells
             if predictand.unit:
-                cells = replace(cells.blanked(), counted=predictand.n_cells > 0)
                 self.of_units[predictand] = self._over_time(predictand, cells, options)
                 if predictand.across_units:
                     self.across_units.add(cells, self.requested.families(predictand)[0])
