@@ -1,4 +1,4 @@
-"""Real panels, and made-up laws on them under which every true effect is zero."""
+"""Real panels, and placebo assignments on them under which every true effect is zero."""
 
 import zlib
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.runner.download import fetch
 
 MOST_UNITS = 60
-SELECTIONS = ("random", "level", "volatility")
+SELECTIONS = ("random", "level", "volatility", "trend", "dip", "alike")
 _SYNTHDID = (
     "https://raw.githubusercontent.com/synth-inference/synthdid/"
     "70c1ce3eac58e28c30b67435ca377bb48baa9b8a/data/"
@@ -61,10 +61,23 @@ class PlaceboAssignment:
     horizon: int
 
 
+def _trait(selection: str, early: Floats, before: Floats, rng: np.random.Generator) -> Floats:
+    """`early` is the first 55% of the periods, and `before` all before the first adoption."""
+    half, changes = before.shape[1] // 2, np.diff(before) - np.diff(before).mean(axis=0)
+    if selection == "alike":
+        return np.corrcoef(changes)[rng.integers(len(changes))]
+    return {
+        "level": early.mean(axis=1),
+        "volatility": np.diff(early).std(axis=1),
+        "trend": before[:, half:].mean(axis=1) - before[:, :half].mean(axis=1),
+        "dip": -changes[:, -2:].sum(axis=1),
+    }[selection]
+
+
 def draw_assignment(values: Floats, treated: int, selection: str, seed: str) -> PlaceboAssignment:
     """At most 60 units, of which some adopt on one of four dates within a window of six.
 
-    Under selection a unit's odds are exp(3 x its percentile of early level, or early volatility).
+    Under selection a unit's odds are exp(3 x its percentile) of something seen before adoption.
     """
     rng = np.random.default_rng(zlib.crc32(seed.encode()))
     values = values[rng.permutation(len(values))[:MOST_UNITS]]
@@ -75,9 +88,9 @@ def draw_assignment(values: Floats, treated: int, selection: str, seed: str) -> 
     window = np.arange(start, min(start + 5, last) + 1)
     dates = rng.choice(window, min(4, len(window)), replace=False)
 
-    early, odds = values[:, :first], np.ones(count)
+    odds = np.ones(count)
     if selection != "random":
-        trait = early.mean(axis=1) if selection == "level" else np.diff(early).std(axis=1)
+        trait = _trait(selection, values[:, :first], values[:, : dates.min()], rng)
         odds = np.exp(3 * trait.argsort().argsort() / (count - 1))
     picked = rng.choice(count, treated, replace=False, p=odds / odds.sum())
     order = np.append(picked, np.setdiff1d(np.arange(count), picked))

@@ -86,8 +86,8 @@ def tables_of_panel(
 ) -> dict[str, Columns]:
     """A scenario's tables, by the study's own tasks but without a DataFrame."""
     memory, compute = memory or MemoryCache(), ComputeOptions()
-    layout, designs = lay_out(as_panel(values, adoption, **others), scenario, {})
-    plan = Planner(scenario, layout, designs, compute, memory.keep).plan()
+    layout, designs, panel = lay_out(as_panel(values, adoption, **others), scenario, {})
+    plan = Planner(scenario, layout, designs, panel, compute, memory.keep).plan()
     return gather(scenario, plan, compute, memory).tables
 
 

@@ -32,12 +32,15 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "scpi_pkg": {"conventions": "scpi_pkg"},
     "calibrated": {"method": "calibrated"},
     "sdid": {"method": "calibrated"},
+    "forecast": {"method": "calibrated"},
+    "factor": {"method": "calibrated"},
+    "did": {"method": "calibrated"},
     "joint": {"unit_average_bound": "joint"},
     "pooled": {},
     "half_pooled": {},
 }
 WEIGHTS: dict[str, dict[str, Any]] = {
-    "sdid": {"backend": "sdid"},
+    **{name: {"backend": name} for name in ("sdid", "forecast", "factor", "did")},
     "pooled": {"V": "pooled"},
     "half_pooled": {"V": "pooled", "nu": 0.5},
 }
@@ -55,7 +58,7 @@ class Cell:
 
 
 METHODS = ("residual_sd", "ls", "qreg")
-CALIBRATED = ("calibrated", "sdid")
+CALIBRATED = ("calibrated", "sdid", "forecast", "factor", "did")
 OF_AVERAGES = ("independent", "scpi_pkg", *CALIBRATED, "joint", "pooled", "half_pooled")
 CELLS = (
     *(Cell("cointegrated", "independent", periods, 1, METHODS) for periods in (10, 30, 100, 400)),

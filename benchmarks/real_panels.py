@@ -4,9 +4,9 @@ import argparse
 import json
 import subprocess
 from collections import defaultdict
+from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,19 @@ from benchmarks.real_panels_figure import draw
 from scpi_lib.core.arrays import Floats
 from scpi_lib.options import DesignOptions, InferenceOptions, Scenario, WeightOptions
 
-PAPER, SDID, PEER = "Simplex, the paper's", "SDID, calibrated", "Callaway and Sant'Anna"
+PAPER, SDID, FORECAST, PEER = "paper", "sdid", "forecast", "Callaway and Sant'Anna"
+_CALIBRATED = InferenceOptions(method="calibrated")
 METHODS = {
+    FORECAST: (WeightOptions(backend="forecast"), _CALIBRATED),
+    SDID: (WeightOptions(backend="sdid"), _CALIBRATED),
+    "forecast+sdid": (WeightOptions(backend=("forecast", "sdid")), _CALIBRATED),
+    "did": (WeightOptions(backend="did", base="last"), _CALIBRATED),
+    "factor": (WeightOptions(backend="factor"), _CALIBRATED),
+    "simplex": (WeightOptions(), _CALIBRATED),
     PAPER: (WeightOptions(), InferenceOptions()),
-    "Simplex, calibrated": (WeightOptions(), InferenceOptions(method="calibrated")),
-    SDID: (WeightOptions(backend="sdid"), InferenceOptions(method="calibrated")),
 }
+_REFERENCE = WeightOptions(backend="sdid"), InferenceOptions(method="calibrated", sims=0)
+ROWS = ("8:random", "20:level", "20:trend", "20:dip", "20:alike", "20:volatility", "1:random")
 Scores = dict[tuple[str, str], Floats]
 """By method and target: the share covered, the length over the shortest, and the relative RMSE."""
 
@@ -32,7 +39,7 @@ def intervals(assignment: PlaceboAssignment, method: str) -> dict[str, Floats]:
     """By target, the effects and the ends of their intervals, with one row for each band."""
     design = DesignOptions(horizon=assignment.horizon, constant=True)
     effects = tables_of_panel(
-        assignment.values, assignment.adoption, Scenario(design, *METHODS[method])
+        assignment.values, assignment.adoption, Scenario(design, *METHODS.get(method, _REFERENCE))
     )["effects"]
     found = {}
     for target in TARGETS:
@@ -69,23 +76,31 @@ def peer_intervals(assignment: PlaceboAssignment, python: str) -> dict[str, Floa
 
 
 def measure(
-    values: Floats, name: str, treated: int, selection: str, laws: int, peer: str | None = None
+    values: Floats,
+    name: str,
+    treated: int,
+    selection: str,
+    laws: int,
+    methods: Iterable[str] = METHODS,
+    peer: str | None = None,
 ) -> Scores:
-    """One panel's scores. Lengths and errors are relative to those of the simplex fit."""
+    """One panel's scores. Lengths and errors are relative to those of SDID."""
     found = defaultdict(list)
     for index in range(laws):
         assignment = draw_assignment(
             values, treated, selection, f"{name} {treated} {selection} {index}"
         )
-        by_method = {method: intervals(assignment, method) for method in METHODS}
+        by_method = {method: intervals(assignment, method) for method in ("", *methods)}
         by_method |= {PEER: peer_intervals(assignment, peer)} if peer else {}
         for method, targets in by_method.items():
-            for target, own in targets.items():
-                found[method, target].append(own)
+            for target, ends in targets.items():
+                found[method, target].append(ends)
     scores = {}
     for (method, target), parts in found.items():
+        if not method:
+            continue
         effect, lower, upper = np.concatenate(parts, axis=1)
-        errors = np.abs(np.concatenate(found[PAPER, target], axis=1)[0])
+        errors = np.abs(np.concatenate(found["", target], axis=1)[0])
         covered, band = (lower <= 0) & (upper >= 0), target.endswith("band")
         scores[method, target] = np.array(
             [
@@ -103,15 +118,17 @@ def _on_panel(name: str, **settings: Any) -> Scores:
 
 def _entry(scores: list[Floats]) -> str:
     coverage, length, _ = np.array(scores).T
-    shares = f"{coverage.mean():.2f} ({coverage.min():.2f})".replace("0.", ".")
-    return f"{shares} {np.exp(np.log(length).mean()):.2f}×"
+    shares = f"{coverage.mean():.3f} ({coverage.min():.2f})".replace("0.", ".")
+    return f"{shares} {np.exp(np.log(length).mean()):.3f}×"
 
 
 def main() -> None:
     """Print the mean coverage over panels, the lowest, and geometric means of length and RMSE."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--laws", type=int, default=100, help="for each panel and row")
-    parser.add_argument("--treated", type=int, nargs="+", default=[8, 1, 20])
+    rows = f"treated units and one of {', '.join(SELECTIONS)}, as in 8:random"
+    parser.add_argument("--rows", nargs="+", default=ROWS, help=rows)
+    parser.add_argument("--methods", nargs="+", default=list(METHODS), choices=METHODS)
     parser.add_argument("--cores", type=int, default=2)
     parser.add_argument("--diff-diff-python", help="the Python of an environment with diff-diff")
     parser.add_argument("--figure", help="draw the first rows into this file")
@@ -120,22 +137,31 @@ def main() -> None:
         outcomes(name)  # Download once, before the workers start.
     header(["Treated", "Selection", "Method", *TARGETS, "RMSE of the average"])
     with ProcessPoolExecutor(options.cores) as pool:
-        for treated, selection in product(options.treated, SELECTIONS):
-            settings = {"treated": treated, "selection": selection, "laws": options.laws}
-            one = partial(_on_panel, **settings, peer=options.diff_diff_python)
+        for index, (count, selection) in enumerate(text.split(":") for text in options.rows):
+            settings = {
+                "treated": (treated := int(count)),
+                "selection": selection,
+                "laws": options.laws,
+            }
+            one = partial(
+                _on_panel, **settings, methods=options.methods, peer=options.diff_diff_python
+            )
             panels = list(pool.map(one, PANELS))
-            if options.figure and (treated, selection) == (options.treated[0], SELECTIONS[0]):
+            if options.figure and not index:
                 title = (
                     f"Nominal 90% intervals on {len(PANELS)} real panels, {treated} treated units"
                 )
-                draw(panels, [PAPER, SDID, PEER], title).savefig(options.figure, dpi=110)
+                draw(panels, [PAPER, SDID, FORECAST, PEER], title).savefig(options.figure, dpi=110)
             for method in dict.fromkeys(method for method, _ in panels[0]):
-                own = {
+                by_target = {
                     t: [p[method, t] for p in panels] for t in TARGETS if (method, t) in panels[0]
                 }
-                rmse = np.exp(np.log(np.array(own.get("TAUA") or own["TAUS"])[:, 2]).mean())
-                entries = (_entry(own[target]) if target in own else "" for target in TARGETS)
-                row(treated, selection, method, *entries, f"{rmse:.2f}")
+                errors = np.array(by_target.get("TAUA") or by_target["TAUS"])[:, 2]
+                rmse = f"{np.exp(np.log(errors).mean()):.3f} ({errors.max():.2f})"
+                entries = (
+                    _entry(by_target[target]) if target in by_target else "" for target in TARGETS
+                )
+                row(treated, selection, method, *entries, rmse)
 
 
 if __name__ == "__main__":

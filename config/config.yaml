@@ -32,5 +32,8 @@ groups:
 robustness:
   backtest: true
 
+# The study itself is the paper's method. The results lead with the recommended one.
+headline: calibrated
+
 scenarios:
-  calibrated: {weights: {backend: sdid}}
+  calibrated: {weights: {backend: forecast}}

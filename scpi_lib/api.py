@@ -1,7 +1,7 @@
 """Run a study in this process, with the tasks that the workflow's jobs run."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
@@ -13,7 +13,7 @@ from scpi_lib.data.files import as_frame, frame_table
 from scpi_lib.design.matrices import Designs
 from scpi_lib.diagnostics.reassignment import reassignment_test
 from scpi_lib.diagnostics.results import TestResult
-from scpi_lib.errors import ConfigError
+from scpi_lib.errors import ConfigError, ScpiError
 from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import MAIN
 from scpi_lib.planning.memory import MemoryCache, Run
@@ -65,14 +65,14 @@ class FittedStudy:
         task = next(
             memory.spec(j.key) for j in self.prepared.plan[scenario].fits if unit in j.units
         )
-        weights = task.units[unit][1]
+        weights = self.prepared.scenarios[scenario].planner.weights(unit, tuned=False)
         estimator = estimator_of(weights if task.jointly else replace(weights, nu=0))
         if TESTS_NEED[name] not in estimator.supports:
             raise ConfigError(refusal(f"The {name} test", TESTS_NEED[name], estimator))
         fit = self.fits[scenario][unit][0]
         if name == "placebo" and fit.design.size > 1:
             prepared = self.prepared.scenarios[scenario]
-            problem = tested(prepared.planner, prepared.panel, "unit", unit, chosen.seed)
+            problem = tested(prepared.planner, "unit", unit, chosen.seed)
             parts = [block.run() for block in blocks(problem, chosen)]
             return reassignment_test(parts, unit, unit, chosen.alpha)
         result: TestResult = CHECKS[name](fit, estimator, chosen)
@@ -176,7 +176,8 @@ def estimate(
     treatment, adoption
         Give one: an on/off column, or each unit's first treated period as a column or a mapping.
     backend
-        The estimator, as under `weights.backend`. By default the one that `scpi-flow init` writes.
+        The estimator, as under `weights.backend`. By default `forecast`, with the paper's
+        method beside it as the scenario `paper`.
     horizon
         How many periods from adoption to report. By default all.
     level
@@ -202,4 +203,8 @@ def estimate(
         "weights": {"backend": backend},
         "inference": {"level": level},
     }
-    return analyze(frame, recommended(plain(arguments), plain(config or {})), progress, cores)
+    *preferred, last = recommended(plain(arguments), plain(config or {}))
+    for settings in preferred:
+        with suppress(ScpiError):
+            return analyze(frame, settings, progress, cores)
+    return analyze(frame, last, progress, cores)

@@ -13,9 +13,8 @@ import pyarrow.parquet
 from scpi_lib.core.names import hint
 from scpi_lib.errors import ConfigError, StorageError
 from scpi_lib.figures.view import View
-from scpi_lib.options import MAIN
 from scpi_lib.report import page, paper
-from scpi_lib.report.scope import records
+from scpi_lib.report.scope import headline_first, records
 from scpi_lib.report.summary import summary_text
 from scpi_lib.storage.arrow import table_schema, to_frame
 from scpi_lib.storage.atomic import write_text
@@ -62,8 +61,9 @@ class Results:
         """The resolved config."""
         return stored_study(self.manifest["config"])
 
-    def view(self, scenario: str = MAIN) -> View:
-        """One scenario's tables and options."""
+    def view(self, scenario: str | None = None) -> View:
+        """One scenario's tables and options; by default those of the `headline`."""
+        scenario = self.study.headline if scenario is None else scenario
         if scenario not in self.study.scenarios:
             raise ConfigError(
                 f'There is no scenario "{scenario}". {hint(scenario, self.study.scenarios)}'
@@ -73,17 +73,17 @@ class Results:
 
     def summary(self) -> str:
         """Each scenario's time-averaged effects, and its notices."""
-        return Text(summary_text(lambda name: records(self.tables[name])))
+        return Text(summary_text(lambda name: records(self.tables[name]), self.study.headline))
 
     def to_latex(self) -> str:
         """The main effects as booktabs tables."""
-        return Text(paper.latex(records(self.effects)))
+        return Text(paper.latex(headline_first(records(self.effects), self.study.headline)))
 
     def to_markdown(self) -> str:
         """The main effects as Markdown tables."""
-        return Text(paper.markdown(records(self.effects)))
+        return Text(paper.markdown(headline_first(records(self.effects), self.study.headline)))
 
-    def plot(self, name: str | None = None, scenario: str = MAIN) -> "Figure":
+    def plot(self, name: str | None = None, scenario: str | None = None) -> "Figure":
         """A figure by its file's name; by default the event study, or the only unit's effects."""
         from scpi_lib.figures.catalog import available, comparisons
 
@@ -97,19 +97,19 @@ class Results:
             raise ConfigError(f'These results have no figure "{name}". {hint(name, known)}')
         return figures[name](view)
 
-    def plot_series(self, scenario: str = MAIN) -> "Figure":
+    def plot_series(self, scenario: str | None = None) -> "Figure":
         """Each unit's observed and synthetic outcome."""
         return self.plot("series", scenario)
 
-    def plot_effects(self, scenario: str = MAIN) -> "Figure":
+    def plot_effects(self, scenario: str | None = None) -> "Figure":
         """Each unit's effect in each period."""
         return self.plot("tsus", scenario)
 
-    def plot_event_study(self, scenario: str = MAIN) -> "Figure":
+    def plot_event_study(self, scenario: str | None = None) -> "Figure":
         """Each group's mean effect in each period, or the only unit's."""
         return self.plot(None, scenario)
 
-    def plot_weights(self, scenario: str = MAIN) -> "Figure":
+    def plot_weights(self, scenario: str | None = None) -> "Figure":
         """The donors' weights."""
         return self.plot("weights", scenario)
 
@@ -126,7 +126,7 @@ class Results:
 
     def report(self, images: page.Images) -> str:
         """The HTML report around figures that are already drawn."""
-        return page.render_report(self._views, self.manifest, images)
+        return page.render_report(self._views, self.study.headline, self.manifest, images)
 
     @property
     def _views(self) -> dict[str, View]:
@@ -154,5 +154,8 @@ def load_results(folder: str | Path) -> Results:
         raise StorageError(f"{folder} is damaged ({error!r}). Run the study again.") from None
     period = stored["effects"].schema.field("time").type
     tables = {name: table_schema(name, period).empty_table() for name in TABLES}
-    tables |= {name: with_later_columns(name, stored, tables.get(name)) for name in stored}
+    tables |= {
+        name: with_later_columns(name, stored, tables.get(name), manifest["config"])
+        for name in stored
+    }
     return Results({name: to_frame(table) for name, table in tables.items()}, manifest)

@@ -99,6 +99,7 @@ def replication(name, scenarios=None, **changes):
     raw = read_config(ROOT / "config" / "replication" / f"{name}.yaml")
     raw.get("robustness", {}).pop("backtest", None)
     if scenarios is not None:
+        raw.pop("headline", None)
         raw["scenarios"] = {key: raw["scenarios"][key] for key in scenarios}
     for section, values in changes.items():
         raw[section] = None if values is None else raw.get(section, {}) | values

@@ -43,7 +43,10 @@ figures:
 robustness:
   backtest: true
 
+headline: forecast
+
 scenarios:
+  forecast: {weights: {backend: forecast}}
   calibrated: {weights: {backend: sdid}}
   did: {weights: {backend: did, base: last}}
   # The paper's robustness runs. docs/replication.md compares them with its findings.

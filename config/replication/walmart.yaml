@@ -22,6 +22,9 @@ inference:
 robustness:
   backtest: true
 
+headline: forecast
+
 scenarios:
+  forecast: {weights: {backend: forecast}}
   calibrated: {weights: {backend: sdid}}
   did: {weights: {backend: did, base: last}}

@@ -18,6 +18,7 @@ from scpi_lib.runner.location import workflow_root
 from scpi_lib.storage.atomic import write_text
 from scpi_lib.study.overrides import resolve_config
 from scpi_lib.study.reading import read_config
+from scpi_lib.study.starter import BACKEND
 from scpi_lib.study.study import Study, as_placebo
 
 _REST = """
@@ -32,15 +33,16 @@ weights:
 
 inference:
   sims: 2000                  # 0 gives point predictions only
-  u_alpha: 0.05               # the intervals' level is 1 - u_alpha - e_alpha
-  e_alpha: 0.05
+  level: 0.9                  # the intervals' coverage
 
 robustness:
   backtest: true              # how each scenario's intervals do on this panel without a treatment
 
-scenarios:                    # variations, run beside the study itself
-  # Synthetic difference-in-differences, with intervals calibrated on the donors.
-  calibrated: {{weights: {{backend: sdid}}}}
+headline: calibrated          # the scenario that the summary and the report lead with
+
+scenarios:                    # variations, run beside the study itself, which is the paper's method
+  # The recommended estimator, with intervals calibrated on the donors and on earlier dates.
+  calibrated: {{weights: {{backend: {backend}}}}}
   # ridge: {{weights: {{constraint: ridge}}}}
 
 # groups:                     # averages besides that of all treated units
@@ -104,7 +106,7 @@ def starter_config(path: str, table: Table) -> str:
         f"  # log: [{_quoted(options.outcome or 'outcome')}]",
         f"  # drop: {{{_quoted(options.unit or 'unit')}: [{_quoted(unit)}]}}",
     ]
-    return "\n".join(lines) + "\n" + _REST.format(period=period)
+    return "\n".join(lines) + "\n" + _REST.format(period=period, backend=BACKEND)
 
 
 def _without_extras(study: Study) -> Study:

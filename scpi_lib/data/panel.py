@@ -15,6 +15,8 @@ from scpi_lib.options import Selection, UnitFilter
 
 NEVER = 2**40
 """The adoption position of a unit that is never treated: after any period."""
+OBSERVED, CONTROLLED = "\0observed", "\0controlled"
+"""Under `design.controls`, the names of the data's outcome and of the part that was removed."""
 
 
 @dataclass(frozen=True)

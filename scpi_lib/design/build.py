@@ -5,7 +5,7 @@ import numpy as np
 from scpi_lib.core import limits
 from scpi_lib.core.arrays import Mask
 from scpi_lib.core.names import counted, find, hint
-from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.data.panel import CONTROLLED, NEVER, OBSERVED, Panel
 from scpi_lib.design.matrices import BUILT_IN_COVARIATES, Covariate, Design
 from scpi_lib.errors import ConfigError, Notice, UnitError
 from scpi_lib.notices import notice
@@ -21,7 +21,7 @@ def needed_columns(options: DesignOptions) -> list[str]:
     adjustment = options.cov_adj or ()
     lists = adjustment.values() if isinstance(adjustment, dict) else [adjustment]
     covariates = [name for names in lists for name in names if name not in BUILT_IN_COVARIATES]
-    return [*(options.features or ()), *covariates]
+    return [*(options.features or ()), *covariates, *options.controls]
 
 
 def build_design(
@@ -73,6 +73,7 @@ def build_design(
             raise UnitError(notice("unreported"))
     names = [panel.outcome, *needed_columns(options)]
     spelt = {name: find(name, panel.values) or name for name in names}
+    spelt |= {name: name for name in (OBSERVED, CONTROLLED) if name in panel.values}
     features = tuple(dict.fromkeys(spelt[name] for name in options.features or [panel.outcome]))
     columns = np.append(row, donors)
     design = Design(

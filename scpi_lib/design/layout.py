@@ -7,6 +7,7 @@ from scpi_lib.data.timeline import Timeline
 from scpi_lib.design.build import needed_columns
 from scpi_lib.design.capacity import within_limit
 from scpi_lib.design.collapse import merged_rows, with_means
+from scpi_lib.design.controls import Controls, shared_covariates, without_controls
 from scpi_lib.design.coupling import pooled_units
 from scpi_lib.design.groups import select_groups
 from scpi_lib.design.matrices import Design, Designs
@@ -41,6 +42,9 @@ class Layout:
     """Under `design.collapse`, the units that each studied one is the mean of."""
     sizes: dict[str, float]
     """By studied unit, how much it counts in an average."""
+    controls: Controls | None
+    confounders: dict[str, float]
+    """The coefficients of the `cov_adj` columns that move the donors too."""
 
     def options(self, scenario: Scenario, unit: str) -> UnitOptions:
         """The options that hold for one unit."""
@@ -77,12 +81,14 @@ def _unit_options(scenario: Scenario, overrides: dict[str, str], unit: str) -> U
 
 def lay_out(
     panel: Panel, scenario: Scenario, files: Files, shift: int = 0
-) -> tuple[Layout, Designs]:
+) -> tuple[Layout, Designs, Panel]:
     """Build every studied unit's designs. A unit that cannot be fitted is skipped with a notice.
 
     `shift` moves every adoption earlier, for a placebo. Selections still go by the true periods.
+    The panel that comes back is the one that the designs were cut from.
     """
-    panel = in_scope(panel, scenario)
+    panel, controls = without_controls(in_scope(panel, scenario), scenario)
+    of_units = panel
     rows, notices = treated_rows(panel, scenario), list(panel.notices)
     treated = [panel.units[row] for row in rows]
     if merged := merged_rows(panel, scenario, rows):
@@ -113,6 +119,8 @@ def lay_out(
         notices.append(notice("override_unused", name))
     groups = select_groups(panel, scenario, list(designs), notices, strict=not shift)
     donors = {design.donors for by_pool in designs.values() for design in by_pool}
+    confounders, found = shared_covariates(of_units, scenario, designs)
+    notices += found
     layout = Layout(
         timeline=panel.timeline,
         origin=panel.origin,
@@ -128,8 +136,10 @@ def lay_out(
         notices=tuple(dict.fromkeys(notices)),
         cohorts=panel.cohorts,
         sizes=_sizes(panel, scenario, list(designs)),
+        controls=controls,
+        confounders=confounders,
     )
-    return layout, designs
+    return layout, designs, panel
 
 
 def _sizes(panel: Panel, scenario: Scenario, studied: list[str]) -> dict[str, float]:

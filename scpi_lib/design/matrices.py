@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints, Mask
+from scpi_lib.data.panel import CONTROLLED, OBSERVED
 from scpi_lib.options import Pool
 
 BUILT_IN_COVARIATES = ("constant", "trend")
@@ -78,6 +79,12 @@ class Design:
     def y(self) -> Floats:
         """The treated unit's outcome in every period of the window."""
         return self.values[self.outcome][:, 0]
+
+    def as_observed(self, synthetic: Floats) -> tuple[Floats, Floats]:
+        """The outcome as the data has it, and a synthetic path with any controls' part put back."""
+        if OBSERVED not in self.values:
+            return self.y, synthetic
+        return self.values[OBSERVED][:, 0], synthetic + self.values[CONTROLLED][:, 0]
 
     @property
     def donor_outcomes(self) -> Floats:

@@ -31,6 +31,12 @@ def in_scope(panel: Panel, scenario: Scenario) -> Panel:
     )
 
 
+def used_units(panel: Panel, scenario: Scenario) -> Mask:
+    """The treated units that are studied, and their donors."""
+    treated = _treated(panel, scenario)
+    return treated | _donors(panel, scenario, treated)
+
+
 def _treated(panel: Panel, scenario: Scenario) -> Mask:
     picked = np.zeros(len(panel.units), dtype=bool)
     picked[panel.select(scenario.design.treated, "design.treated")] = True

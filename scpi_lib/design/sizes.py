@@ -4,14 +4,16 @@ import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.core.names import find, listing
-from scpi_lib.data.panel import Panel
+from scpi_lib.data.panel import OBSERVED, Panel
 from scpi_lib.errors import DataError
 
 
 def mean_sizes(panel: Panel, column: str, rows: Ints, before: Ints | int) -> Floats:
     """Each row's mean of a column before a position, without any log. NaN unless it is positive."""
     name = find(column, panel.values) or column
-    values = panel.values[name][rows]
+    values = panel.values[OBSERVED if name == panel.outcome and OBSERVED in panel.values else name][
+        rows
+    ]
     values = np.exp(values) if name in panel.logged else values
     known = (np.arange(len(panel.timeline)) < np.reshape(before, (-1, 1))) & ~np.isnan(values)
     means = np.where(known, values, 0.0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from scpi_lib import weights
@@ -75,6 +75,21 @@ class Estimator:
         them. All columns have the same fitted periods. A row is NaN where no fit exists.
         """
         return weights.each_donor.refitted_gaps(design, self.fit, targets, barred)
+
+    def cohort(self, design: Design, count: int) -> Floats:
+        """The gaps of the first `count` columns, each fitted on the columns after those."""
+        return weights.each_donor.cohort_gaps(design, self.placebos, count)
+
+    def error_scales(self, design: Design, count: int, targets: Ints) -> Floats | None:
+        """How large it expects these columns' errors to be, if it has a model of that.
+
+        They are among a `cohort` of `count`, or with a `count` of 0 they are placebos.
+        """
+        return None
+
+    def tuned(self, designs: Iterable[Design]) -> WeightOptions:
+        """Its options, with whatever it chooses once for all these treated units."""
+        return self.options
 
     def across_periods(self) -> Estimator:
         """The form of it that treats all fitted periods alike, for the conformal and the t-test."""

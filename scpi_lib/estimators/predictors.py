@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from scpi_lib import weights
+from scpi_lib.errors import UnitError
 from scpi_lib.estimators.base import Estimator
 from scpi_lib.estimators.synthetic_control import LeastSquares, SyntheticControl
 from scpi_lib.options import Capability, DesignOptions
@@ -43,6 +44,11 @@ class Penalized(OnPredictors):
 
 class Bilevel(OnPredictors):
     """Chooses the predictors' importance V so that their best match also fits the outcome."""
+
+    def fit(self, design: Design) -> WeightedFit:
+        if not design.predictors:
+            raise UnitError("None of its predictors lies before this date.")
+        return super().fit(design)
 
     def fit_treated(self, design: Design) -> WeightedFit:
         return weights.canonical.with_canonical_v(self.fit(design), self.options.canonical_v)

@@ -3,6 +3,7 @@
 import inspect
 import pkgutil
 import sys
+from dataclasses import replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TypeVar
 
 from scpi_lib.core.names import hint
 from scpi_lib.errors import ConfigError
+from scpi_lib.estimators.averaged import Averaged
 from scpi_lib.estimators.base import Estimator
 from scpi_lib.estimators.modified import Pooled, RidgeAugmented
 from scpi_lib.estimators.synthetic_control import GivenWeights
@@ -18,8 +20,10 @@ from scpi_lib.options import Capability, Scenario, WeightOptions
 ENTRY_POINTS = "scpi_flow.estimators"
 BUILT_IN = {
     "outcome": "synthetic_control:LeastSquares",
+    "forecast": "forecast:Forecast",
     "sdid": "sdid:Sdid",
     "did": "did:DifferenceInDifferences",
+    "factor": "factor:Factor",
     "mscmt": "predictors:Mscmt",
     "malo": "predictors:Malo",
     "penalized": "predictors:Penalized",
@@ -88,8 +92,21 @@ def estimator_class(name: str) -> type[Estimator]:
 
 def estimator_of(options: WeightOptions) -> Estimator:
     """The estimator that a `weights` section describes."""
-    kind = estimator_class(options.backend)
-    estimator = kind(options) if options.given is None else GivenWeights(options)
+    kinds = list(map(estimator_class, options.backends))
+    if not kinds:
+        raise ConfigError("weights.backend is an empty list. Name an estimator.")
+    estimator: Estimator
+    if options.given is not None:
+        estimator = GivenWeights(options)
+    elif len(kinds) == 1:
+        estimator = kinds[0](options)
+    else:
+        given = (options.parameters or {}).items()
+        parts = [{key: value for key, value in given if key in kind.parameters} for kind in kinds]
+        pairs = zip(kinds, parts, strict=True)
+        estimator = Averaged(
+            options, [kind(replace(options, parameters=part)) for kind, part in pairs]
+        )
     if options.augment:
         estimator = RidgeAugmented(estimator)
     return Pooled(estimator) if options.pooled else estimator
@@ -100,7 +117,9 @@ def outside_code(scenario: Scenario) -> list[bytes]:
 
     That is every module of each package that defines the class or one that it derives from.
     """
-    names = {options.weights.backend for options in (scenario, *scenario.units.values())}
+    names = {
+        name for unit in (scenario, *scenario.units.values()) for name in unit.weights.backends
+    }
     packages = {
         parent.__module__.partition(".")[0]
         for name in names - set(BUILT_IN)

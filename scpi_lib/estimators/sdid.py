@@ -50,6 +50,10 @@ class Sdid(SdidDonorWeights):
             batch = weights.each_donor.sdid_gaps(design, self.options, targets)
         return weights.each_donor.refitted_gaps(design, self.fit, targets, barred, batch)
 
+    def cohort(self, design: Design, count: int) -> Floats:
+        gaps = weights.each_donor.sdid_cohort_gaps(design, self.options, count)
+        return super().cohort(design, count) if gaps is None else gaps
+
     def across_periods(self) -> Estimator:
         return SdidDonorWeights(self.options)
 

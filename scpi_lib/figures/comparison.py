@@ -46,8 +46,11 @@ def scenarios(views: dict[str, View]) -> Figure:
         ):
             style.bars(ax, at[chosen], rows["lower"][chosen], rows["upper"][chosen], True, **look)
         names = zip(of_outcome, rows["n_units"], strict=True)
-        labels = [f"{style.short(name, 28)} ({counted(count, 'unit')})" for name, count in names]
-        style.row_labels(ax, labels, 48)
+        labels = [
+            f"{style.short(name, 28)} ({counted(count, 'unit')}{', weighted' * bool(views[name].weighted)})"
+            for name, count in names
+        ]
+        style.row_labels(ax, labels, 58)
         ax.set_xlabel(f"Effect on {outcome}")
     return style.legend(figure)
 

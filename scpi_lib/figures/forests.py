@@ -59,4 +59,4 @@ def group_averages(view: View) -> Figure:
     """Each group's effect averaged over units and time (TAUA)."""
     rows, sizes = view.effects("TAUA"), view.group_sizes
     names = [f"{style.short(name, 19)} ({counted(sizes[name], 'unit')})" for name in rows["group"]]
-    return forest(view, "Effects averaged over units and time (TAUA)", rows, names)
+    return forest(view, "Effects averaged over units and time (TAUA)" + view.weighted, rows, names)

@@ -105,7 +105,7 @@ def _draw_group(view: View, ax: Axes, cells: pd.DataFrame, draw: Draw) -> None:
 
 
 def _by_group(view: View, title: str, y_label: str, draw: Draw) -> Figure:
-    effects, sizes = view.effects("TSUA"), view.group_sizes
+    effects, sizes, title = view.effects("TSUA"), view.group_sizes, title + view.weighted
     groups = list(effects["group"].unique())
     if len(groups) > MOST_PANELS:
         title += f" (the first {MOST_PANELS} of {len(groups)} groups)"
@@ -170,7 +170,7 @@ def cumulative(view: View) -> Figure:
     rows = view.effects("TSUA" if key == "group" else "TSUS", "cumulative")
     names = list(rows[key].unique())[:MOST_PANELS] if key == "group" else view.panels
     labels = style.EVENT_TIME, f"Cumulative effect on {view.outcome}"
-    figure, axes = style.panels(view, "Effects summed from adoption", names, labels)
+    figure, axes = style.panels(view, "Effects summed from adoption" + view.weighted, names, labels)
     for name, ax in axes.items():
         cells = rows[rows[key] == name]
         _draw_intervals(view, ax, cells.assign(x=cells["event_time"].astype(float)))

@@ -35,6 +35,13 @@ class View:
         logged = find(data.outcome, data.log) is not None
         return self.options.y_label or (f"log {data.outcome}" if logged else data.outcome)
 
+    @cached_property
+    def weighted(self) -> str:
+        """What follows the name of an average over units."""
+        return "".join(
+            f", weighted by {name}" for name in self.tables["effects"]["weighted_by"].dropna()[:1]
+        )
+
     @property
     def time_label(self) -> str:
         """The calendar axis's label."""

@@ -98,4 +98,7 @@ class Config(Scenario):
     scenarios: dict[str, Scenario] = option(
         dict, "Named overrides of the study, which is `main`.", scope="study"
     )
+    headline: str = option(
+        MAIN, "The scenario that the summary and the report lead with.", scope="study"
+    )
     compute: ComputeOptions = option(ComputeOptions, "Sharding and the solver.")

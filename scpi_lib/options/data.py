@@ -104,6 +104,12 @@ class DesignOptions:
     cov_adj: dict[str, Columns] | Columns | None = option(
         None, "`constant`, `trend` or data columns: a list for every feature, or a map by feature."
     )
+    controls: Columns = option(
+        (),
+        "Columns that move the outcome of all units alike. [Their part is removed](weights.md#controls) "
+        "before any fit.",
+        scope="scenario",
+    )
     constant: bool = option(False, "One intercept common to all features.")
     cointegrated: bool = option(False, "Model residuals on the donors' first differences.")
     collapse: Literal["cohort"] | tuple[str, ...] | None = option(

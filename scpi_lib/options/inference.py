@@ -16,12 +16,20 @@ class InferenceOptions:
 
     method: Literal["scpi", "calibrated"] = option(
         "scpi",
-        "The paper's bounds, or errors measured on the donors: the default under `sdid`.",
+        "The paper's bounds, or errors measured on the donors: the default where the paper's do not apply.",
         scope="scenario",
         stage="plan",
     )
     placebos: int = option(
         200, "With `calibrated`: fit at most this many donors.", ge=3, stage="plan"
+    )
+    rehearsals: int = option(
+        16,
+        "With `calibrated`: try the estimate on at most this many earlier dates, and widen the "
+        "intervals if it [missed there](calibration.md#rehearsals). 0: trust the donors alone.",
+        ge=0,
+        le=limits.LAGS,
+        stage="plan",
     )
     sims: int = option(
         200, "Simulated draws. 0: point predictions only.", ge=0, le=limits.DRAWS, scope="scenario"

@@ -60,15 +60,22 @@ class Predictor:
     event_window: tuple[int, int] | None = option(None, "The first and last event time instead.")
 
 
-def chosen_backend(section: Mapping[str, Any]) -> str:
-    """The backend that a `weights` section stands for."""
-    named = str(section.get("backend", "outcome"))
-    return named if named != "auto" else "mscmt" if section.get("predictors") else "outcome"
+def chosen_backend(section: Mapping[str, Any]) -> str | tuple[str, ...]:
+    """The backend that a `weights` section stands for, or those that it averages."""
+    usual = "mscmt" if section.get("predictors") else "outcome"
+    names = tuple(usual if name == "auto" else name for name in _listed(section))
+    return names[0] if len(names) == 1 else names
+
+
+def _listed(section: Mapping[str, Any]) -> tuple[str, ...]:
+    named = section.get("backend", "outcome")
+    return tuple(map(str, named)) if isinstance(named, list | tuple) else (str(named),)
 
 
 def _backend(*names: str) -> Needs:
     return Needs(
-        f"weights.backend: {' or '.join(names)}", lambda section: chosen_backend(section) in names
+        f"weights.backend: {' or '.join(names)}",
+        lambda section: set(names) & set(_listed({"backend": chosen_backend(section)})),
     )
 
 
@@ -119,10 +126,16 @@ class WeightOptions:
         scope="scenario",
         needs=_POOLED,
     )
-    backend: str = option(
+    backend: str | tuple[str, ...] = option(
         "outcome",
-        "The [estimator](weights.md): `outcome`, `sdid`, `did`, `mscmt`, `malo`, `penalized` or "
-        "[your own](own-estimator.md). `auto` is `mscmt` with predictors, else `outcome`.",
+        "The [estimator](weights.md): `outcome`, `forecast`, `sdid`, `did`, `factor`, `mscmt`, "
+        "`malo`, `penalized` or [your own](own-estimator.md). A list averages their predictions. "
+        "`auto` is `mscmt` with predictors, else `outcome`.",
+    )
+    factors: Literal["auto"] | int = option(
+        "auto",
+        "With `factor`: how many. `auto` takes the number from 0 to 5 that predicts best.",
+        needs=_backend("factor"),
     )
     parameters: dict[str, bool | int | float | str] | None = option(
         None, "The settings of an estimator of your own."
@@ -172,6 +185,11 @@ class WeightOptions:
         """Whether the constraint is the unit simplex."""
         shape = self.shape
         return shape.p == "L1" and shape.fixed_sum and self.Q in (None, 1)
+
+    @property
+    def backends(self) -> tuple[str, ...]:
+        """The one backend, or those that are averaged."""
+        return _listed(vars(self))
 
     @property
     def predictor_columns(self) -> tuple[str, ...]:

@@ -25,8 +25,8 @@ from scpi_lib.options import (
     Tests,
 )
 from scpi_lib.planning.memory import MemoryCache
-from scpi_lib.planning.plan import Job, ScenarioPlan, units_per_backtest
-from scpi_lib.planning.planner import Planner, largest
+from scpi_lib.planning.plan import Job, ScenarioPlan, largest, units_per_backtest
+from scpi_lib.planning.planner import Planner
 from scpi_lib.study.study import for_planning
 from scpi_lib.uncertainty.methods import METHODS
 
@@ -64,13 +64,18 @@ class BacktestTask:
 
     def run(self) -> tuple[Trial, ...]:
         """Every assignment's fits, and their draws or placebos."""
-        return tuple(self._trial(assignment) for assignment in self.assignments)
+        memory, planned_sets = MemoryCache(), dict[str, Job]()  # Earlier dates share placebos.
+        return tuple(
+            self._trial(assignment, memory, planned_sets) for assignment in self.assignments
+        )
 
-    def _trial(self, assignment: PlaceboAssignment) -> Trial:
-        memory, scenario = MemoryCache(), assignment.scenario(self.scenario, self.selections)
+    def _trial(
+        self, assignment: PlaceboAssignment, memory: MemoryCache, sets: dict[str, Job]
+    ) -> Trial:
+        scenario = assignment.scenario(self.scenario, self.selections)
         try:
-            layout, designs = lay_out(assignment.panel(self.panel), scenario, self.files)
-            plan = Planner(scenario, layout, designs, self.compute, memory.keep).plan()
+            layout, designs, panel = lay_out(assignment.panel(self.panel), scenario, self.files)
+            plan = Planner(scenario, layout, designs, panel, self.compute, memory.keep, sets).plan()
             stored = {plan.layout: layout}
             for rule, runs in plan.runs(scenario.inference.sims, self.compute).items():
                 stored |= {key + block: memory.result(rule, key, block) for key, block in runs}

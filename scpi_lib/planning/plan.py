@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass, field
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from scpi_lib.errors import Notice
 from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.notices import notice
 from scpi_lib.options import ComputeOptions, Pool, WeightOptions
+
+if TYPE_CHECKING:
+    from scpi_lib.design.matrices import Design
 
 LARGE_STUDY = 40
 """Above this many treated units, a process per fit would cost more than the fits."""
@@ -55,6 +59,7 @@ class ScenarioPlan:
     reassignments: dict[str, dict[str, tuple[Job, ...]]] = field(default_factory=dict)
     """Under `unit` each cohort's placebo test, and under `group` each group's."""
     notices: tuple[Notice, ...] = ()
+    rehearsals: tuple[Job, ...] = ()
 
     @property
     def parts(self) -> tuple["ScenarioPlan", ...]:
@@ -72,6 +77,7 @@ class ScenarioPlan:
             ],
             "diagnose_unit": [job for jobs in self.diagnoses.values() for job in jobs],
             "fit_placebos": [job for part in self.parts for job in part.placebo_jobs],
+            "rehearse": [job for part in self.parts for job in part.rehearsals],
             "backtest_laws": list(self.backtest),
             "reassign_dates": [
                 job
@@ -101,6 +107,12 @@ class ScenarioPlan:
 Plan = dict[str, ScenarioPlan]
 
 
+def largest(designs: list["Design"]) -> tuple[int, int]:
+    """The most rows and the most donors of any design."""
+    rows = max(len(design.fitted) * len(design.features) for design in designs)
+    return rows, max(len(design.donors) for design in designs)
+
+
 def batch_sizes(units: int, compute: ComputeOptions) -> tuple[int, int]:
     """How many units share a `fit_unit` job, and how many a shard."""
     if compute.units_per_job != "auto":
@@ -118,12 +130,12 @@ def sets_per_job(weights: WeightOptions, compute: ComputeOptions, donors: int = 
         return compute.units_per_job
     if donors > MANY_DONORS:
         return 1
-    return max(16 // estimator_of(weights).cost, 1) * (4 if compute.queue else 1)
+    return max(32 // estimator_of(weights).cost, 1) * (4 if compute.queue else 1)
 
 
 def units_per_backtest(weights: WeightOptions, compute: ComputeOptions) -> int:
     """About how many treated units, over all its assignments, share a `backtest_laws` job."""
-    return 1 if weights.pooled else 10 * sets_per_job(weights, compute)
+    return 1 if weights.pooled else 5 * sets_per_job(weights, compute)
 
 
 def draw_blocks(sims: int, compute: ComputeOptions, job: Job) -> list[str]:

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from scpi_lib.core import limits
+from scpi_lib.data.panel import Panel
 from scpi_lib.design.layout import Layout
 from scpi_lib.design.matrices import Design, Designs
 from scpi_lib.errors import ConfigError
@@ -14,30 +15,21 @@ from scpi_lib.options import (
     Capability,
     ComputeOptions,
     InferenceOptions,
-    Pool,
     Scenario,
     WeightOptions,
 )
-from scpi_lib.planning.keys import content_key
-from scpi_lib.planning.plan import Job, ScenarioPlan, batch_sizes, sets_per_job
+from scpi_lib.planning.calibrating import with_calibration
+from scpi_lib.planning.plan import Job, ScenarioPlan, batch_sizes, largest
 from scpi_lib.study.study import for_draws
-from scpi_lib.tasks.calibrating import PlaceboTask
 from scpi_lib.tasks.diagnosing import DiagnosisTask
 from scpi_lib.tasks.fitting import FitTask
 from scpi_lib.tasks.simulating import JointTask, ShardTask, Simulated, UnitInputs
 from scpi_lib.uncertainty.averages import OF_GROUPS
-from scpi_lib.uncertainty.calibrated.placebos import PlaceboSet, placebo_set
 from scpi_lib.uncertainty.groups import Span
 from scpi_lib.uncertainty.methods import METHODS
 from scpi_lib.uncertainty.scpi.conventions import conventions_of
 
 Units = tuple[str, ...]
-
-
-def largest(designs: list[Design]) -> tuple[int, int]:
-    """The most rows and the most donors of any design."""
-    rows = max(len(design.fitted) * len(design.features) for design in designs)
-    return rows, max(len(design.donors) for design in designs)
 
 
 @dataclass(frozen=True)
@@ -47,6 +39,7 @@ class Planner:
     scenario: Scenario
     layout: Layout
     designs: Designs
+    panel: Panel
     compute: ComputeOptions
     keep: Callable[[Any], str]
     planned_sets: dict[str, Job] = field(default_factory=dict)
@@ -66,7 +59,7 @@ class Planner:
         if not self.scenario.inference.sims:
             return plan
         if METHODS[self.scenario.inference.method].calibrated:
-            return self._with_placebos(plan)
+            return with_calibration(plan, self)
         return self._with_shards(plan, fit_of, per_shard)
 
     def _refuse_too_wide(self, unit: str, donors: int) -> None:
@@ -83,37 +76,10 @@ class Planner:
         if refused := [name for name, asked in parts.items() if asked]:
             raise ConfigError(
                 f"{unit} has {donors:,} donors, over the limit of {limits.DENSE_DONORS:,} for "
-                f"{' and '.join(refused)}. Up to {limits.DONORS:,} work with weights.backend: sdid "
-                "or did, or the simplex with inference.method: calibrated, and with the conformal "
+                f"{' and '.join(refused)}. Up to {limits.DONORS:,} work with weights.backend: forecast, "
+                "sdid or did, or the simplex with inference.method: calibrated, and with the conformal "
                 "test and the t-test. Or narrow them with design.donors."
             )
-
-    def _with_placebos(self, plan: ScenarioPlan) -> ScenarioPlan:
-        names: dict[str, dict[Pool, str]] = {unit: {} for unit in self.designs}
-        new: dict[str, PlaceboSet] = {}
-        for unit, designs in self.designs.items():
-            options = self.layout.options(self.scenario, unit).inference
-            for design in designs:
-                placebos = placebo_set(design, self.weights(unit), options.placebos, options.seed)
-                names[unit][design.pool] = name = content_key(placebos)
-                if name not in self.planned_sets:
-                    new.setdefault(name, placebos)
-        donors = max((len(placebos.design.donors) for placebos in new.values()), default=0)
-        size, waiting = sets_per_job(self.scenario.weights, self.compute, donors), list(new)
-        for batch in (waiting[first : first + size] for first in range(0, len(waiting), size)):
-            sets = {name: new[name] for name in batch}
-            job = Job(
-                self.keep(PlaceboTask(sets)),
-                tuple(batch),
-                *largest([placebos.design for placebos in sets.values()]),
-                directions=0,
-                repeats=max(len(placebos.sample) for placebos in sets.values()),
-            )
-            self.planned_sets.update(dict.fromkeys(batch, job))
-        jobs = {
-            self.planned_sets[name]: None for by_pool in names.values() for name in by_pool.values()
-        }
-        return replace(plan, placebo_sets=names, placebo_jobs=tuple(jobs))
 
     def _with_shards(self, plan: ScenarioPlan, fit_of: dict[str, str], size: int) -> ScenarioPlan:
         inputs = {unit: self._inputs(unit, fit_of[unit]) for unit in self.designs}
@@ -164,11 +130,29 @@ class Planner:
             needs=getattr(task, "needs", ()),
         )
 
-    def weights(self, unit: str) -> WeightOptions:
+    def weights(self, unit: str, tuned: bool = True) -> WeightOptions:
+        """A unit's options. A test must treat all units alike, so it takes them not `tuned`."""
+        return self._weights[self.layout.overrides.get(unit)][tuned]
+
+    @cached_property
+    def _weights(self) -> dict[str | None, tuple[WeightOptions, WeightOptions]]:
         """With the study's seed only where it matters, so that a new seed refits nothing else."""
-        weights = self.layout.options(self.scenario, unit).weights
-        seed = weights.seed + self.scenario.inference.seed
-        return replace(weights, seed=seed) if estimator_of(weights).seeded else weights
+        plain: dict[str | None, WeightOptions] = {}
+        designs: dict[str, list[Design]] = {}
+        texts: dict[str | None, str] = {}
+        for unit, by_pool in self.designs.items():
+            if (key := self.layout.overrides.get(unit)) not in plain:
+                weights = self.layout.options(self.scenario, unit).weights
+                seed = weights.seed + self.scenario.inference.seed
+                plain[key] = (
+                    replace(weights, seed=seed) if estimator_of(weights).seeded else weights
+                )
+                texts[key] = repr(weights)
+            designs.setdefault(texts[key], []).append(by_pool[0])
+        return {
+            key: (weights, estimator_of(weights).tuned(designs[texts[key]]))
+            for key, weights in plain.items()
+        }
 
     def _fit_task(self, units: Units) -> FitTask:
         parts = {u: (self.designs[u], self.weights(u)) for u in units}
@@ -193,7 +177,7 @@ class Planner:
 
     def _diagnoses(self, fit_of: dict[str, str], size: int) -> dict[str, tuple[Job, ...]]:
         def task(name: str, units: Units) -> DiagnosisTask:
-            parts = {u: (fit_of[u], self.weights(u)) for u in units}
+            parts = {u: (fit_of[u], self.weights(u, tuned=name == "leave_one_out")) for u in units}
             return DiagnosisTask(name, checks[name], parts)
 
         checks = self.scenario.tests.chosen(self.scenario.inference.seed)

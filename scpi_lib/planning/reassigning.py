@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 
-from scpi_lib.data.panel import Panel
 from scpi_lib.design.matrices import averaged_designs
 from scpi_lib.diagnostics.reassignment import Reassignment, reassignment
 from scpi_lib.errors import UnitError
 from scpi_lib.notices import notice
 from scpi_lib.options import PlaceboOptions
-from scpi_lib.planning.plan import Job, ScenarioPlan
-from scpi_lib.planning.planner import Planner, largest
+from scpi_lib.planning.plan import Job, ScenarioPlan, largest
+from scpi_lib.planning.planner import Planner
 from scpi_lib.tasks.diagnosing import ReassignmentTask
 from scpi_lib.uncertainty.groups import Member, Span
 
@@ -18,7 +17,7 @@ DRAWS = {True: 1999, False: 199}
 FITS_PER_JOB = {True: 200_000, False: 2_000}
 
 
-def tested(planner: Planner, panel: Panel, column: str, name: str, seed: int) -> Reassignment:
+def tested(planner: Planner, column: str, name: str, seed: int) -> Reassignment:
     """The test of a cohort (`column` is unit) or of a group. Raises UnitError if it has none."""
     scenario, layout = planner.scenario, planner.layout
     if column == "unit":
@@ -36,10 +35,16 @@ def tested(planner: Planner, panel: Panel, column: str, name: str, seed: int) ->
         group = Span.of(scenario).group(name, candidates)
         designs, length = [averaged[unit] for unit in group.members], group.length
     members = [
-        (design, layout.options(scenario, design.unit).design, planner.weights(design.unit))
+        (
+            design,
+            layout.options(scenario, design.unit).design,
+            planner.weights(design.unit, tuned=False),
+        )
         for design in designs
     ]
-    return reassignment(panel, members, layout.cohorts, length, seed, scenario.averages.weight)
+    return reassignment(
+        planner.panel, members, layout.cohorts, length, seed, scenario.averages.weight
+    )
 
 
 def blocks(problem: Reassignment, options: PlaceboOptions) -> list[ReassignmentTask]:
@@ -52,7 +57,7 @@ def blocks(problem: Reassignment, options: PlaceboOptions) -> list[ReassignmentT
     return [ReassignmentTask(problem, at, min(at + size, draws)) for at in range(0, draws, size)]
 
 
-def with_reassignments(plan: ScenarioPlan, planner: Planner, panel: Panel) -> ScenarioPlan:
+def with_reassignments(plan: ScenarioPlan, planner: Planner) -> ScenarioPlan:
     """The plan with the placebo tests of its cohorts and groups."""
     options = planner.scenario.tests.chosen(planner.scenario.inference.seed)["placebo"]
     cohorts = [unit for unit, by_pool in planner.designs.items() if by_pool[0].size > 1]
@@ -61,7 +66,7 @@ def with_reassignments(plan: ScenarioPlan, planner: Planner, panel: Panel) -> Sc
     for column, names in (("unit", cohorts), ("group", planner.layout.groups)):
         for name in names:
             try:
-                problem = tested(planner, panel, column, name, options.seed)
+                problem = tested(planner, column, name, options.seed)
             except UnitError as error:
                 notices.append(notice("test_skipped", None, "group", name=name, reason=error))
                 continue

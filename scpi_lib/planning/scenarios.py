@@ -52,15 +52,15 @@ def prepare_study(
             if key not in panels:
                 panels[key] = build_panel(table, scenario.data, columns, traits)
             panel = in_scope(panels[key], scenario)
-            layout, designs = lay_out(panel, scenario, files)
-            scenario_planner = planner(scenario, layout, designs)
+            layout, designs, studied = lay_out(panel, scenario, files)
+            scenario_planner = planner(scenario, layout, designs, studied)
             plan = scenario_planner.plan()
             if scenario.robustness.backtest:
                 plan = with_backtest(
                     plan, scenario_planner, panel, next(iter(panels.values())), files
                 )
             if scenario.tests.placebo:
-                plan = with_reassignments(plan, scenario_planner, panel)
+                plan = with_reassignments(plan, scenario_planner)
         except ScpiError as error:
             raise type(error)(f"{where}{error}") from None
         if shift := scenario.robustness.placebo_shift:

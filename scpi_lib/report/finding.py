@@ -11,7 +11,7 @@ from scpi_lib.figures.view import View
 from scpi_lib.report import scope
 from scpi_lib.report.digits import PERCENT, Digits
 from scpi_lib.report.scope import Record, Records, records
-from scpi_lib.tables.comparison import Backtested
+from scpi_lib.tables.comparison import FAILED, WHERE, Backtested
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,19 @@ class Finding:
             return "scpi_pkg's conventions make the interval of an average over units too short"
         return ""
 
+    @cached_property
+    def failure(self) -> str:
+        """The warning for a headline whose kind of interval has failed in the backtest."""
+        backtested, predictand = self.backtested, self.row["predictand"] if self.row else None
+        rows = [row for key, row in backtested.rows.items() if key[1] == predictand]
+        if not rows or backtested.shortfall(worst := max(rows, key=backtested.shortfall)) <= FAILED:
+            return ""
+        return (
+            f"Warning: this interval is probably too short. With {WHERE[worst['kind']]}, intervals "
+            f"like it contained the true effect in only {round(worst['coverage'] * worst['n']):,} of "
+            f"{counted(worst['n'], 'trial')}."
+        )
+
     def sentence(self) -> str:
         """The effect, its interval, and the units and periods that it is over."""
         row, outcome = self.row, self.view.outcome
@@ -85,6 +98,7 @@ class Finding:
             whom = f"{row['unit']} ({whom})" if row["n_units"] > 1 else row["unit"]
         elif row["group"] != "all":
             whom = f"group {row['group']} ({whom})"
+        whom += scope.weighted([row])
         if row["effect"] is None:
             return f"There is no post-treatment period with an effect for {whom}."
         span = scope.span(scope.periods(row, self.effects), row["predictand"] == "TAUS")
@@ -118,7 +132,7 @@ class Finding:
             yield f"No interval is given here, since {self.doubt}."
             return
         if self.row is not None and self.row["effect"] is not None:
-            yield self._ruled_out(self.row)
+            yield self.failure or self._ruled_out(self.row)
         notices = self.view.tables["notices"]
         if (notices["code"] == "undercoverage").any():
             return  # The units' intervals are known to be too short.

@@ -77,7 +77,11 @@ def methods(view: View) -> tuple[str, dict[str, str]]:
         len(pooled) > 0
         and f"{len(pooled)} fits are made jointly, with pooling at ν = {pooled.iloc[0]:.3g} "
         "(Ben-Michael, Feller and Rothstein 2022).",
-        *(_inference(options.inference) if effects["lower"].notna().any() else ()),
+        *(
+            _inference(options.inference, fits["n_rehearsals"].fillna(0))
+            if effects["lower"].notna().any()
+            else ()
+        ),
         view.imitates
         and "They follow scpi_pkg's conventions, under which unit averages under-cover.",
         tests and f"We also report {' and '.join(tests)}.",
@@ -120,6 +124,18 @@ def _design(view: View, design: DesignOptions, built: str) -> list[str]:
     ]
     if (early := -cells.groupby("unit")["event_time"].min()).max() > 0:
         sentences.append(f"They end {_range(early)} periods early, to allow for anticipation.")
+    if len(controls := view.tables["controls"]):
+        sentences.append(
+            f"We first remove the part of {listing(controls['control'], 20)}, by a regression with "
+            "unit and period effects on the untreated observations."
+        )
+    if len(rows := view.specific("factors").dropna()):
+        sums = rows.assign(total=rows["effect"] * rows["n_cells"]).groupby("factors")
+        means = (sums["total"].sum() / sums["n_cells"].sum())[sums.size() == sums.size().max()]
+        sentences.append(
+            f"The number of factors is {_range(fits['factors'].dropna())}. With {_range(means.index)} of them, the "
+            f"mean effect over all treated periods is {listing(f'{mean:.3g}' for mean in means)}."
+        )
     groups, paths = view.tables["groups"], view.effects("TSUA")
     weight = view.scenario.averages.weight
     if weight and len(groups):
@@ -139,18 +155,21 @@ def _estimator(weights: WeightOptions) -> Estimator:
         return estimator_of(weights)
     except ConfigError:
         absent = Estimator(weights)
-        absent.name = weights.backend
+        absent.name = "+".join(weights.backends)
         return absent
 
 
-def _inference(options: InferenceOptions) -> list[str]:
+def _inference(options: InferenceOptions, rehearsals: pd.Series) -> list[str]:
     if not options.sims:
         return []
     if METHODS[options.method].calibrated:
         return [
             f"The {100 * options.level:g}% intervals are calibrated on the donors: each is fitted "
-            "on the others in the same way, and its errors are rescaled to the treated unit. They "
-            "assume that, so scaled, a treated unit is as hard to predict as its donors."
+            "on the others in the same way, and its errors are rescaled to the treated unit.",
+            f"We repeat the estimate on {_range(rehearsals)} earlier dates for each unit, and widen an "
+            "interval if the errors there were larger than the donors' suggest."
+            if rehearsals.any()
+            else "They assume that, so scaled, a treated unit is as hard to predict as its donors.",
         ]
     sentences = [
         f"The {100 * (1 - options.u_alpha - options.e_alpha):g}% prediction intervals (Cattaneo, "

@@ -9,10 +9,9 @@ import jinja2
 
 from scpi_lib.figures.captions import CAPTIONS, STUDY
 from scpi_lib.figures.view import View
-from scpi_lib.options import MAIN
 from scpi_lib.report.content import MOST_LISTED, Content
 from scpi_lib.report.methods import methods
-from scpi_lib.report.scope import PLAIN_NAMES
+from scpi_lib.report.scope import PLAIN_NAMES, weighted
 from scpi_lib.report.summary import BACKTEST_CAVEAT
 from scpi_lib.report.units import unit_records
 
@@ -37,6 +36,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {
+        "weighted": weighted,
         "share": lambda value: f"{value:.0%}",
         "infinite": lambda text: text.replace("inf", "∞"),
         "shown_width": lambda png: round(_SHOWN * int.from_bytes(png[16:20])),
@@ -46,14 +46,17 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def render_report(views: dict[str, View], manifest: dict[str, Any], images: Images) -> str:
+def render_report(
+    views: dict[str, View], headline: str, manifest: dict[str, Any], images: Images
+) -> str:
     """The page. `images` gives the figures of a scenario, or of `STUDY`, as PNG by name."""
-    contents = {name: Content(view) for name, view in views.items()}
+    contents = {name: Content(views[name]) for name in dict.fromkeys([headline, *views])}
     return (
         _environment()
         .get_template("report.html")
         .render(
-            main=contents[MAIN],
+            main=contents[headline],
+            headline=headline,
             scenarios=contents,
             images={name: images(name) for name in views},
             compared=images(STUDY),

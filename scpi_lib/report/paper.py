@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from scpi_lib.report.digits import Digits
-from scpi_lib.report.scope import Record, Records, by_scenario
+from scpi_lib.report.scope import Record, Records, by_scenario, weighted
 
 MOST_UNITS = 40
 """With more treated units, the table keeps to the groups."""
@@ -41,14 +41,18 @@ def paper_tables(effects: Records) -> Iterator[PaperTable]:
         }
         units, first = by_kind["TAUS"], by_kind["TAUA"][0]["group"] if by_kind["TAUA"] else None
         panels = {
-            "Averages over units and time (TAUA)": [(row["group"], row) for row in by_kind["TAUA"]],
-            f"Group {first} by event time (TSUA)": [
+            f"Averages over units and time (TAUA){weighted(by_kind['TAUA'])}": [
+                (row["group"], row) for row in by_kind["TAUA"]
+            ],
+            f"Group {first} by event time (TSUA){weighted(by_kind['TSUA'])}": [
                 (r["event_time"], r) for r in by_kind["TSUA"] if r["group"] == first
             ],
-            "Averages over time (TAUS)": [
+            f"Averages over time (TAUS){weighted(units)}": [
                 (row["unit"], row) for row in units if len(units) <= MOST_UNITS
             ],
-            "By period (TSUS)": [(row["time"], row) for row in by_kind["TSUS"] if len(units) == 1],
+            f"By period (TSUS){weighted(units)}": [
+                (row["time"], row) for row in by_kind["TSUS"] if len(units) == 1
+            ],
         }
         shown = [row for rows in panels.values() for _, row in rows]
         levels = "/".join(
@@ -135,7 +139,9 @@ def markdown(effects: Records) -> str:
     for table in paper_tables(effects):
         rows = [table.header, ["---", "--:", ":-:", ":-:"][: len(table.header)]]
         for title, panel in table.panels.items():
-            rows.append([f"**{escaped(title)}**", *[""] * (len(table.header) - 1)])
+            rows.append(
+                [f"**{escaped(' '.join(title.split()))}**", *[""] * (len(table.header) - 1)]
+            )
             rows += [[escaped(name), *numbers] for name, *numbers in panel]
         lines += [
             f"### {escaped(table.caption)}",

@@ -30,6 +30,18 @@ def by_scenario(rows: Records) -> dict[str, Records]:
     return found
 
 
+def headline_first(rows: Records, headline: str) -> Records:
+    """A table's rows, with those of one scenario before the others."""
+    return sorted(rows, key=lambda row: row["scenario"] != headline)
+
+
+def weighted(rows: Records) -> str:
+    """`, weighted by population` if that is true of any of these averages."""
+    return next(
+        (f", weighted by {row['weighted_by']}" for row in rows if row.get("weighted_by")), ""
+    )
+
+
 def treated_units(effects: Records) -> int:
     """How many units one scenario has fitted. A cohort counts by its size."""
     return sum(row["n_units"] or 0 for row in effects if row["predictand"] == "TAUS")

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 from scpi_lib.core.names import counted
 from scpi_lib.notices import catalog
+from scpi_lib.options import MAIN
 from scpi_lib.report import scope
 from scpi_lib.report.digits import PERCENT, Digits
 from scpi_lib.report.scope import PLAIN_NAMES, Records
@@ -34,7 +35,7 @@ def _averages(effects: Records, digits: Digits) -> Iterator[str]:
             ]
         )
     if table:
-        yield f"Effect, {PLAIN_NAMES[kind]}:"
+        yield f"Effect, {PLAIN_NAMES[kind]}{scope.weighted(rows)}:"
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for cells in table:
         padded = zip(cells, "<>><<", widths, strict=True)
@@ -64,22 +65,29 @@ def _scenario(effects: Records, notices: Records, backtest: Records) -> Iterator
         yield _backtest_line([row for row in backtest if row["kind"] == kind], digits)
     if codes := Counter(row["code"] for row in notices):
         yield "Notices: " + ", ".join(f"{code} ({n:,})" for code, n in codes.items())
-    if any(row["level"] and not METHODS[row["method"]].calibrated for row in effects):
-        grave = (entry for code, entry in catalog().items() if code in codes)
-        yield from (f"Warning: {e.brief}" for e in grave if e.brief and e.severity == "warning")
+    paper = any(row["level"] and not METHODS[row["method"]].calibrated for row in effects)
+    for code, entry in catalog().items():
+        if (
+            code in codes
+            and entry.brief
+            and entry.severity == "warning"
+            and (paper or code != "perfect_fit")
+        ):
+            yield f"Warning: {entry.brief}"
     yield from (f"Warning: {row['message']}" for row in notices if row["code"] == "undercoverage")
 
 
-def summary_text(table: Callable[[str], Records]) -> str:
-    """Each scenario's time-averaged effects, its backtest and its notices."""
+def summary_text(table: Callable[[str], Records], headline: str = MAIN) -> str:
+    """Each scenario's time-averaged effects, its backtest and its notices; the `headline` first."""
     effects, notices, backtest = (
         scope.by_scenario(table(name)) for name in ("effects", "notices", "backtest")
     )
     lines = []
-    for name in effects | notices:
+    for name in sorted(effects | notices, key=lambda name: name != headline):
         of_scenario = [rows.get(name, []) for rows in (effects, notices, backtest)]
         lines.append(
             f"Scenario {name}: {counted(scope.treated_units(of_scenario[0]), 'treated unit')}"
+            + " (the headline)" * (name == headline != MAIN)
         )
         lines += [f"  {line}" for line in _scenario(*of_scenario)]
     if any(row["kind"] == "donors" for rows in backtest.values() for row in rows):

@@ -16,7 +16,7 @@ from scpi_lib.tables.comparison import better_scenario
 POOR_FIT = 0.5
 """A fit is poor if it leaves more than this share of the unit's pre-treatment variance,"""
 OUTLYING_FIT = 3
-"""or if its RMSPE is over this many times the median unit's."""
+"""or if its RMSPE is over this many times the median unit's, or the donors' upper quartile."""
 MOST_NOTICES = 3
 _WHERE = {"donors": "on the donors", "dates": "on earlier dates"}
 
@@ -36,9 +36,12 @@ def poor_fits(view: View) -> list[str]:
     series = view.specific("series").dropna(subset=["observed", "synthetic"])
     variance = series[series["event_time"] < 0].groupby("unit")["observed"].var(ddof=0)
     fits = view.specific("fits").query("not perfect_fit")
-    rmspe = fits.set_index("unit")["rmspe_pre"].sort_values(ascending=False)
+    fits = fits.set_index("unit").sort_values("rmspe_pre", ascending=False)
+    rmspe, usual = fits["rmspe_pre"], fits["rmspe_donors"].fillna(math.inf)
+    # Donors that are fitted exactly set no standard.
+    usual = usual.where(usual > 1e-6 * rmspe, math.inf).clip(upper=rmspe.median())
     unexplained = rmspe**2 > POOR_FIT * variance.reindex(rmspe.index)
-    return list(rmspe.index[unexplained | (rmspe > OUTLYING_FIT * rmspe.median())])
+    return list(rmspe.index[unexplained | (rmspe > OUTLYING_FIT * usual)])
 
 
 def _fit(finding: Finding) -> Line:
@@ -50,7 +53,9 @@ def _fit(finding: Finding) -> Line:
     if not poor:
         return Line("Fit", f"{text} No fit stands out as poor.")
     which = f" for {len(poor):,} of {len(fits):,}: {listing(poor, 3)}" if len(fits) > 1 else ""
-    advice = "Try more donors" + ("" if finding.view.calibrated else " or weights.backend: sdid")
+    advice = "Try more donors" + (
+        "" if finding.view.calibrated else " or weights.backend: forecast"
+    )
     advice += ", or leave them out with design.treated.exclude." if len(fits) > 1 else "."
     return Line("Fit", f"{text} The fit is poor{which}.", advice, True)
 
@@ -149,8 +154,12 @@ def _backtest(finding: Finding, others: Mapping[str, Finding]) -> Line:
     )
     surest = found.surest
     text = f"Where the true effect is zero, intervals like this one contained it in {held}."
-    if math.isfinite(surest["length_ratio"]):
-        text += f" They were {surest['length_ratio']:.1f} times as long as needed."
+    ratios = [
+        f"{row['length_ratio']:.1f}{' times as long as needed' * (not at)} {_WHERE[kind]}"
+        for at, (kind, row) in enumerate(found.average.items())
+        if all(math.isfinite(row["length_ratio"]) for row in found.average.values())
+    ]
+    text += f" They were {', and '.join(ratios)}." * bool(ratios)
     short = records(notices[notices["code"] == "undercoverage"])
     short.sort(key=lambda row: facts_of(row["facts"]).get("predictand") != surest["predictand"])
     advice = short[0]["message"] if short else _remedy(finding, surest, others)

@@ -16,6 +16,7 @@ STAGES = {
     "fit_unit": "Fitting weights",
     "simulate_shard": "Simulating",
     "fit_placebos": "Fitting placebos",
+    "rehearse": "Rehearsing",
     "diagnose_unit": "Tests and checks",
     "reassign_dates": "Group placebos",
     "backtest_laws": "Backtest",

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from scpi_lib.report.paper import latex, markdown
+from scpi_lib.report.scope import headline_first
 from scpi_lib.report.summary import summary_text
 from scpi_lib.storage import store
 from scpi_lib.storage.arrow import is_table, to_arrow, write_table
@@ -31,8 +32,10 @@ def publish_tables(
         for path in folder.tables([name]):
             if is_table(path, name):
                 Path(path).unlink()
-    effects = tables["effects"].to_pylist()
-    summary = summary_text(lambda name: effects if name == "effects" else tables[name].to_pylist())
+    effects = headline_first(tables["effects"].to_pylist(), study.headline)
+    summary = summary_text(
+        lambda name: effects if name == "effects" else tables[name].to_pylist(), study.headline
+    )
     write_text(folder.summary, summary + "\n")
     for path, text in zip(folder.paper_tables, (latex(effects), markdown(effects)), strict=True):
         write_text(path, text)

@@ -12,6 +12,7 @@ RESULTS = {
     "simulate_shard": "draws",
     "diagnose_unit": "diagnoses",
     "fit_placebos": "placebos",
+    "rehearse": "rehearsals",
     "backtest_laws": "backtests",
     "reassign_dates": "reassignments",
 }

@@ -26,6 +26,7 @@ def manifest(study: Study, checksums: dict[str, str]) -> dict[str, Any]:
         "output": study.output,
         **scenarios.pop(MAIN),
         "scenarios": scenarios,
+        "headline": study.headline,
         "compute": asdict(study.compute),
     }
     versions = {

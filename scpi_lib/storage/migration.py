@@ -6,12 +6,15 @@ from typing import Any
 import pyarrow as pa
 
 from scpi_lib.notices import severity
+from scpi_lib.options import MAIN
 
 _FORMERLY = {"method": "scpi", "pool": "never_treated"}
 """The one value that a column could have had."""
 
 
-def with_later_columns(name: str, stored: dict[str, pa.Table], today: pa.Table | None) -> pa.Table:
+def with_later_columns(
+    name: str, stored: dict[str, pa.Table], today: pa.Table | None, config: dict[str, Any]
+) -> pa.Table:
     """A stored table with the columns that later releases have added."""
     table = stored[name]
     for field in today.schema if today is not None else ():
@@ -21,6 +24,14 @@ def with_later_columns(name: str, stored: dict[str, pa.Table], today: pa.Table |
                 values = _unit_counts(table.to_pylist())
             elif field.name == "severity":
                 values = list(map(severity, table["code"].to_pylist()))
+            elif field.name == "weighted_by":
+                scenarios = {MAIN: config, **config["scenarios"]}
+                values = [
+                    scenarios[row["scenario"]].get("averages", {}).get("weight")
+                    if row["group"] or row["n_units"] > 1
+                    else None
+                    for row in table.to_pylist()
+                ]
             elif field.name == "share":
                 values = _shares(table.to_pylist(), stored["effects"].to_pylist())
             table = table.append_column(field, pa.array(values, field.type))

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from scpi_lib.core import limits
-from scpi_lib.core.names import hint
+from scpi_lib.core.names import find, hint
 from scpi_lib.data.periods import DateStyle, parse_period
 from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import (
@@ -185,6 +185,10 @@ def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
     joint = inference.unit_average_bound == "joint" or weights.pooled
     if joint and inference.w_bounds != (None, None):
         yield "inference.w_bounds is for single units' bounds, not for pooled or joint ones."
+    if find(scenario.data.outcome, options.design.controls):
+        yield "design.controls lists the outcome, which would leave nothing to estimate."
+    if options.design.controls and options.design.P is not None:
+        yield "design.controls changes the donors' outcomes, which design.P replaces. Give one."
     if options.design.features == ():
         yield "design.features is empty. Leave it out to match on the outcome."
     tests, robustness = scenario.tests, scenario.robustness

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from scpi_lib.core.names import hint
 from scpi_lib.errors import ConfigError
-from scpi_lib.estimators.registry import estimator_class
+from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import (
     MAIN,
     Capability,
@@ -56,13 +58,18 @@ def resolve_config(config: Mapping[str, Any]) -> Study:
                     f"scenarios.{name}.data.{key}: all scenarios read one file in one way. "
                     f"A scenario may change {', '.join(_SCENARIO_DATA)}."
                 )
-    return Study(typed.output, scenarios, typed.compute)
+    if typed.headline not in scenarios:
+        raise ConfigError(
+            f'headline: there is no scenario "{typed.headline}". {hint(typed.headline, scenarios)}'
+        )
+    return Study(typed.output, scenarios, typed.compute, typed.headline)
 
 
 def stored_study(config: Raw) -> Study:
     """The study of a manifest. It is spelt out and was checked, so it needs no estimator."""
     typed = validate(config)
-    return Study(typed.output, {MAIN: _as_scenario(typed), **typed.scenarios}, typed.compute)
+    scenarios = {MAIN: _as_scenario(typed), **typed.scenarios}
+    return Study(typed.output, scenarios, typed.compute, typed.headline)
 
 
 def _as_scenario(typed: Scenario) -> Scenario:
@@ -107,7 +114,7 @@ def _drop_unusable(merged: Raw, override: Raw) -> None:
     given = {section: override.get(section) or {} for section in _UNIT_SECTIONS}
     unusable = []
     if "backend" in given["weights"]:
-        kind = estimator_class(chosen_backend(merged["weights"]))
+        kind = _declared(merged["weights"])
         unusable += [
             key for r in REQUIREMENTS if r.capability not in kind.supports for key in r.keys
         ]
@@ -120,14 +127,19 @@ def _drop_unusable(merged: Raw, override: Raw) -> None:
     if METHODS[_method(given)].calibrated:
         unusable += [f"inference.{key}" for key in _PAPER_ONLY]
     elif "method" in given["inference"]:
-        unusable.append("inference.placebos")
+        unusable += ["inference.placebos", "inference.rehearsals"]
     for section, key in (path.split(".") for path in unusable):
         if key not in given[section] and key in (merged.get(section) or {}):
             merged[section] = {name: v for name, v in merged[section].items() if name != key}
 
 
+def _declared(weights: Raw) -> Estimator:
+    """The estimator that a section's backend names, with default options."""
+    return estimator_of(WeightOptions(backend=chosen_backend(weights)))
+
+
 def _method(raw: Raw) -> str:
-    supports = estimator_class(chosen_backend(raw.get("weights") or {})).supports
+    supports = _declared(raw.get("weights") or {}).supports
     return str((raw.get("inference") or {}).get("method", default_method(supports)))
 
 

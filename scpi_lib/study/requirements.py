@@ -27,6 +27,7 @@ class Requirement:
     """Given a unit's options and the outcome."""
     keys: tuple[str, ...] = ()
     """Those that an override stops inheriting when it names an estimator without the capability."""
+    remedy: str = ""
 
 
 def _covariates(options: UnitOptions) -> set[str]:
@@ -71,6 +72,7 @@ REQUIREMENTS = (
         "design.cov_adj",
         Capability.COVARIATES,
         lambda options, _: _covariates(options) - {"constant"},
+        remedy="Adjust for data columns with design.controls, which works with every estimator.",
     ),
     Requirement(
         "A constant under `design`",
@@ -96,16 +98,16 @@ def refusal(option: str, capability: Capability, estimator: Estimator, remedy: s
 def unsupported(estimator: Estimator, options: UnitOptions, scenario: Scenario) -> Iterator[str]:
     """The refusal of each thing that a unit's options ask of its estimator in vain."""
     asked = {
-        needed.option: needed.capability
+        needed.option: (needed.capability, needed.remedy)
         for needed in REQUIREMENTS
         if needed.is_set(options, scenario.data.outcome)
     }
-    asked |= {f"tests.{name}": TESTS_NEED[name] for name in scenario.tests.chosen(0)}
+    asked |= {f"tests.{name}": (TESTS_NEED[name], "") for name in scenario.tests.chosen(0)}
     if scenario.robustness.leave_one_out:
-        asked["robustness.leave_one_out"] = Capability.PLACEBOS
-    for option, capability in asked.items():
+        asked["robustness.leave_one_out"] = Capability.PLACEBOS, ""
+    for option, (capability, remedy) in asked.items():
         if capability not in estimator.supports:
-            yield refusal(option, capability, estimator)
+            yield refusal(option, capability, estimator, remedy)
     method, usual = options.inference.method, default_method(frozenset(estimator.supports))
     if METHODS[method].needs not in estimator.supports and (
         options.inference.sims or method != usual

@@ -6,12 +6,17 @@ from scpi_lib.errors import ConfigError
 from scpi_lib.study.validation import validate, with_alphas
 from scpi_lib.uncertainty.methods import METHODS
 
-BACKEND = "sdid"
+BACKEND = "forecast"
+BESIDE = {"paper": {"weights": {"backend": "outcome"}, "inference": {"method": "scpi"}}}
+"""The scenario that `estimate` keeps beside it."""
 _NAME_AN_ESTIMATOR = {"backend", "constraint", "given", "augment", "V", "predictors"}
 
 
-def recommended(arguments: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
-    """`config` with the `arguments` that are given, and with that method unless they choose one."""
+def recommended(arguments: dict[str, Any], config: dict[str, Any]) -> list[dict[str, Any]]:
+    """`config` with the `arguments` that are given, and with that method unless they choose one.
+
+    It then has the paper's method beside it, and a second config lacks that, for data that it refuses.
+    """
     validate(with_alphas(config))
     merged = dict(config)
     for section, values in arguments.items():
@@ -25,4 +30,6 @@ def recommended(arguments: dict[str, Any], config: dict[str, Any]) -> dict[str, 
     calibrated = method is None or METHODS[method].calibrated
     if not _NAME_AN_ESTIMATOR & set(merged["weights"]) and calibrated:
         merged["weights"]["backend"] = BACKEND
-    return merged
+        if "scenarios" not in merged:
+            return [merged | {"scenarios": BESIDE}, merged]
+    return [merged]

@@ -26,6 +26,7 @@ class Study:
     output: str
     scenarios: dict[str, Scenario]
     compute: ComputeOptions
+    headline: str = MAIN
 
     @property
     def data(self) -> DataOptions:

@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from scpi_lib.core.names import find
 from scpi_lib.data.timeline import Kind, Timeline
 from scpi_lib.design.layout import Layout
@@ -74,7 +76,9 @@ def assemble(scenario: Scenario, layout: Layout, results: TaskResults) -> Scenar
     )
     for estimates in estimated.estimates:
         start = adoption.get(estimates.of.unit)
-        rows.add_estimates(estimates, start, scenario.inference.method, logged)
+        rows.add_estimates(
+            estimates, start, scenario.inference.method, logged, scenario.averages.weight
+        )
         if (multiples := scenario.robustness.sensitivity) and estimates.of.table == "effects":
             add_sensitivity(rows, estimates, start, multiples)
     if scenario.robustness.leave_one_out:
@@ -82,6 +86,11 @@ def assemble(scenario: Scenario, layout: Layout, results: TaskResults) -> Scenar
     notices += add_tests(rows, scenario, list(requested.units), requested.groups, results)
     for group in requested.groups.values():
         rows.add_group(group)
+    if controls := layout.controls:
+        errors = np.sqrt(np.diag(controls.covariance))
+        rows.add(
+            "controls", control=controls.names, coefficient=controls.coefficients, std_error=errors
+        )
     roles = [
         "skipped" if role == "treated" and unit not in adoption else role
         for unit, role in zip(layout.roles.unit, layout.roles.role, strict=True)

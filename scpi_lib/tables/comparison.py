@@ -18,7 +18,7 @@ SHORTER = 0.75
 FAILED, DOUBTFUL = 2.0, 1.0
 """Shortfalls of coverage, in standard errors: for a warning, and for not being recommended."""
 _OF_UNITS, _OF_GROUPS = ("TSUS", "TAUS"), ("TSUA", "TAUA")
-_WHERE = {"donors": "made-up laws on the donors", "dates": "adoption moved earlier"}
+WHERE = {"donors": "made-up laws on the donors", "dates": "adoption moved earlier"}
 _NO_REMEDY = (
     "No scenario does better: read the intervals as too short, and try other donors, a shorter "
     "design.horizon or a higher level."
@@ -98,7 +98,7 @@ def verdicts(scenarios: Mapping[str, Backtested]) -> Iterator[tuple[str, Notice]
         untried = method.alternative if len(tried) == 1 else ""
         for (kind, predictand), row in judged.rows.items():
             by_unit, remedy = predictand in _OF_UNITS, ""
-            facts = {"kind": kind, "where": _WHERE[kind], "predictand": predictand}
+            facts = {"kind": kind, "where": WHERE[kind], "predictand": predictand}
             facts["level"] = row["level"]
             if better := better_scenario(name, row, scenarios):
                 scores, facts["better"] = scenarios[better].rows[kind, predictand], better

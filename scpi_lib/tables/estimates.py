@@ -11,6 +11,7 @@ from scpi_lib.core.arrays import Floats
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import DataError, Notice
 from scpi_lib.options import Scenario
+from scpi_lib.uncertainty.adjustments import Adjustments
 from scpi_lib.uncertainty.averages import OF_UNITS, RequestedPredictands
 from scpi_lib.uncertainty.groups import Member, Span, form_groups
 from scpi_lib.uncertainty.intervals import Intervals, TaskResults
@@ -41,6 +42,7 @@ def estimate(
     requested, left_out = _survey(scenario, layout, results)
     method = pkgutil.resolve_name(METHODS[scenario.inference.method].intervals)
     intervals: Intervals = method(scenario, layout, requested, results)
+    adjustments = Adjustments(layout, METHODS[scenario.inference.method].calibrated)
     points: dict[Predictand, Floats] = {}
     for unit in layout.lengths:
         fitted, reported = results.fits(unit), []
@@ -48,18 +50,25 @@ def estimate(
             predictands = requested.of_unit(unit) if fit is fitted.specific else []
             if fit.design.in_averages:
                 predictands += [p for p in requested.of_groups if unit in p.units]
-            outcomes = np.array([fit.design.y, fit.synthetic])[:, fit.design.post]
+            outcomes = np.array(fit.design.as_observed(fit.synthetic))[:, fit.design.post]
             for predictand in predictands:
                 points[predictand] = points.get(predictand, 0.0) + predictand.part(unit, outcomes)
+            adjustments.add(fit, predictands)
             reported.append(intervals.add(fit, predictands))
         on_unit(unit, fitted, reported)
     of_units = [p for kind in OF_UNITS for p in points if p.unit and p.kind == kind]
-    estimates = [
-        rows
-        for predictand in (*of_units, *requested.of_groups)
-        for rows in predictand.estimates(points[predictand], intervals.margins(predictand))
-    ]
-    return Estimated(requested, estimates, intervals.notices(estimates), left_out)
+    estimates, unadjusted = list[Estimates](), list[Estimates]()
+    for predictand in (*of_units, *requested.of_groups):
+        margins = intervals.margins(predictand)
+        adjusted = adjustments.applied(predictand, margins)
+        rows = list(predictand.estimates(points[predictand], adjusted))
+        estimates += rows
+        # The method explains only the intervals that it has withheld itself.
+        unadjusted += (
+            predictand.estimates(points[predictand], margins) if layout.confounders else rows
+        )
+    notices = [*adjustments.notices, *intervals.notices(unadjusted)]
+    return Estimated(requested, estimates, notices, left_out)
 
 
 def _survey(

@@ -17,7 +17,7 @@ from scpi_lib.tables.assemble import ScenarioTables, assemble
 from scpi_lib.tables.backtest import Scores
 from scpi_lib.tables.estimates import estimate
 from scpi_lib.tables.rows import Rows
-from scpi_lib.uncertainty.calibrated.placebos import Placebos
+from scpi_lib.uncertainty.calibrated.placebos import Placebos, Rehearsed
 from scpi_lib.uncertainty.predictands import Predictand
 from scpi_lib.weights.fit import UnitFits
 
@@ -65,7 +65,12 @@ class CachedResults:
         return _stacked(shards) if shards else None
 
     def placebos(self, unit: str, pool: Pool) -> Placebos:
-        name = self.plan.placebo_sets[unit][pool]
+        return self.placebo_set(self.plan.placebo_sets[unit][pool])
+
+    def rehearsed(self) -> list[Rehearsed]:
+        return [w for job in self.plan.rehearsals for w in self.cache.result("rehearse", job.key)]
+
+    def placebo_set(self, name: str) -> Placebos:
         return self.sets(self.placebo_jobs[name].key)[name]
 
     def reassigned(self, column: str, name: str) -> list[Any]:

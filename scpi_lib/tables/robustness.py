@@ -56,8 +56,9 @@ def _add_without_each(
     sums = np.zeros((len(donors) + 1, len(predictand.names)))
     for fit, paths in refits:
         design = fit.design
-        outcomes = np.vstack([np.tile(fit.synthetic, (len(donors), 1)), design.y])
-        outcomes[[row_of[donor] for donor in design.donors]] = paths
+        synthetic = np.tile(fit.synthetic, (len(donors), 1))
+        synthetic[[row_of[donor] for donor in design.donors]] = paths
+        outcomes = np.vstack(design.as_observed(synthetic)[::-1])
         sums += predictand.part(design.unit, outcomes[:, design.post])
     shown = predictand.has_shares & ~((predictand.event_time < 0) & (predictand.unit is None))
     times = [None if np.isnan(time) else int(time) for time in predictand.event_time[shown]]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from scpi_lib.core.arrays import rms
+from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
 from scpi_lib.notices import severity
 from scpi_lib.tables.percents import percents
@@ -21,6 +22,13 @@ Columns = dict[str, list[Any]]
 def as_records(columns: Columns) -> list[dict[str, Any]]:
     """A table's rows."""
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _plain_rmspe(design: Design) -> float:
+    """Without placebos: the donors' upper quartile, if each followed their mean at its own level."""
+    donors = design.donor_outcomes[design.complete(design.outcome)]
+    errors = np.sort((donors - donors.mean(axis=1, keepdims=True)).std(axis=0))
+    return float(errors[3 * len(errors) // 4] * len(errors) / (len(errors) - 1))
 
 
 class Rows:
@@ -50,7 +58,12 @@ class Rows:
             self.add("notices", **vars(notice), severity=severity(notice.code))
 
     def add_estimates(
-        self, estimates: Estimates, adoption: int | None, method: str, logged: bool
+        self,
+        estimates: Estimates,
+        adoption: int | None,
+        method: str,
+        logged: bool,
+        weight: str | None,
     ) -> None:
         """Append to `effects` or `cumulative`. A sum of log effects has no percent."""
         columns = {
@@ -58,7 +71,15 @@ class Rows:
         }
         if not (logged and estimates.of.table == "cumulative"):
             columns |= percents(columns, logged)
-        self.add(estimates.of.table, **estimates.keys(adoption), **columns, method=method)
+        self.add(
+            estimates.of.table,
+            **estimates.keys(adoption),
+            **columns,
+            method=method,
+            weighted_by=weight
+            if estimates.of.group or estimates.columns["n_units"].max() > 1
+            else None,
+        )
 
     def add_group(self, group: Group) -> None:
         """Append to `groups`."""
@@ -77,7 +98,10 @@ class Rows:
             "time": design.start + np.arange(len(design.y)),
             "event_time": design.event_time,
         }
-        self.add("series", **periods, observed=design.y, synthetic=fit.synthetic)
+        observed, synthetic = design.as_observed(fit.synthetic)
+        self.add("series", **periods, observed=observed, synthetic=synthetic)
+        for table, columns in fit.tables.items():
+            self.add(table, **key, **columns)
         balance = {"treated": means[:, 0], "donor_mean": means[:, 1:].mean(axis=1)}
         if fit.w is not None:
             self.add("weights", **key, donor=design.donors, weight=fit.w)
@@ -97,7 +121,8 @@ class Rows:
             n_pre=len(fit.pre_gaps),
             rmspe_pre=rms(fit.pre_gaps),
             perfect_fit=fit.nearly_perfect,
-            **details,
+            **{"rmspe_donors": None if "rmspe_donors" in details else _plain_rmspe(design)}
+            | details,
             **fit.details,
         )
 

@@ -29,6 +29,8 @@ TABLES: dict[str, dict[str, str]] = {
         "method": TEXT,
         "n_units": INTEGER,
         **_numbers("percent percent_lower percent_upper lower_across_units upper_across_units"),
+        "widening": NUMBER,
+        "weighted_by": TEXT,
     },
     "weights": {**_FIT, "donor": TEXT, "weight": NUMBER},
     "series": {**_FIT, "time": PERIOD, "event_time": INTEGER, **_numbers("observed synthetic")},
@@ -46,6 +48,9 @@ TABLES: dict[str, dict[str, str]] = {
         "constraint": TEXT,
         "nu": NUMBER,
         "serial_lags": INTEGER,
+        "n_rehearsals": INTEGER,
+        "rmspe_donors": NUMBER,
+        "factors": INTEGER,
     },
     "coefficients": {**_FIT, "feature": TEXT, "covariate": TEXT, "value": NUMBER},
     "units": {
@@ -92,6 +97,8 @@ TABLES |= {
     },
     "lto_curves": {"unit": TEXT, **_numbers("effect p_value")},
     "time_weights": {**_FIT, "event_time": INTEGER, "time": PERIOD, "weight": NUMBER},
+    "controls": {"control": TEXT, **_numbers("coefficient std_error")},
+    "factors": {**_FIT, "factors": INTEGER, **_numbers("cv_error effect"), "n_cells": INTEGER},
     "backtest": {
         "kind": TEXT,
         "predictand": TEXT,
@@ -116,10 +123,14 @@ def tables_of(study: Study) -> list[str]:
             ),
             "placebo_gaps": scenario.tests.placebo,
             "lto_curves": scenario.tests.lto,
-            "time_weights": any(
-                "time_weights" in estimator_of(unit.weights).tables
-                for unit in (scenario, *scenario.units.values())
-            ),
+            **{
+                table: any(
+                    table in estimator_of(unit.weights).tables
+                    for unit in (scenario, *scenario.units.values())
+                )
+                for table in ("time_weights", "factors")
+            },
+            "controls": scenario.design.controls,
             "backtest": scenario.robustness.backtest,
             "cumulative": scenario.averages.cumulative,
             "pooling": scenario.weights.nu == "auto",

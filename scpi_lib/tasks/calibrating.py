@@ -1,8 +1,8 @@
-"""The task of a `fit_placebos` job."""
+"""The tasks of `fit_placebos` and `rehearse` jobs."""
 
 from dataclasses import dataclass
 
-from scpi_lib.uncertainty.calibrated.placebos import Placebos, PlaceboSet
+from scpi_lib.uncertainty.calibrated.placebos import Placebos, PlaceboSet, Rehearsal, Rehearsed
 
 
 @dataclass(frozen=True)
@@ -14,3 +14,14 @@ class PlaceboTask:
     def run(self) -> dict[str, Placebos]:
         """Each set's errors."""
         return {name: placebos.run() for name, placebos in self.sets.items()}
+
+
+@dataclass(frozen=True)
+class RehearsalTask:
+    """Some earlier windows of treated units."""
+
+    windows: tuple[Rehearsal, ...]
+
+    def run(self) -> tuple[Rehearsed, ...]:
+        """Each window's errors."""
+        return tuple(window.run() for window in self.windows)

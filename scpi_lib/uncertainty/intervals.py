@@ -1,6 +1,7 @@
 """What an interval method is: it takes one fit after another, and any predictand of them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, Protocol
 
 from scpi_lib.design.layout import Layout
@@ -8,7 +9,7 @@ from scpi_lib.errors import Notice
 from scpi_lib.options import Pool, Scenario
 from scpi_lib.solvers.problem import Extremes
 from scpi_lib.uncertainty.averages import RequestedPredictands
-from scpi_lib.uncertainty.calibrated.placebos import Placebos
+from scpi_lib.uncertainty.calibrated.placebos import Placebos, Rehearsed
 from scpi_lib.uncertainty.predictands import Columns, Estimates, Predictand
 from scpi_lib.weights.fit import Fit, UnitFits
 
@@ -20,6 +21,8 @@ class TaskResults(Protocol):
     def draws(self, unit: str, pool: Pool) -> Extremes: ...
     def joint_draws(self, predictand: Predictand) -> Extremes | None: ...
     def placebos(self, unit: str, pool: Pool) -> Placebos: ...
+    def placebo_set(self, name: str) -> Placebos: ...
+    def rehearsed(self) -> Iterable[Rehearsed]: ...
     def reassigned(self, column: str, name: str) -> list[Any]: ...
     def diagnosis(self, name: str, unit: str) -> dict[Pool, Any]: ...
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from scpi_lib.core import limits
 from scpi_lib.core.arrays import Floats, Ints, Mask
 from scpi_lib.design.matrices import BUILT_IN_COVARIATES, Design
 from scpi_lib.errors import UnitError
@@ -17,6 +18,7 @@ from scpi_lib.weights.weighting import square_root_of_v
 
 MOST_IN_A_GRAM = 1_000
 """The compiled batch of simplex fits holds a matrix of units by units."""
+_TREATED_AT_ONCE = 100
 _DOMINANT = 0.999
 """A unit with this share of a sum of squares cannot be subtracted from it accurately."""
 
@@ -45,12 +47,27 @@ def refitted_gaps(
     return gaps
 
 
+def cohort_gaps(
+    design: Design, placebos: Callable[[Design, Ints, Mask], Floats], count: int
+) -> Floats:
+    """The gaps of the first `count` columns, as placebos to which all of those are barred."""
+    donors, parts = np.arange(count, len(design.donors) + 1), []
+    for part in np.array_split(np.arange(count), -(-count // _TREATED_AT_ONCE)):
+        barred = np.tile(np.arange(len(part) + len(donors)) < len(part), (len(part), 1))
+        parts.append(
+            placebos(design.with_units(np.append(part, donors)), np.arange(len(part)), barred)
+        )
+    return np.vstack(parts)
+
+
 def simplex_gaps(
     design: Design, options: WeightOptions, targets: Ints, barred: Mask | None
 ) -> tuple[Floats, Mask] | None:
     """Plain simplex gaps from the compiled solver, and which of them are certain."""
     count = len(design.donors) + 1
-    if not shares_matching(design, options) or (barred is None and count > MOST_IN_A_GRAM):
+    if not shares_matching(design, options) or count > (
+        MOST_IN_A_GRAM if barred is None else limits.DENSE_DONORS + 1
+    ):
         return None
     barred = np.eye(count, dtype=bool)[targets] if barred is None else barred
     from scpi_lib.solvers.batch import simplex_fits
@@ -84,6 +101,25 @@ def sdid_gaps(design: Design, options: WeightOptions, targets: Ints) -> tuple[Fl
     if options.time_weights == "mean" and np.isnan(values[design.post]).any():
         done[:] = False  # Which periods the mean takes depends on who the donors are.
     return gaps, done
+
+
+def sdid_cohort_gaps(design: Design, options: WeightOptions, count: int) -> Floats | None:
+    """The first `count` columns share their donors, hence their penalty and their time weights."""
+    every = sdid.with_intercepts(design)
+    first = every.with_units(np.append(0, np.arange(count, len(design.donors) + 1)))
+    root_v = square_root_of_v(first, options)
+    alone, matching = Matching(first, root_v), Matching(every, root_v)
+    if (
+        not shares_matching(design, options)
+        or not sdid.has_noise(alone, penalty := sdid.penalties(alone))[0]
+    ):
+        return None
+    features, outcomes = matching.features, matching.outcomes
+    weights = ridge_simplex_fits(features[:, count:], features.T[:count], penalty.repeat(count))
+    gaps = (outcomes[:, :count] - combine(outcomes[:, count:], weights.T)).T
+    before = gaps[:, design.complete(design.outcome)]
+    gaps[:, design.post] -= before @ sdid.time_weights(first, options).T
+    return gaps
 
 
 def _period_weights_without(before: Floats, target: Floats, units: Ints) -> Floats:

@@ -22,6 +22,20 @@ ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
+class ErrorModel:
+    """What an estimator itself expects of a unit's error, in units of a typical donor's."""
+
+    scale: float
+    noise: float
+    """The part of `scale` that is the unit's own shocks."""
+    imbalance: Floats
+    """What its donors leave unmatched: in its level, then in each period of the window.
+
+    Units that are unmatched in the same way err together.
+    """
+
+
+@dataclass(frozen=True)
 class Fit(ABC):
     """A design's predicted path, and the gaps between the data and that path."""
 
@@ -34,6 +48,9 @@ class Fit(ABC):
     notices: tuple[Notice, ...] = ()
     influence: Floats | None = None
     """Without weights: how much each donor's outcomes after adoption move the prediction."""
+    error_model: ErrorModel | None = None
+    tables: dict[str, dict[str, Floats]] = field(default_factory=dict)
+    """Its rows of the estimator's own tables, by column."""
 
     @property
     @abstractmethod

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, rms
+from scpi_lib.data.panel import OBSERVED
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import ConfigError, UnitError
 from scpi_lib.weights.fit import Counterfactual, Fit
@@ -16,7 +17,7 @@ MOST_REFITS = 64
 def predicted_fit(design: Design, predict: Callable[[Design], Floats]) -> Counterfactual:
     """`predict` gets a copy of the design, without the treated outcomes that it must not use."""
     values = {name: grid.copy() for name, grid in design.values.items()}
-    for name in (design.outcome, *design.features):
+    for name in {design.outcome, *design.features, OBSERVED} & set(values):
         values[name][~design.fitted, 0] = np.nan
     path = np.array(predict(replace(design, values=values)), dtype=float)
     if path.shape != design.y.shape:
@@ -44,3 +45,20 @@ def with_influence(fit: Fit, refit: Callable[[Design], Fit]) -> Fit:
         path = refit(replace(design, values=design.values | {design.outcome: moved})).synthetic
         influence[block] = np.mean((path - fit.synthetic)[cells]) / step / np.sqrt(len(block))
     return replace(fit, influence=influence)
+
+
+def mean_fit(design: Design, fits: list[Fit]) -> Counterfactual:
+    """The mean of several estimators' paths, and of their weights if all have some."""
+    weights = [fit.w for fit in fits if fit.w is not None]
+    influences = [fit.influence if fit.w is None else fit.w for fit in fits]
+    known = [influence for influence in influences if influence is not None]
+    return Counterfactual(
+        design,
+        np.mean(weights, axis=0) if len(weights) == len(fits) else None,
+        np.mean([fit.synthetic for fit in fits], axis=0),
+        details={name: value for fit in fits for name, value in fit.details.items()},
+        notices=tuple(notice for fit in fits for notice in fit.notices),
+        influence=np.mean(known, axis=0) if len(known) == len(fits) else None,
+        error_model=next((fit.error_model for fit in fits if fit.error_model), None),
+        tables={name: rows for fit in fits for name, rows in fit.tables.items()},
+    )

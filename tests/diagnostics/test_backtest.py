@@ -7,7 +7,7 @@ from helpers import codes, config, make_panel, published, rows, study
 
 import scpi_lib
 from benchmarks.assignments import outcomes
-from benchmarks.real_panels import PAPER, SDID, measure
+from benchmarks.real_panels import FORECAST, PAPER, SDID, measure
 from scpi_lib.options import InferenceOptions, Scenario
 from scpi_lib.tables.comparison import Backtested, verdicts
 
@@ -142,7 +142,9 @@ def test_intervals_that_are_too_short_are_caught():
 def test_calibrated_sdid_covers_on_a_real_panel_and_its_averages_are_shorter():
     """A small part of benchmarks/real_panels.py."""
     published("P99data.csv")
-    scores = measure(outcomes("cigarettes"), "cigarettes", 8, "random", laws=25)
+    scores = measure(
+        outcomes("cigarettes"), "cigarettes", 8, "random", laws=25, methods=(PAPER, SDID, FORECAST)
+    )
     for target in ("TSUS", "TAUS", "TSUS band"):  # Three standard errors over 200 paths.
         assert scores[SDID, target][0] >= 0.9 - 3 * np.sqrt(0.09 / 200)
     assert scores[SDID, "TAUA"][0] >= 0.9 - 3 * np.sqrt(0.09 / 25)

@@ -34,8 +34,8 @@ try:
     RUN = Run(resolve_config(workflow_config(config, files, settings, workflow_root())))
 except ScpiError as error:
     refuse(error)
-OUT, ATTENDANT = RUN.folder, RunHooks(RUN, ENGINE)
-ENGINE.observe(ATTENDANT)
+OUT, HOOKS = RUN.folder, RunHooks(RUN, ENGINE)
+ENGINE.observe(HOOKS)
 ENGINE.respell_targets(RUN.target)
 ageless = ENGINE.ageless_flag()
 # With a queue, nothing whose cost grows with the study runs on the submit host.
@@ -65,7 +65,7 @@ def planned():
     """The run, once the checkpoint has written its plan."""
     written_by(checkpoints.prepare, RUN.plan_key)
     remake(lambda: RUN.damaged)
-    ATTENDANT.planned()
+    HOOKS.planned()
     return RUN
 
 
@@ -130,7 +130,7 @@ def archive_of_figure(wildcards):
 
 
 def all_figures(wildcards):
-    names = [f"{own}/{name}" for own in RUN.figure_folders for name in figure_names(drawn(own))]
+    names = [f"{at}/{name}" for at in RUN.figure_folders for name in figure_names(drawn(at))]
     receipt = OUT.receipt("figures")
     current = published.is_current(receipt, RUN.key)
     remake(lambda: [] if current and published.written_figures(OUT) == set(names) else [receipt])

@@ -36,3 +36,21 @@ rule fit_placebos:
         "Fitting each donor on the others ({wildcards.key})"
     script:
         "../scripts/run_task.py"
+
+
+rule rehearse:
+    input:
+        spec=ancient(OUT.spec("{key}")),
+    output:
+        result=OUT.result("rehearse", "{key}"),
+    log:
+        OUT.log("rehearse", "{key}"),
+    resources:
+        mem_mb=memory(placebo_cost),
+        runtime=minutes(placebo_cost),
+    params:
+        folder=literal(OUT.root),
+    message:
+        "Trying the estimate on earlier dates ({wildcards.key})"
+    script:
+        "../scripts/run_task.py"

@@ -116,7 +116,7 @@ headings.forEach((heading, column) =>
     listUnits();
   }));
 document.addEventListener("click", ({ target }) => {
-  if (target.dataset.unit) openUnit(target.dataset.unit, target.closest("#units") ? scenario.value : "main");
+  if (target.dataset.unit) openUnit(target.dataset.unit, target.closest("#units") ? scenario.value : scenario.options[0].value);
 });
 scenario.addEventListener("change", listUnits);
 find.addEventListener("input", listUnits);

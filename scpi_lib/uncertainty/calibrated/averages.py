@@ -10,9 +10,11 @@ from scpi_lib.uncertainty.calibrated.ranks import known_mean
 from scpi_lib.uncertainty.calibrated.scaled_errors import Calibration
 from scpi_lib.weights.fit import Fit, combine
 
+_MOST_WAITING = 64
+
 
 class ByDonor:
-    """Running sums of rows, by the seed of the donor that each belongs to."""
+    """Running sums of rows, by the seed of the donor that each belongs to, or by period."""
 
     def __init__(self, width: int) -> None:
         self.seeds, self.sums = np.zeros(0, dtype=np.int64), np.zeros((0, width))
@@ -35,7 +37,31 @@ class Spread:
     variance: Floats
     independent: Floats
     """The covariance of the members' own errors."""
+    dependence: Floats
+    """What the variance adds to that, as a share of the variance if all members erred alike."""
     df: int
+
+
+class _Alike:
+    """Members with the same placebos and, but for a factor, the same shares."""
+
+    def __init__(self, first: Calibration, shares: Floats) -> None:
+        self.first, self.shares = first, shares
+        self.count, self.scales, self.squares, self.noise = 0, 0.0, 0.0, 0.0
+        self.weights = np.zeros(len(first.fit.design.donors))
+        self.imbalance = np.zeros(1 + len(first.fit.design.y))
+
+    def add(self, member: Calibration, factor: float) -> None:
+        fit, scale = member.fit, factor * member.scale
+        self.count, self.scales, self.squares = (
+            self.count + 1,
+            self.scales + scale,
+            self.squares + scale**2,
+        )
+        self.weights += factor * np.asarray(fit.influence if fit.w is None else fit.w)
+        if fit.error_model:
+            self.noise += (factor * fit.error_model.noise) ** 2
+            self.imbalance += factor * fit.error_model.imbalance
 
 
 class ErrorSums:
@@ -43,34 +69,56 @@ class ErrorSums:
 
     def __init__(self, width: int) -> None:
         self.independent, self.widest = np.zeros((width, width)), np.zeros(width)
-        self.shared, self.together, self.present = (ByDonor(width) for _ in range(3))
+        self.shared, self.together, self.present, self.imbalance = (
+            ByDonor(width) for _ in range(4)
+        )
         self.members, self.placebos = np.zeros(width), np.iinfo(np.int64).max
+        self.noise, self.modelled = np.zeros(width), True
         self.changes: list[tuple[Ints, Floats]] = []
         self.first_adoption = np.iinfo(np.int64).max
+        self.waiting: dict[tuple[int, int, bytes], _Alike] = {}
 
     def add(self, member: Calibration, directions: Floats) -> None:
         """Include a member, whose predicted periods have these weights in each direction."""
-        fit, placebos = member.fit, member.placebos
-        involved = directions.any(axis=1)
-        if len(placebos.donors) < LEAST_PLACEBOS:
-            self.widest[involved] = np.nan
+        if len(member.placebos.donors) < LEAST_PLACEBOS:
+            self.widest[directions.any(axis=1)] = np.nan
             return
-        scaled_errors, errors = (
-            combine(e, directions.T) for e in (member.scaled_errors, placebos.errors)
-        )
-        known, seeds = ~np.isnan(scaled_errors), fit.design.unit_seeds[1:]
-        filled, counts = np.nan_to_num(scaled_errors), np.maximum(known.sum(axis=0), 1)
-        self.independent += filled.T @ filled / np.sqrt(np.outer(counts, counts))
-        self.widest += np.sqrt(known_mean(scaled_errors**2))
-        errors = np.where(known, errors, np.sqrt(known_mean(errors**2)))
-        weights = np.asarray(fit.influence if fit.w is None else fit.w)
-        used = np.flatnonzero(weights)
-        self.shared.add(seeds[used], weights[used, None] * errors[member.placebo_donors[used]])
-        self.together.add(seeds[placebos.donors], filled)
-        self.present.add(seeds[placebos.donors], (known & involved).astype(float))
-        self.members += involved
-        self.placebos = min(self.placebos, len(placebos.donors))
-        self._keep_changes(fit)
+        factor = float(directions.max(initial=0.0)) or 1.0
+        shares = directions / factor
+        key = id(member.placebos), member.fit.design.start, shares.round(12).tobytes()
+        if key not in self.waiting:
+            if len(self.waiting) >= _MOST_WAITING:
+                self._add_waiting()
+            self.waiting[key] = _Alike(member, shares)
+        self.waiting[key].add(member, factor)
+        self.modelled &= member.placebos.usual is None
+        self._keep_changes(member.fit)
+
+    def _add_waiting(self) -> None:
+        for alike in self.waiting.values():
+            placebos, design = alike.first.placebos, alike.first.fit.design
+            scores, errors = (
+                combine(e, alike.shares.T) for e in (placebos.scores, placebos.errors)
+            )
+            known, involved = ~np.isnan(scores), alike.shares.any(axis=1)
+            filled, counts = np.nan_to_num(scores), np.maximum(known.sum(axis=0), 1)
+            self.independent += (
+                alike.squares * filled.T @ filled / np.sqrt(np.outer(counts, counts))
+            )
+            spread, seeds = np.sqrt(known_mean(scores**2)), design.unit_seeds[1:]
+            self.widest += alike.scales * spread
+            self.noise += alike.noise * spread**2
+            periods = np.append(-1, design.start + np.arange(len(design.y)))
+            self.imbalance.add(periods, np.outer(alike.imbalance, spread))
+            errors = np.where(known, errors, np.sqrt(known_mean(errors**2)))
+            used = np.flatnonzero(alike.weights)
+            stand_ins = alike.first.placebo_donors[used]
+            self.shared.add(seeds[used], alike.weights[used, None] * errors[stand_ins])
+            self.together.add(seeds[placebos.donors], alike.scales * filled)
+            self.present.add(seeds[placebos.donors], alike.count * (known & involved).astype(float))
+            self.members += alike.count * involved
+            self.placebos = min(self.placebos, len(placebos.donors))
+        self.waiting.clear()
 
     def _keep_changes(self, fit: Fit) -> None:
         design = fit.design
@@ -93,14 +141,22 @@ class ErrorSums:
         pairs = counts @ (counts - 1)
         return float(np.clip((sums @ sums - squares) / pairs, 0, 1)) if pairs else 0.0
 
-    def spread(self) -> Spread:
-        """The larger of two allowances for dependence. NaN where a member has no errors."""
-        independent, rho = np.diag(self.independent), self.correlation()
-        common = np.where(self.present.sums == self.members, self.together.sums**2, np.nan)
-        together = known_mean(common)
-        # Without donors in common, errors that move together could at most add up.
-        together = np.where(np.isnan(together), self.widest**2, together)
-        shared = np.sum(self.shared.sums**2, axis=0)
-        variance = np.maximum(independent + shared, (1 - rho) * independent + rho * together)
-        usable = (variance > 0) & ~np.isnan(self.widest)
-        return Spread(np.where(usable, variance, np.nan), self.independent, self.placebos - 1)
+    def spread(self, rehearsed: bool) -> Spread:
+        """The largest allowance for dependence. NaN where a member has no errors.
+
+        An estimator's own error model takes the place of the correlation, if rehearsals check it.
+        """
+        self._add_waiting()
+        independent, shared = np.diag(self.independent), np.sum(self.shared.sums**2, axis=0)
+        variance = independent + shared
+        if self.modelled:
+            variance = self.noise + shared + np.sum(self.imbalance.sums**2, axis=0)
+        if not (self.modelled and rehearsed):
+            common = np.where(self.present.sums == self.members, self.together.sums**2, np.nan)
+            together, rho = known_mean(common), self.correlation()
+            # Without donors in common, errors that move together could at most add up.
+            together = np.where(np.isnan(together), self.widest**2, together)
+            variance = np.maximum(variance, (1 - rho) * independent + rho * together)
+        variance = np.where((variance > 0) & (self.widest > 0), variance, np.nan)
+        dependence = np.nan_to_num(np.maximum(variance - independent, 0) / self.widest**2)
+        return Spread(variance, self.independent, dependence, self.placebos - 1)

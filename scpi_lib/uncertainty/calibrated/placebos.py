@@ -1,6 +1,7 @@
 """Each donor fitted on the others, with a treated unit's periods and options but without it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from scpi_lib.core.arrays import Floats, Ints, rms
 from scpi_lib.data.seeding import drawn_order
 from scpi_lib.design.matrices import BUILT_IN_COVARIATES, Design
 from scpi_lib.estimators.registry import estimator_of
-from scpi_lib.options import WeightOptions
+from scpi_lib.options import Pool, WeightOptions
 from scpi_lib.weights.fit import ROUNDING
 from scpi_lib.weights.sdid import first_differences
 
 LEAST_PLACEBOS = 3
+_NEGLIGIBLE = 1e-9
+"""As a share of the outcome's size."""
 
 
 @dataclass(frozen=True)
@@ -24,18 +27,34 @@ class Placebos:
     errors: Floats
     """By placebo and predicted period."""
     rmspe: Floats
-    volatility: Floats
+    scales: Floats
+    """How hard each is to predict; about 1 is typical."""
     drift: Floats
     """The donors' median change between pre-treatment periods."""
+    usual: tuple[float, float] | None
+    """Their usual volatility and RMSPE, 0 if negligible. None if the estimator gave the scales."""
     exact: int = 0
     """How many more were predicted without any error."""
     failed: int = 0
 
+    @cached_property
+    def scores(self) -> Floats:
+        """The errors that a unit of scale 1 would have made."""
+        return self.errors / self.scales[:, None]
 
-def changes(design: Design) -> Floats:
+    def scales_of(self, volatility: Floats, rmspe: Floats) -> Floats:
+        """The scales of units with these signs of being hard to predict."""
+        signs = zip((volatility, rmspe), self.usual or (0.0, 0.0), strict=True)
+        first, second = (sign / usual if usual else np.ones(len(sign)) for sign, usual in signs)
+        return (1 + first + second) / 3
+
+
+def changes(design: Design, columns: slice = slice(None)) -> Floats:
     """Each unit's first differences of the outcome before treatment, in columns."""
     periods = design.complete(design.outcome)
-    return first_differences(design.values[design.outcome][periods], design.calendar[periods])
+    return first_differences(
+        design.values[design.outcome][periods, columns], design.calendar[periods]
+    )
 
 
 def volatility(unit_changes: Floats, drift: Floats) -> Floats:
@@ -57,23 +76,28 @@ class PlaceboSet:
         design = self.design
         values, periods = design.values[design.outcome], design.complete(design.outcome)
         drift = np.median(changes(design), axis=1)
+        estimator, modelled = estimator_of(self.options), None
         gaps = np.full((len(self.sample), len(values)), np.nan)
         if len(self.sample) >= LEAST_PLACEBOS:
-            gaps = estimator_of(self.options).placebos(design, self.sample)
+            gaps = estimator.placebos(design, self.sample)
+            modelled = estimator.error_scales(design, 0, self.sample)
         gaps[np.abs(gaps) <= ROUNDING * rms(values[periods])] = 0.0
         before, after = gaps[:, periods], gaps[:, design.post]
         fitted = ~np.isnan(before).any(axis=1)
         exact = fitted & ~before.any(axis=1) & ~np.nan_to_num(after).any(axis=1)
         kept = fitted & ~exact
-        return Placebos(
-            self.sample[kept],
-            after[kept],
-            np.sqrt(np.mean(before[kept] ** 2, axis=1)),
-            volatility(changes(design)[:, self.sample[kept]], drift),
-            drift,
-            int(exact.sum()),
-            int((~fitted).sum()),
+        sample, rmspe = self.sample[kept], np.sqrt(np.mean(before[kept] ** 2, axis=1))
+        counts = int(exact.sum()), int((~fitted).sum())
+        if modelled is not None:
+            return Placebos(sample, after[kept], rmspe, modelled[kept], drift, None, *counts)
+        volatilities = volatility(changes(design)[:, sample], drift)
+        floor = _NEGLIGIBLE * rms(values[periods][:, sample])
+        first, second = (
+            usual if usual > floor else 0.0
+            for usual in (float(np.median(volatilities)) if len(sample) else 0.0, rms(rmspe))
         )
+        found = Placebos(sample, after[kept], rmspe, rmspe, drift, (first, second), *counts)
+        return replace(found, scales=found.scales_of(volatilities, rmspe))
 
 
 def placebo_set(design: Design, options: WeightOptions, most: int, seed: int) -> PlaceboSet:
@@ -98,3 +122,41 @@ def placebo_set(design: Design, options: WeightOptions, most: int, seed: int) ->
         options,
         sample,
     )
+
+
+@dataclass(frozen=True)
+class Rehearsed:
+    """The errors of some treated units in one earlier window."""
+
+    members: tuple[tuple[str, Pool, int], ...]
+    """Each one's unit, pool and shift."""
+    placebos: str
+    """The name of the window's placebos."""
+    errors: Floats
+    rmspe: Floats
+    volatility: Floats
+    scales: Floats | None
+    """If the estimator gives them."""
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """One earlier window, whose design has the `members` as its first columns."""
+
+    members: tuple[tuple[str, Pool, int], ...]
+    placebos: str
+    design: Design
+    options: WeightOptions
+
+    def run(self) -> Rehearsed:
+        """Fit each member on the donors."""
+        design, count, estimator = self.design, len(self.members), estimator_of(self.options)
+        gaps, every = estimator.cohort(design, count), changes(design)
+        return Rehearsed(
+            self.members,
+            self.placebos,
+            gaps[:, design.post],
+            np.sqrt(np.mean(gaps[:, design.complete(design.outcome)] ** 2, axis=1)),
+            volatility(every[:, :count], np.median(every[:, count:], axis=1)),
+            estimator.error_scales(design, count, np.arange(count)),
+        )

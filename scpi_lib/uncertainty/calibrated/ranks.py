@@ -53,6 +53,17 @@ def half_widths(errors: Floats, alpha: float, tail: int = TAIL) -> Floats:
     return np.array([half_width(column, alpha, tail) for column in errors.T])
 
 
+def interpolated_half_widths(errors: Floats, alpha: float) -> Floats:
+    """The same between two ranks, where rounding the rank up would cover more than is asked."""
+    widths = half_widths(errors, alpha)
+    for row, column in enumerate(errors.T):
+        sizes = np.sort(np.abs(column[~np.isnan(column)]))
+        position = (1 - alpha) * (len(sizes) + 1)
+        if widths[row] > 0 and 1 <= position <= len(sizes) and sizes[int(position) - 1]:
+            widths[row] = np.interp(position, np.arange(1, len(sizes) + 1), sizes)
+    return widths
+
+
 def tail_for(units: int) -> int:
     """The tail of a band over this many units."""
     return FAR_TAIL if units > 1 else TAIL

@@ -1,11 +1,11 @@
-"""A treated unit's errors, scaled_errors from its placebos at its own scale."""
+"""A treated unit's errors, which are its placebos' at its own scale."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats, Ints, rms
+from scpi_lib.core.arrays import Ints, rms
 from scpi_lib.data.seeding import drawn_order
 from scpi_lib.errors import Notice
 from scpi_lib.notices import notice
@@ -13,9 +13,6 @@ from scpi_lib.options import InferenceOptions
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS, Placebos, changes, volatility
 from scpi_lib.uncertainty.calibrated.ranks import rank
 from scpi_lib.weights.fit import Fit
-
-_NEGLIGIBLE = 1e-9
-"""As a share of the outcome's size."""
 
 
 @dataclass(frozen=True)
@@ -27,28 +24,18 @@ class Calibration:
     options: InferenceOptions
 
     @cached_property
-    def scales(self) -> Floats:
-        """How hard the treated unit and then each placebo is to predict; about 1 is typical."""
-        design, placebos = self.fit.design, self.placebos
+    def scale(self) -> float:
+        """How hard the treated unit is to predict."""
+        fit, placebos = self.fit, self.placebos
         if not len(placebos.donors):
-            return np.full(1, np.nan)
-        values, periods = design.values[design.outcome], design.complete(design.outcome)
-        unit_volatility = volatility(changes(design)[:, :1], placebos.drift)
+            return np.nan
+        if fit.error_model and placebos.usual is None:
+            return fit.error_model.scale
         signs = (
-            (
-                np.append(unit_volatility, placebos.volatility),
-                float(np.median(placebos.volatility)),
-            ),
-            (np.append(rms(self.fit.pre_gaps), placebos.rmspe), rms(placebos.rmspe)),
+            volatility(changes(fit.design, slice(1)), placebos.drift),
+            np.full(1, rms(fit.pre_gaps)),
         )
-        floor = _NEGLIGIBLE * rms(values[periods][:, placebos.donors + 1])
-        ratios = [each / usual if usual > floor else np.ones(len(each)) for each, usual in signs]
-        return (1 + ratios[0] + ratios[1]) / 3
-
-    @cached_property
-    def scaled_errors(self) -> Floats:
-        """By placebo and predicted period, the error that the treated unit would have made."""
-        return self.placebos.errors * (self.scales[0] / self.scales[1:, None])
+        return float(placebos.scales_of(*signs)[0])
 
     @cached_property
     def placebo_donors(self) -> Ints:
@@ -68,7 +55,9 @@ class Calibration:
 
     def details(self) -> dict[str, float]:
         """Its columns of the `fits` table."""
-        return {"n_placebos": len(self.placebos.donors), "error_scale": self.scales[0]}
+        errors = self.placebos.rmspe
+        fits = {"rmspe_donors": np.sort(errors)[3 * len(errors) // 4]} if len(errors) else {}
+        return {"n_placebos": len(errors), "error_scale": self.scale, **fits}
 
     def notices(self) -> list[Notice]:
         """Why there is no interval, or what it rests on."""

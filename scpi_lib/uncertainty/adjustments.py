@@ -1,0 +1,91 @@
+"""What adjusting for other columns does to any method's intervals."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from scpi_lib.core.arrays import Floats, Projection
+from scpi_lib.design.layout import Layout
+from scpi_lib.errors import Notice
+from scpi_lib.notices import notice
+from scpi_lib.uncertainty.predictands import Columns, Predictand
+from scpi_lib.weights.fit import Fit, WeightedFit
+
+TOLERATED_BIAS = 1 / 3
+"""As a share of the half-width. A 90% interval then still covers 85%."""
+
+
+def _gap(fit: Fit, name: str) -> Floats:
+    """The treated unit's values of a column less its synthetic control's, in every period."""
+    grid = fit.design.values[name]
+    known = ~np.isnan(grid[:, 1:])
+    mean = np.where(known, grid[:, 1:], 0.0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+    weights = np.asarray(fit.influence if fit.w is None else fit.w)
+    return np.nan_to_num(grid[:, 0] - mean - np.nan_to_num(grid[:, 1:] - mean[:, None]) @ weights)
+
+
+def _as_effect(fit: Fit, gap: Floats) -> Floats:
+    """What a gap in every period would add to the effects: its part that the past does not foretell."""
+    design, before = fit.design, fit.design.complete(fit.design.outcome)
+    columns = [np.ones(len(gap))]
+    columns += [design.calendar] * any(c.name == "trend" for c in design.covariates)
+    known = np.column_stack(columns)
+    gap = gap - known @ Projection.on(known[before]).coefficients(gap[before])
+    if isinstance(fit, WeightedFit) and fit.time_weights is not None:
+        return gap[design.post] - fit.time_weights @ gap[before]
+    return gap[design.post]
+
+
+class Adjustments:
+    """Widens intervals for the error in the controls' coefficients, and withholds calibrated ones
+    that a confounder under `cov_adj` has moved."""
+
+    def __init__(self, layout: Layout, calibrated: bool) -> None:
+        self.controls, self.confounders = layout.controls, layout.confounders if calibrated else {}
+        self.sums: dict[Predictand, Floats] = {}
+        """The bias, then the effect of each control's coefficient."""
+        self.notices: list[Notice] = []
+
+    def add(self, fit: Fit, predictands: list[Predictand]) -> None:
+        """Include a fit in the predictands that it enters."""
+        if not self.controls and not self.confounders:
+            return
+        design, bias = fit.design, np.zeros(len(fit.design.y))
+        fitted = fit.r if isinstance(fit, WeightedFit) else np.zeros(len(design.covariates))
+        for covariate, r in zip(design.covariates, fitted, strict=False):
+            name = covariate.name
+            if name in self.confounders and covariate.feature == design.outcome:
+                treated = np.nan_to_num(design.values[name][:, 0])
+                bias += self.confounders[name] * _gap(fit, name) - r * treated
+        gaps = [bias, *(_gap(fit, name) for name in (self.controls.names if self.controls else ()))]
+        effects = np.array([_as_effect(fit, gap) for gap in gaps])
+        for predictand in predictands:
+            self.sums[predictand] = self.sums.get(predictand, 0.0) + predictand.part(
+                design.unit, effects
+            )
+
+    def applied(self, predictand: Predictand, margins: Columns) -> Columns:
+        """A method's margins, once all fits are in."""
+        if predictand not in self.sums:
+            return margins
+        sums, margins = self.sums.pop(predictand), dict(margins)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            half_width, extra = (margins["upper"] - margins["lower"]) / 2, 0.0
+            if self.controls and not math.isnan(level := margins["level"].max(initial=0.5)):
+                variance = np.sum(self.controls.covariance @ sums[1:] * sums[1:], axis=0)
+                error = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(np.nan_to_num(variance))
+                extra = np.nan_to_num(np.hypot(half_width, error) - half_width)
+            biased = np.abs(sums[0]) > TOLERATED_BIAS * half_width
+            for name in [name for name in margins if name.startswith(("lower", "in_lower"))]:
+                other = name.replace("lower", "upper")
+                length = (margins[other] - margins[name]) / 2 / half_width
+                added = np.where(
+                    biased, np.nan, extra * np.fmax(np.nan_to_num(length, posinf=1), 1)
+                )
+                margins[name], margins[other] = margins[name] - added, margins[other] + added
+        if biased.any():
+            name = predictand.unit or f"group {predictand.group}"
+            facts = {"name": name, "columns": list(self.confounders)}
+            self.notices.append(notice("confounder_not_removed", predictand.unit, **facts))
+        return margins
