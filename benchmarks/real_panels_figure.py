@@ -15,7 +15,7 @@ _NAMES = {
     "TAUS band": "Band over units",
     "TSUA band": "Band of the event study",
 }
-_LOOKS = (("#d55e00", "s"), ("#0072b2", "o"), ("#555555", "^"))
+_LOOKS = (("#d55e00", "s"), ("#0072b2", "o"), ("#009e73", "D"), ("#555555", "^"))
 
 
 def draw(panels: list[dict[tuple[str, str], Floats]], methods: list[str], title: str) -> Figure:
@@ -27,11 +27,11 @@ def draw(panels: list[dict[tuple[str, str], Floats]], methods: list[str], title:
         if not targets:
             continue
         scores = np.array([[panel[method, target] for target in targets] for panel in panels])
-        at = np.array([list(_NAMES).index(target) for target in targets]) + 0.25 * (index - 0.8)
+        at = np.array([list(_NAMES).index(target) for target in targets]) + 0.2 * (index - 1.3)
         coverage, length = scores[..., 0], scores[..., 1]
         means = coverage.mean(axis=0), np.exp(np.log(length).mean(axis=0))
-        for ax, own, mean in zip((left, right), (coverage, length), means, strict=True):
-            ax.plot(own.T, at, "|", color=color, alpha=0.55)
+        for ax, by_panel, mean in zip((left, right), (coverage, length), means, strict=True):
+            ax.plot(by_panel.T, at, "|", color=color, alpha=0.55)
             ax.plot(mean, at, marker, color=color, label=method)
     left.set_yticks(range(len(_NAMES)), _NAMES.values())
     left.invert_yaxis()
@@ -43,6 +43,6 @@ def draw(panels: list[dict[tuple[str, str], Floats]], methods: list[str], title:
     for ax, aim in ((left, 0.9), (right, 1.0)):
         ax.axvline(aim, color="#999999", linewidth=0.8, zorder=0)
         ax.spines[["top", "right"]].set_visible(False)
-    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     figure.suptitle(title)
     return figure

@@ -50,6 +50,25 @@ def make_panel(seed=0, donors=6, adoption=(20, 22), periods=25, noise=0.3, effec
     )
 
 
+def exchangeable(seed, units, periods):
+    """Units by periods, from two factors and noise."""
+    rng = np.random.default_rng(seed)
+    return (
+        10
+        + rng.normal(size=(units, 2)) @ rng.normal(size=(2, periods))
+        + rng.normal(size=(units, periods))
+    )
+
+
+def as_frame(y, adoption, **columns):
+    """The first rows are t0, t1, ..., which adopt at these positions; the rest are donors."""
+    never, times = len(y) - len(adoption), np.arange(y.shape[1])
+    names = [f"t{i}" for i in range(len(adoption))] + [f"d{j}" for j in range(never)]
+    on = times >= np.array([*adoption, *[np.inf] * never])[:, None]
+    cells = {name: grid.ravel() for name, grid in {"y": y, "on": 1 * on, **columns}.items()}
+    return pd.DataFrame({"unit": np.repeat(names, len(times)), "year": [*times] * len(y), **cells})
+
+
 def config(sims=10, **sections):
     inference = {"sims": sims, **sections.pop("inference", {})}
     return {"data": DATA | sections.pop("data", {}), "inference": inference, **sections}

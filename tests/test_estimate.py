@@ -10,6 +10,7 @@ from helpers import DATA, config, make_panel, study
 
 import scpi_lib
 from scpi_lib import ConfigError, DataError
+from scpi_lib.core import limits
 from scpi_lib.study.overrides import resolve_config
 from scpi_lib.study.starter import BACKEND
 
@@ -23,11 +24,20 @@ def assert_same(found, expected):
 
 def test_estimate_is_analyze_with_the_recommended_method():
     found = scpi_lib.estimate(FRAME, **DATA, horizon=2, level=0.95)
-    alphas = {"u_alpha": 0.025, "e_alpha": 0.025}
-    assert_same(
-        found, study(FRAME, weights={"backend": BACKEND}, design={"horizon": 2}, inference=alphas)
-    )
+    sections = {
+        "weights": {"backend": BACKEND},
+        "design": {"horizon": 2},
+        "inference": {"u_alpha": 0.025, "e_alpha": 0.025},
+        "scenarios": {"paper": {"weights": {"backend": "outcome"}}},
+    }
+    assert_same(found, study(FRAME, sims=200, **sections))
     assert set(found.effects.level) == {0.95}
+    assert list(found.effects.method.unique()) == ["calibrated", "scpi"]
+
+
+def test_estimate_goes_on_without_the_papers_method_where_that_is_refused(monkeypatch):
+    monkeypatch.setattr(limits, "DENSE_DONORS", 4)
+    assert set(scpi_lib.estimate(FRAME, **DATA).effects.scenario) == {"main"}
 
 
 def test_estimate_takes_adoption_a_backend_and_other_keys():

@@ -218,6 +218,22 @@ STUDIES = {
         )
         for name, collapse in (("cohorts", "cohort"), ("a merged group", ["first"]))
     },
+    **{
+        f"rehearsed {label}": (
+            GAPS,
+            {
+                "weights": {"backend": backend},
+                "inference": {"rehearsals": 16},
+                "design": {"horizon": 3, "controls": ["x"]},
+                "averages": SUMS,
+            },
+        )
+        for label, backend in (
+            ("sdid", "sdid"),
+            ("forecast", "forecast"),
+            ("list", ["did", "factor"]),
+        )
+    },
     "backtest": (PLAIN, {"design": {"horizon": 2}, "robustness": {"backtest": {"laws": 3}}}),
     "backtest of one": (
         GAPS,
@@ -231,8 +247,12 @@ STUDIES = {
 
 
 def fingerprint(name):
-    """By column: how many numbers are finite, their size, and a sum that sees their order."""
+    """By column: how many numbers are finite, their size, and a sum that sees their order.
+
+    Without rehearsals, which a study must ask for here, calibrated intervals are those of 0.2.
+    """
     frame, sections = STUDIES[name]
+    sections = sections | {"inference": {"rehearsals": 0} | sections.get("inference", {})}
     tables, found = study(frame, sims=20, **sections).tables, {}
     for table, rows in tables.items():
         numbers = rows.select_dtypes("number").drop(columns="fallback_share", errors="ignore")

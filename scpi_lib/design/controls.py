@@ -1,4 +1,4 @@
-"""`design.controls`: the part of the outcome that some columns explain in all units (Kranz 2022)."""
+"""`design.controls`: the part of the outcome that columns explain in all units (Kranz 2022)."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -25,11 +25,11 @@ class Controls:
     names: tuple[str, ...]
     coefficients: Floats
     covariance: Floats
-    """Clustered by unit, but never under the classical one, as a few units may hold all variation."""
+    """Clustered by unit, but never under the classical one: few units may hold all variation."""
 
 
 def _within(grids: Floats, used: Mask) -> Floats:
-    """Each units-by-periods grid less its unit and period effects in the used cells; elsewhere 0."""
+    """Each units-by-periods grid less its unit and period effects, or 0 where not `used`."""
     shares = used / np.maximum(used.sum(axis=1, keepdims=True), 1)
     grids = np.where(used, grids, 0.0)
     grids = (grids - np.sum(grids * shares, axis=2, keepdims=True)) * used
@@ -51,7 +51,8 @@ def _regression(panel: Panel, scenario: Scenario, names: tuple[str, ...]) -> Con
         }
         raise DataError(
             f"design.controls: only {used.sum():,} untreated cells have the outcome and every "
-            f'control, too few for a regression. "{min(counts, key=counts.__getitem__)}" has the most gaps.'
+            f'control, too few for a regression. "{min(counts, key=counts.__getitem__)}" has the '
+            "most gaps."
         )
     within = _within(grids, used)
     sizes = np.array([rms(grid[used]) or 1.0 for grid in grids[1:]])

@@ -47,7 +47,8 @@ def scenarios(views: dict[str, View]) -> Figure:
             style.bars(ax, at[chosen], rows["lower"][chosen], rows["upper"][chosen], True, **look)
         names = zip(of_outcome, rows["n_units"], strict=True)
         labels = [
-            f"{style.short(name, 28)} ({counted(count, 'unit')}{', weighted' * bool(views[name].weighted)})"
+            f"{style.short(name, 28)} ({counted(count, 'unit')}"
+            f"{', weighted' * bool(views[name].weighted)})"
             for name, count in names
         ]
         style.row_labels(ax, labels, 58)

@@ -106,8 +106,8 @@ class DesignOptions:
     )
     controls: Columns = option(
         (),
-        "Columns that move the outcome of all units alike. [Their part is removed](weights.md#controls) "
-        "before any fit.",
+        "Columns that move the outcome of all units alike. "
+        "[Their part is removed](weights.md#controls) before any fit.",
         scope="scenario",
     )
     constant: bool = option(False, "One intercept common to all features.")

@@ -16,7 +16,8 @@ class InferenceOptions:
 
     method: Literal["scpi", "calibrated"] = option(
         "scpi",
-        "The paper's bounds, or errors measured on the donors: the default where the paper's do not apply.",
+        "The paper's bounds, or errors measured on the donors. The latter is the "
+        "default for the estimators that the paper does not cover.",
         scope="scenario",
         stage="plan",
     )

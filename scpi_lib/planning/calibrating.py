@@ -1,4 +1,4 @@
-"""The `fit_placebos` and `rehearse` jobs. Cohorts, shifts and scenarios share a window's placebos."""
+"""The `fit_placebos` and `rehearse` jobs. Cohorts, shifts and scenarios share placebos."""
 
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, get_args
@@ -26,7 +26,7 @@ FITS_PER_JOB = {True: 20_000, False: 8_000}
 
 @dataclass
 class _Window:
-    """One earlier window, as the first design to ask for it describes it, and who rehearses there."""
+    """One earlier window, as the first design to ask describes it, and who rehearses there."""
 
     design: Design
     options: UnitOptions
@@ -36,7 +36,7 @@ class _Window:
 
 
 def _alike(planner: "Planner") -> list[list[Design]]:
-    """The designs, grouped by all that their placebos and the windows of their rehearsals depend on."""
+    """The designs, grouped by all that their placebos and their rehearsals' windows depend on."""
     panel, classes = planner.panel, dict[tuple[object, ...], list[Design]]()
     for unit, designs in planner.designs.items():
         for design in designs:

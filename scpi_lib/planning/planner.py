@@ -76,9 +76,9 @@ class Planner:
         if refused := [name for name, asked in parts.items() if asked]:
             raise ConfigError(
                 f"{unit} has {donors:,} donors, over the limit of {limits.DENSE_DONORS:,} for "
-                f"{' and '.join(refused)}. Up to {limits.DONORS:,} work with weights.backend: forecast, "
-                "sdid or did, or the simplex with inference.method: calibrated, and with the conformal "
-                "test and the t-test. Or narrow them with design.donors."
+                f"{' and '.join(refused)}. Up to {limits.DONORS:,} work with weights.backend: "
+                "forecast, sdid or did, or the simplex with inference.method: calibrated, and with "
+                "the conformal test and the t-test. Or narrow them with design.donors."
             )
 
     def _with_shards(self, plan: ScenarioPlan, fit_of: dict[str, str], size: int) -> ScenarioPlan:

@@ -84,8 +84,8 @@ class Finding:
             return ""
         return (
             f"Warning: this interval is probably too short. With {WHERE[worst['kind']]}, intervals "
-            f"like it contained the true effect in only {round(worst['coverage'] * worst['n']):,} of "
-            f"{counted(worst['n'], 'trial')}."
+            f"like it contained the true effect in only {round(worst['coverage'] * worst['n']):,} "
+            f"of {counted(worst['n'], 'trial')}."
         )
 
     def sentence(self) -> str:

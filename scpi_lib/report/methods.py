@@ -133,8 +133,9 @@ def _design(view: View, design: DesignOptions, built: str) -> list[str]:
         sums = rows.assign(total=rows["effect"] * rows["n_cells"]).groupby("factors")
         means = (sums["total"].sum() / sums["n_cells"].sum())[sums.size() == sums.size().max()]
         sentences.append(
-            f"The number of factors is {_range(fits['factors'].dropna())}. With {_range(means.index)} of them, the "
-            f"mean effect over all treated periods is {listing(f'{mean:.3g}' for mean in means)}."
+            f"The number of factors is {_range(fits['factors'].dropna())}. With "
+            f"{_range(means.index)} of them, the mean effect over all treated periods is "
+            f"{listing(f'{mean:.3g}' for mean in means)}."
         )
     groups, paths = view.tables["groups"], view.effects("TSUA")
     weight = view.scenario.averages.weight
@@ -166,8 +167,8 @@ def _inference(options: InferenceOptions, rehearsals: pd.Series) -> list[str]:
         return [
             f"The {100 * options.level:g}% intervals are calibrated on the donors: each is fitted "
             "on the others in the same way, and its errors are rescaled to the treated unit.",
-            f"We repeat the estimate on {_range(rehearsals)} earlier dates for each unit, and widen an "
-            "interval if the errors there were larger than the donors' suggest."
+            f"We repeat the estimate on {_range(rehearsals)} earlier dates for each unit, and "
+            "widen an interval if the errors there were larger than the donors' suggest."
             if rehearsals.any()
             else "They assume that, so scaled, a treated unit is as hard to predict as its donors.",
         ]

@@ -15,7 +15,7 @@ _NAME_AN_ESTIMATOR = {"backend", "constraint", "given", "augment", "V", "predict
 def recommended(arguments: dict[str, Any], config: dict[str, Any]) -> list[dict[str, Any]]:
     """`config` with the `arguments` that are given, and with that method unless they choose one.
 
-    It then has the paper's method beside it, and a second config lacks that, for data that it refuses.
+    It then has the paper's method beside it. A second config lacks that, in case it is refused.
     """
     validate(with_alphas(config))
     merged = dict(config)

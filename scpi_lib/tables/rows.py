@@ -25,7 +25,7 @@ def as_records(columns: Columns) -> list[dict[str, Any]]:
 
 
 def _plain_rmspe(design: Design) -> float:
-    """Without placebos: the donors' upper quartile, if each followed their mean at its own level."""
+    """Without placebos: the donors' upper quartile, if each followed their mean at its level."""
     donors = design.donor_outcomes[design.complete(design.outcome)]
     errors = np.sort((donors - donors.mean(axis=1, keepdims=True)).std(axis=0))
     return float(errors[3 * len(errors) // 4] * len(errors) / (len(errors) - 1))

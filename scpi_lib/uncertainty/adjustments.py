@@ -26,7 +26,7 @@ def _gap(fit: Fit, name: str) -> Floats:
 
 
 def _as_effect(fit: Fit, gap: Floats) -> Floats:
-    """What a gap in every period would add to the effects: its part that the past does not foretell."""
+    """What a gap in every period adds to the effects: the part that its past does not foretell."""
     design, before = fit.design, fit.design.complete(fit.design.outcome)
     columns = [np.ones(len(gap))]
     columns += [design.calendar] * any(c.name == "trend" for c in design.covariates)

@@ -1,4 +1,4 @@
-"""The generalized synthetic control of Xu (2017): factors from the donors, loadings by regression."""
+"""The generalized synthetic control of Xu (2017): the donors' factors, with fitted loadings."""
 
 from functools import cached_property
 

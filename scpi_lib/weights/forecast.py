@@ -25,7 +25,7 @@ _NUMBERS_AT_ONCE = 2_000_000
 
 @lru_cache(maxsize=64)
 def _kernels(periods: tuple[int, ...]) -> Floats:
-    """For each way in which a unit may move, the covariance of its changes between these periods."""
+    """For each way that a unit may move, the covariance of its changes between these periods."""
     span, at = np.arange(periods[-1] + 1), np.array(periods)
     lags = np.abs(span[:, None] - span)
     levels = [persistence**lags for persistence in LEVEL_PERSISTENCE]
@@ -105,7 +105,7 @@ class Model:
         return np.vstack([level, shocks]).T, variances, forecast
 
     def _choose_priors(self, past: int) -> None:
-        """One ridge regression for each prior, weighted by how well it predicts a left-out donor."""
+        """A ridge regression for each prior, weighted by how well it predicts left-out donors."""
         recencies = (decay ** np.arange(past)[::-1] for decay in DECAYS)
         priors = np.array(
             [
@@ -157,7 +157,7 @@ class Model:
         return np.tensordot(self.chances, gaps, 1), np.sqrt(self.chances @ variances / self.typical)
 
     def predict(self, units: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """By treated unit: its path, its error's scale, the part of that from its shocks, its traits."""
+        """By treated unit: its path, its error's scale, its shocks' part of that, its traits."""
         traits, variances, forecast = self.describe(units)
         traits = traits - self.centre
         projected = traits @ self.posterior

@@ -9,7 +9,7 @@ import scpi_lib
 from benchmarks.assignments import outcomes
 from benchmarks.real_panels import FORECAST, PAPER, SDID, measure
 from scpi_lib.options import InferenceOptions, Scenario
-from scpi_lib.tables.comparison import Backtested, verdicts
+from scpi_lib.tables.comparison import Backtested, better_scenario, verdicts
 
 FRAME = make_panel(6, donors=9, adoption=(12, 20, 22))
 OTHER = {"sdid": {"weights": {"backend": "sdid"}}}
@@ -149,3 +149,34 @@ def test_calibrated_sdid_covers_on_a_real_panel_and_its_averages_are_shorter():
         assert scores[SDID, target][0] >= 0.9 - 3 * np.sqrt(0.09 / 200)
     assert scores[SDID, "TAUA"][0] >= 0.9 - 3 * np.sqrt(0.09 / 25)
     assert scores[SDID, "TAUA"][1] < scores[PAPER, "TAUA"][1] / 1.5
+    assert scores[FORECAST, "TSUS"][0] >= 0.9 - 3 * np.sqrt(0.09 / 200)
+    assert scores[FORECAST, "TAUA"][0] >= 0.9 - 3 * np.sqrt(0.09 / 25)
+
+
+def backtested(coverage, length, cells=30, laws=10):
+    scores = [
+        {"kind": kind, "predictand": "TAUA", "n": laws, "n_units": 30, "level": 0.9}
+        | {"coverage": share, "length": length, "length_ratio": length}
+        for kind, share in zip(("donors", "dates"), coverage, strict=True)
+    ]
+    return Backtested.of(
+        Scenario(), [{"predictand": "TAUA", "n_cells": cells, "observed": 1}], scores
+    )
+
+
+@pytest.mark.parametrize(
+    ("rival", "better"),
+    [
+        (backtested((0.9, 0.9), 2), "rival"),
+        (backtested((0.9, 0.9), 3.5), None),
+        (backtested((1, 4 / 6), 2, laws=6), None),
+        (backtested((0.9, 0.9), 2, cells=6), None),
+    ],
+    ids=["sound", "hardly shorter", "failed on dates", "another estimand"],
+)
+def test_the_rule_for_the_better_scenario(rival, better):
+    main = backtested((1, 1), 4)
+    assert (
+        better_scenario("main", main.rows["donors", "TAUA"], {"main": main, "rival": rival})
+        == better
+    )

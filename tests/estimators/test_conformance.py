@@ -16,6 +16,7 @@ from scpi_lib.uncertainty.methods import METHODS
 
 EFFECT, NAMES = 50.0, ["unit", "group", "predictand", "event_time", "test", "dropped"]
 UNTREATED = make_panel(5, donors=5, adoption=(12, 13), periods=15, noise=0.2)
+UNTREATED["z"] = np.random.default_rng(0).normal(size=len(UNTREATED))
 TREATED = UNTREATED.assign(y=UNTREATED.y + EFFECT * UNTREATED.on, x=UNTREATED.x + 9 * UNTREATED.on)
 RENAMED = {unit: f"u{9 - i}" for i, unit in enumerate(UNTREATED.unit.unique())}
 
@@ -41,6 +42,8 @@ ESTIMATORS = {
     **{name: {"backend": name} for name in (*registry.estimator_names(), "median")},
     **{name: {"backend": name, "predictors": ["y"]} for name in ("mscmt", "malo")},
     "did from the last": {"backend": "did", "base": "last"},
+    "a list": {"backend": ["did", "sdid", "median"]},
+    "two factors": {"backend": "factor", "factors": 2},
     "augmented": {"augment": "ridge"},
     "pooled": {"V": "pooled", "nu": 0.5},
     "given": {"given": {"d0": 0.5, "d1": 0.5}},
@@ -54,6 +57,7 @@ FEATURES = {
         },
     ),
     "cohorts": (None, {"design": {"collapse": "cohort"}}),
+    "controls": (None, {"design": {"controls": ["z"]}}),
     "calibration": (Capability.PLACEBOS, {"inference": {"method": "calibrated"}}),
     "placebo tests": (
         Capability.PLACEBOS,
@@ -90,6 +94,7 @@ def in_order(table, names=None):
 def test_a_feature_is_right_or_refused(name, feature):
     (capability, sections), weights = FEATURES[feature], ESTIMATORS[name]
     sections = sections | {"weights": weights | sections.get("weights", {})}
+    sections["inference"] = {"rehearsals": 2} | sections.get("inference", {})
     both = {"augment", "V"} <= set(sections["weights"])
     if both or (capability and capability not in built(weights).supports):
         with pytest.raises(ConfigError, match="needs an estimator that"):
@@ -150,11 +155,15 @@ def test_shortcuts_agree_with_plain_refits_and_periods_are_alike_if_declared(nam
     if Capability.PLACEBOS in estimator.supports:
         targets = np.array([1, 3])
         for barred in (None, np.eye(6, dtype=bool)[targets] | (np.arange(6) == 0)):
+            if barred is None and estimator.error_scales(design, 0, targets) is not None:
+                continue  # Its own model leaves a donor out in closed form; its own tests check that.
             plain = Estimator.placebos(estimator, design, targets, barred)
             np.testing.assert_allclose(
                 estimator.placebos(design, targets, barred), plain, atol=1e-6
             )
-    if Capability.ANY_PERIODS in estimator.supports and "sdid" not in name:
+        alone = [estimator.fit(design.with_units(np.array([i, 2, 3, 4, 5]))).gaps for i in (0, 1)]
+        np.testing.assert_allclose(estimator.cohort(design, 2), alone, atol=1e-6)
+    if Capability.ANY_PERIODS in estimator.supports and "sdid" not in estimator.name:
         # SDID's penalty is sized by changes between neighbouring periods.
         backwards = TREATED.assign(
             year=TREATED.year.where(TREATED.year > 2001, 3991 - TREATED.year)

@@ -1,4 +1,4 @@
-"""Rehearsals: the estimate on earlier dates, where its "effect" is an error, widens its intervals."""
+"""Rehearsals: on earlier dates every "effect" is an error, and large ones widen the intervals."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -58,7 +58,7 @@ class Trials:
         """The factor for each sum's half-width, which is at least 1.
 
         It averages two accounts by their posterior chances: that calibration is right, and that the
-        variance is off by an unknown ratio. With `alpha`, it allows for the error in that ratio too.
+        variance is off by an unknown ratio. With `alpha`, it allows for that ratio's error too.
         A sum that was never tried takes the factor of the last before it that was.
         """
         trials = self.independent(lengths)
