@@ -68,7 +68,7 @@ def whole(values: Floats, axis: int) -> Mask:
 
 def rms(values: Floats) -> float:
     """Root mean square; 0 for no values."""
-    return math.sqrt(np.square(values).sum() / values.size) if values.size else 0.0
+    return math.sqrt(np.vdot(values, values) / values.size) if values.size else 0.0
 
 
 def block_diagonal(blocks: list[Floats]) -> Floats:

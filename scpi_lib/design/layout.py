@@ -15,10 +15,20 @@ from scpi_lib.design.roles import UnitRoles, unit_roles
 from scpi_lib.design.scope import in_scope
 from scpi_lib.design.sizes import unit_sizes
 from scpi_lib.design.supplied import Files, GivenRegressors, UserMatrices
-from scpi_lib.design.units import nothing_to_fit, override_keys, treated_rows, unit_designs
+from scpi_lib.design.units import (
+    for_unit,
+    likeness,
+    nothing_to_fit,
+    override_keys,
+    treated_rows,
+    unit_designs,
+)
 from scpi_lib.errors import DataError, Notice
 from scpi_lib.notices import notice
 from scpi_lib.options import Pool, Scenario, UnitFilter, UnitOptions
+
+_MOST_MODELS = 32
+"""How many units' designs are remembered, to be copied for the others of their cohorts."""
 
 
 @dataclass(frozen=True)
@@ -101,9 +111,19 @@ def lay_out(
     overrides, user_matrices = override_keys(panel, scenario), UserMatrices(panel, files)
     designs, regressors, own_pool = {}, {}, scenario.averages.donor_pool == "own"
 
+    models: dict[object, tuple[list[Design], list[Notice]]] = {}
+
     def build(name: str) -> tuple[list[Design], list[Notice]]:
         options = _unit_options(scenario, overrides, name)
-        return unit_designs(panel, panel.index[name], options, shift, own_pool)
+        row = panel.index[name]
+        key = overrides.get(name), likeness(panel, row)
+        if key in models:
+            return for_unit(panel, row, *models[key])
+        built = unit_designs(panel, row, options, shift, own_pool)
+        # Under a placebo shift, a cohort's units may be one another's donors.
+        if not shift and not options.weights.predictors and len(models) < _MOST_MODELS:
+            models[key] = built
+        return built
 
     for name, (built, found) in within_limit(treated, build):
         options = _unit_options(scenario, overrides, name)

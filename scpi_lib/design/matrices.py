@@ -65,7 +65,7 @@ class Design:
         """The periods' places in the calendar, from 1."""
         return np.arange(1.0, len(self.fitted) + 1) if self.uneven is None else self.uneven
 
-    @property
+    @cached_property
     def reported(self) -> Mask:
         """The predicted periods that are reported and averaged."""
         return np.ones(self.n_post, dtype=bool) if self.report is None else self.report
@@ -91,12 +91,12 @@ class Design:
         """The donors' outcomes, as periods by donors."""
         return self.values[self.outcome][:, 1:]
 
-    @property
+    @cached_property
     def event_time(self) -> Ints:
         """The event time of every period of the window."""
         return np.arange(len(self.fitted)) - self.adoption
 
-    @property
+    @cached_property
     def post(self) -> Ints:
         """The predicted periods: anticipation, then treatment."""
         return np.arange(len(self.fitted) - self.n_post, len(self.fitted))

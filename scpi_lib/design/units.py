@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from scpi_lib.core.names import counted, listing
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.design.build import build_design
@@ -56,6 +58,30 @@ def unit_designs(
         designs.append(design if pool == averaged else replace(design, in_averages=False))
         notices += found
     return designs, notices
+
+
+def likeness(panel: Panel, row: int) -> tuple[object, ...]:
+    """Equal for units whose designs, under the same options, differ only in their own values."""
+    name, until = panel.units[row], panel.treated_until
+    gaps = b"".join(np.isnan(grid[row]).tobytes() for grid in panel.values.values())
+    traits = tuple(values[row] for values in panel.traits.values())
+    ends = panel.adoption[row], None if until is None else until[row]
+    return ends, gaps, traits, name in panel.cohorts and name
+
+
+def for_unit(
+    panel: Panel, row: int, designs: list[Design], notices: list[Notice]
+) -> tuple[list[Design], list[Notice]]:
+    """Another unit's designs and notices, with this row's values in its place."""
+    name, copies = panel.units[row], []
+    for design in designs:
+        first, seeds = panel.origin + design.start, design.unit_seeds.copy()
+        values = {column: grid.copy(order="K") for column, grid in design.values.items()}
+        for column, grid in values.items():
+            grid[:, 0] = panel.values[column][row, first : first + len(grid)]
+        seeds[0] = panel.seeds[row]
+        copies.append(replace(design, unit=name, values=values, seeds=seeds))
+    return copies, [replace(found, unit=name) for found in notices]
 
 
 def nothing_to_fit(panel: Panel, treated: list[str], notices: list[Notice]) -> str:

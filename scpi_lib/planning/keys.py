@@ -30,26 +30,32 @@ def field_names(kind: Any) -> tuple[str, ...]:
     return tuple(field.name for field in dataclasses.fields(kind))
 
 
-def _add_parts(value: Any, parts: list[str | bytes], options: dict[int, str]) -> None:
-    """`options` remembers the text of the options seen, which many units share."""
+def _add_parts(value: Any, parts: list[str | bytes], texts: dict[int, str]) -> None:
+    """`texts` remembers the options and the names seen, which many units share."""
     kind: Any = type(value)
     if kind in _SCALARS:
         parts.append(repr(value))
     elif getattr(value, "ndim", 0):
-        parts += repr((value.dtype.str, value.shape)), value.tobytes()
+        parts += f"{value.dtype.str}{value.shape}", value.tobytes()
     elif isinstance(value, dict):
         parts.append(f"map of {list(value)}")
         for item in value.values():
-            _add_parts(item, parts, options)
-    elif isinstance(value, tuple) and not _SCALARS.issuperset(map(type, value)):
+            _add_parts(item, parts, texts)
+    elif (
+        isinstance(value, tuple)
+        and id(value) not in texts
+        and not _SCALARS.issuperset(map(type, value))
+    ):
         parts.append(f"tuple of {len(value)}")
         for item in value:
-            _add_parts(item, parts, options)
+            _add_parts(item, parts, texts)
+    elif isinstance(value, tuple):
+        parts.append(texts.get(id(value)) or texts.setdefault(id(value), repr(value)))
     elif not dataclasses.is_dataclass(value):
         parts.append(repr(value.item() if hasattr(value, "ndim") else value))
     elif kind.__module__.startswith("scpi_lib.options"):  # Their repr is complete.
-        parts.append(options.get(id(value)) or options.setdefault(id(value), repr(value)))
+        parts.append(texts.get(id(value)) or texts.setdefault(id(value), repr(value)))
     else:
         parts.append(kind.__name__)
         for name in field_names(kind):
-            _add_parts(getattr(value, name), parts, options)
+            _add_parts(getattr(value, name), parts, texts)

@@ -1,8 +1,9 @@
 """Scenarios' tables as typed Arrow tables, and those as files."""
 
 import csv
+import operator
 import re
-from itertools import compress
+from itertools import compress, repeat
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -66,11 +67,20 @@ def _array(values: list[Any], kind: pa.DataType) -> pa.Array:
     """As `pyarrow.array`, which imports pandas and so would double the `tables` job."""
     if not values:
         return pa.nulls(0, kind)
-    known = np.array([value is not None and value == value for value in values], dtype=bool)
-    if kind == pa.string():
+    if kind in (pa.float64(), pa.int64()):  # None becomes NaN.
+        floats = np.array(values, dtype=float)
+        known = ~np.isnan(floats)
+    else:
+        known = np.fromiter(map(operator.is_not, values, repeat(None)), bool, len(values))
+    if kind == pa.float64():
+        buffers: list[Any] = [np.where(known, floats, 0.0).view(np.uint8)]
+    elif kind == pa.string():
         encoded = {value: (value or "").encode() for value in set(values)}
         texts = list(map(encoded.__getitem__, values))
-        buffers = [np.cumsum([0, *map(len, texts)], dtype=np.int32), b"".join(texts)]
+        buffers = [
+            np.fromiter(map(len, [b"", *texts]), np.int32).cumsum(dtype=np.int32),
+            b"".join(texts),
+        ]
     elif kind == pa.bool_():
         buffers = [np.packbits(np.array(values, dtype=bool), bitorder="little")]
     else:

@@ -74,11 +74,9 @@ def assemble(scenario: Scenario, layout: Layout, results: TaskResults) -> Scenar
         estimated.requested,
         find(scenario.data.outcome, scenario.data.log) is not None,
     )
+    rows.add_estimates(estimated.estimates, adoption, scenario, logged)
     for estimates in estimated.estimates:
         start = adoption.get(estimates.of.unit)
-        rows.add_estimates(
-            estimates, start, scenario.inference.method, logged, scenario.averages.weight
-        )
         if (multiples := scenario.robustness.sensitivity) and estimates.of.table == "effects":
             add_sensitivity(rows, estimates, start, multiples)
     if scenario.robustness.leave_one_out:

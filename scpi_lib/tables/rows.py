@@ -1,6 +1,7 @@
 """The rows that fits and estimates contribute to the output tables."""
 
 from collections.abc import Iterable
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scpi_lib.core.arrays import rms
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
 from scpi_lib.notices import severity
+from scpi_lib.options import Scenario
 from scpi_lib.tables.percents import percents
 from scpi_lib.tables.schemas import TABLES
 from scpi_lib.uncertainty.groups import Group
@@ -59,27 +61,44 @@ class Rows:
 
     def add_estimates(
         self,
-        estimates: Estimates,
-        adoption: int | None,
-        method: str,
+        estimates: list[Estimates],
+        adoption: dict[str | None, int],
+        scenario: Scenario,
         logged: bool,
-        weight: str | None,
     ) -> None:
-        """Append to `effects` or `cumulative`. A sum of log effects has no percent."""
-        columns = {
-            name: values for name, values in estimates.columns.items() if name in TABLES["effects"]
-        }
-        if not (logged and estimates.of.table == "cumulative"):
-            columns |= percents(columns, logged)
-        self.add(
-            estimates.of.table,
-            **estimates.keys(adoption),
-            **columns,
-            method=method,
-            weighted_by=weight
-            if estimates.of.group or estimates.columns["n_units"].max() > 1
-            else None,
-        )
+        """Append to `effects` and `cumulative`, a run of like rows at a time."""
+        for (table, name, grouped), run in groupby(
+            estimates, lambda e: (e.of.table, e.name, bool(e.of.group))
+        ):
+            parts = list(run)
+            sizes = [len(part.columns["effect"]) for part in parts]
+            named = {key for part in parts for key in part.columns} & set(TABLES[table])
+            columns: dict[str, Any] = {
+                key: np.concatenate(
+                    [
+                        p.columns[key] if key in p.columns else np.full(n, np.nan)
+                        for p, n in zip(parts, sizes, strict=True)
+                    ]
+                )
+                for key in named
+            }
+            if not (logged and table == "cumulative"):  # A sum of log effects has no percent.
+                columns |= percents(columns, logged)
+            whose = np.array([part.of.group or part.of.unit for part in parts], dtype=object)
+            columns["group" if grouped else "unit"] = whose.repeat(sizes)
+            if parts[0].event_time is not None:
+                columns["event_time"] = np.concatenate(
+                    [np.asarray(part.event_time) for part in parts]
+                )
+                if not grouped:
+                    columns["time"] = columns["event_time"] + np.repeat(
+                        [adoption[u] for u in whose], sizes
+                    )
+            averaged = grouped | (columns["n_units"] > 1)
+            columns["weighted_by"] = [
+                scenario.averages.weight if mean else None for mean in averaged
+            ]
+            self.add(table, predictand=name, **columns, method=scenario.inference.method)
 
     def add_group(self, group: Group) -> None:
         """Append to `groups`."""
@@ -102,7 +121,7 @@ class Rows:
         self.add("series", **periods, observed=observed, synthetic=synthetic)
         for table, columns in fit.tables.items():
             self.add(table, **key, **columns)
-        balance = {"treated": means[:, 0], "donor_mean": means[:, 1:].mean(axis=1)}
+        balance: dict[str, Any] = {}
         if fit.w is not None:
             self.add("weights", **key, donor=design.donors, weight=fit.w)
             balance["synthetic"] = means[:, 1:] @ fit.w
@@ -113,7 +132,9 @@ class Rows:
             sizes = (fit.region.total or fit.region.l1, fit.region.l2)
             details = details | dict(zip(("Q", "Q2"), filter(None, sizes), strict=False))
             balance |= fit.v
-        self.add("balance", **key, predictor=design.predictors, **balance)
+        if design.predictors:
+            balance |= {"treated": means[:, 0], "donor_mean": means[:, 1:].mean(axis=1)}
+            self.add("balance", **key, predictor=design.predictors, **balance)
         self.add(
             "fits",
             **key,

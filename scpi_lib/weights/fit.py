@@ -93,7 +93,8 @@ class Fit(ABC):
             (~self.predicted, "no_prediction"),
             (self.predicted & ~self.has_effect, "no_effect"),
         ):
-            if len(times := design.event_time[design.post][lacking & design.reported]):
+            if (lacking := lacking & design.reported).any():
+                times = design.event_time[design.post][lacking]
                 notices.append(notice(code, design.unit, event_times=times))
         return notices
 
@@ -178,7 +179,8 @@ class WeightedFit(Fit):
 
 
 def _negligible(residuals: Floats, series: Floats) -> bool:
-    return bool(rms(residuals) <= NEARLY_PERFECT * np.diff(series).std())
+    changes = series[1:] - series[:-1]
+    return rms(residuals) <= NEARLY_PERFECT * rms(changes - changes.sum() / max(len(changes), 1))
 
 
 def as_weighted(fit: Fit) -> WeightedFit:

@@ -72,6 +72,8 @@ class Model:
         )
         self.to_shocks, self.to_later = np.linalg.inv(root[:past, :past]), root[past:, :past]
 
+        recency = VARIANCE_DECAY ** np.arange(past)[::-1]
+        self.recency = recency / recency.sum()
         self.typical = _typical(self._mean_square(self._shocks(donors)), floor)
         spread = donors[self.before].mean(axis=0).std()
         self.level_scale = np.sqrt(self.typical) / spread if spread**2 > floor else 0.0
@@ -84,12 +86,11 @@ class Model:
         self._choose_priors(past)
 
     def _shocks(self, units: Floats) -> Floats:
-        changes = np.diff(units[self.before], axis=0)
+        changes = units[self.before[1:]] - units[self.before[:-1]]
         return self.to_shocks @ (changes - self.common[: len(changes)])
 
     def _mean_square(self, shocks: Floats) -> Floats:
-        recency = VARIANCE_DECAY ** np.arange(len(shocks))[::-1]
-        return recency @ shocks**2 / recency.sum()
+        return self.recency @ shocks**2
 
     def describe(self, units: Floats) -> tuple[Floats, Floats, Floats]:
         """By unit its level and shocks, and their variance; then the forecasts by period.
@@ -99,10 +100,10 @@ class Model:
         shocks, forecast = self._shocks(units), np.full(units.shape, np.nan)
         variances = (1 - SHRINKAGE) * self._mean_square(shocks) + SHRINKAGE * self.typical
         steps = self.common[len(shocks) :] + self.to_later @ shocks
-        forecast[: self.first_post] = units[self.fitted].mean(axis=0)
+        forecast[: self.first_post] = units[self.fitted].sum(axis=0) / len(self.fitted)
         forecast[self.after] = units[self.before[-1]] + steps.cumsum(axis=0)
-        level = self.level_scale * units[self.before].mean(axis=0)
-        return np.vstack([level, shocks]).T, variances, forecast
+        level = self.level_scale / len(self.before) * units[self.before].sum(axis=0, keepdims=True)
+        return np.concatenate([level, shocks]).T, variances, forecast
 
     def _choose_priors(self, past: int) -> None:
         """A ridge regression for each prior, weighted by how well it predicts left-out donors."""
@@ -182,7 +183,7 @@ def model_of(design: Design, count: int) -> Model:
     """Of the columns after the first `count`. Remembered, since a cohort's units share it."""
     donors, fitted = design.values[design.outcome][:, count:], design.complete(design.outcome)
     remembered = _SMALL if donors.size < 20_000 and len(donors) < 100 else _LARGE
-    key = donors.astype(float).tobytes(), tuple(fitted.tolist())
+    key = donors.astype(float, copy=False).tobytes(), tuple(fitted.tolist())
     return remembered(*key, len(donors), design.n_post)
 
 
@@ -193,6 +194,6 @@ def forecast_fit(design: Design) -> Counterfactual:
     w = model.shares + traits[0] @ model.posterior @ model.weighted
     imbalance = np.zeros(1 + len(design.y))
     unmatched = (traits[0] - w @ model.traits) * np.sqrt(model.prior / model.typical)
-    imbalance[np.append(0, 1 + model.before[1:])] = unmatched
+    imbalance[0], imbalance[1 + model.before[1:]] = unmatched[0], unmatched[1:]
     errors = ErrorModel(float(scales[0]), float(noise[0]), imbalance)
     return Counterfactual(design, w, paths[0], error_model=errors)

@@ -156,7 +156,7 @@ def test_shortcuts_agree_with_plain_refits_and_periods_are_alike_if_declared(nam
         targets = np.array([1, 3])
         for barred in (None, np.eye(6, dtype=bool)[targets] | (np.arange(6) == 0)):
             if barred is None and estimator.error_scales(design, 0, targets) is not None:
-                continue  # Its own model leaves a donor out in closed form; its own tests check that.
+                continue  # Its own model leaves a donor out in closed form, as its tests check.
             plain = Estimator.placebos(estimator, design, targets, barred)
             np.testing.assert_allclose(
                 estimator.placebos(design, targets, barred), plain, atol=1e-6

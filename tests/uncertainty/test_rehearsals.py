@@ -118,8 +118,7 @@ def test_they_only_widen_and_see_no_treated_value(backend, design):
         found, before = results.tables[table], plain.tables[table]
         np.testing.assert_allclose(moved.tables[table].widening, found.widening)
         np.testing.assert_array_equal(found.effect, before.effect)
-        units = found.unit.notna() | (backend == "sdid")
-        assert (found.upper >= before.upper - 1e-12)[units].all()
+        assert (found.upper >= before.upper - 1e-12).all()
         assert (found.widening >= 1).all()
         assert (before.widening == 1).all()
 

@@ -74,7 +74,7 @@ class ErrorSums:
         )
         self.members, self.placebos = np.zeros(width), np.iinfo(np.int64).max
         self.noise, self.modelled = np.zeros(width), True
-        self.changes: list[tuple[Ints, Floats]] = []
+        self.gaps: list[tuple[Ints, Floats, Floats]] = []
         self.first_adoption = np.iinfo(np.int64).max
         self.waiting: dict[tuple[int, int, bytes], _Alike] = {}
 
@@ -92,7 +92,7 @@ class ErrorSums:
             self.waiting[key] = _Alike(member, shares)
         self.waiting[key].add(member, factor)
         self.modelled &= member.placebos.usual is None
-        self._keep_changes(member.fit)
+        self._keep_gaps(member.fit)
 
     def _add_waiting(self) -> None:
         for alike in self.waiting.values():
@@ -120,20 +120,20 @@ class ErrorSums:
             self.placebos = min(self.placebos, len(placebos.donors))
         self.waiting.clear()
 
-    def _keep_changes(self, fit: Fit) -> None:
+    def _keep_gaps(self, fit: Fit) -> None:
         design = fit.design
-        periods = design.start + design.complete(design.outcome)
-        self.first_adoption = min(self.first_adoption, design.start + int(design.post[0]))
+        self.first_adoption = min(self.first_adoption, design.start + len(design.y) - design.n_post)
         if not fit.nearly_perfect:
-            adjacent = np.diff(design.calendar[periods - design.start]) < 2
-            self.changes.append((periods[1:][adjacent], np.diff(fit.pre_gaps)[adjacent]))
+            rows = design.complete(design.outcome)
+            self.gaps.append((design.start + rows, design.calendar[rows], fit.pre_gaps))
 
     def correlation(self) -> float:
         """The members' mean pairwise correlation, from the variance of their standardised sum."""
-        length = max((int(periods.max(initial=0)) + 1 for periods, _ in self.changes), default=0)
+        length = max((int(periods.max(initial=0)) + 1 for periods, _, _ in self.gaps), default=0)
         sums, counts, squares = np.zeros(length), np.zeros(length), 0.0
-        for periods, changes in self.changes:
-            early = periods < self.first_adoption
+        for fitted, calendar, gaps in self.gaps:
+            periods, changes = fitted[1:], np.diff(gaps)
+            early = (periods < self.first_adoption) & (np.diff(calendar) < 2)
             if early.sum() > 1 and (spread := changes[early].std()) > 0:
                 sums[periods[early]] += (changes[early] - changes[early].mean()) / spread
                 counts[periods[early]] += 1
@@ -141,17 +141,18 @@ class ErrorSums:
         pairs = counts @ (counts - 1)
         return float(np.clip((sums @ sums - squares) / pairs, 0, 1)) if pairs else 0.0
 
-    def spread(self, rehearsed: bool) -> Spread:
+    def spread(self, unchecked: bool) -> Spread:
         """The largest allowance for dependence. NaN where a member has no errors.
 
-        An estimator's own error model takes the place of the correlation, if rehearsals check it.
+        An estimator's own error model takes the place of the correlation, unless there is no room
+        for the rehearsals that would check it.
         """
         self._add_waiting()
         independent, shared = np.diag(self.independent), np.sum(self.shared.sums**2, axis=0)
         variance = independent + shared
         if self.modelled:
             variance = self.noise + shared + np.sum(self.imbalance.sums**2, axis=0)
-        if not (self.modelled and rehearsed):
+        if unchecked or not self.modelled:
             common = np.where(self.present.sums == self.members, self.together.sums**2, np.nan)
             together, rho = known_mean(common), self.correlation()
             # Without donors in common, errors that move together could at most add up.

@@ -1,6 +1,6 @@
 """Calibrated intervals for any predictand, from its fits and their placebos."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,31 +11,36 @@ from scpi_lib.notices import notice
 from scpi_lib.uncertainty.calibrated import ranks, rehearsals
 from scpi_lib.uncertainty.calibrated.averages import ErrorSums
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS
-from scpi_lib.uncertainty.calibrated.rehearsals import Rehearsals, Trials, TrialSums, UnitRehearsals
+from scpi_lib.uncertainty.calibrated.rehearsals import Attempt, Cohort, Trials, TrialSums
+from scpi_lib.uncertainty.calibrated.remarks import room_notices, widening_notices
 from scpi_lib.uncertainty.calibrated.scaled_errors import Calibration
 from scpi_lib.uncertainty.intervals import Intervals
 from scpi_lib.uncertainty.predictands import Columns, Estimates, Predictand, with_band
 from scpi_lib.weights.fit import Fit
 
-WIDENED = 1.25
-"""The factor from which a time average's widening gets a notice."""
-ONE_WAY = 0.8
-"""Errors go one way if their mean is this share of their mean size."""
+_NUMBERS_AT_ONCE = 500_000
+_MOST_BATCHES = 64
 
 
-def _margins(half_widths: Columns, widening: Floats, scale: float, level: float) -> Columns:
+def _margins(
+    half_widths: Columns, widening: Floats, scale: Floats | float, level: float
+) -> Columns:
     """From the half-widths at scale 1: under "" the pointwise ones, and each band's by its name."""
     widths = {band: scale * widening * width for band, width in half_widths.items()}
     pointwise = widths.pop("")
-    margins = {"lower": -pointwise, "upper": pointwise, "level": np.full(len(pointwise), level)}
+    margins = {"lower": -pointwise, "upper": pointwise, "level": np.full(pointwise.shape, level)}
     for band, width in widths.items():
         margins = with_band(margins, -width, width, band)
     return margins | {"widening": widening + 0 * pointwise}
 
 
-def _lengths(shares: Floats) -> Floats:
-    """By row, the predicted periods that its error builds up over."""
-    return np.max((shares > 0) * np.arange(1.0, shares.shape[1] + 1), axis=1, initial=1.0)
+@dataclass(frozen=True)
+class _Batch:
+    """Fits with the same placebos, cells, windows and predictands, which are taken as one array."""
+
+    first: Calibration
+    members: list[tuple[str, float, list[Predictand], list[Attempt]]]
+    """Each one's unit and scale, what it enters, and its rehearsals."""
 
 
 class CalibratedIntervals(Intervals):
@@ -46,55 +51,67 @@ class CalibratedIntervals(Intervals):
         self.of_units: dict[Predictand, Columns] = {}
         self.of_groups = {p: ErrorSums(len(p.names)) for p in self.requested.of_groups}
         self.trials = {p: TrialSums(len(p.names)) for p in self.requested.of_groups}
-        self.extents = {p: np.zeros((2, len(p.names))) for p in self.requested.of_groups}
-        """By row, the total of its shares and the longest that its error builds up."""
-        self.rehearsals = Rehearsals(self.results.rehearsed(), self.results.placebo_set)
-        self.at_scale_one: dict[tuple[object, ...], Columns] = {}
-        self.widened: list[Notice] = []
+        self.attempts = rehearsals.attempts(self.results.rehearsed(), self.results.placebo_set)
+        self.batches: dict[tuple[object, ...], _Batch] = {}
+        self.widened: dict[Predictand, list[Notice]] = {}
         self.placebo_counts: dict[str, int] = {}
         """Of the units that have enough for an interval."""
 
     def add(self, fit: Fit, predictands: list[Predictand]) -> tuple[dict[str, Any], list[Notice]]:
-        design = fit.design
+        design, unit = fit.design, fit.design.unit
         if not self.options.sims:
             return {}, []
-        options = self.layout.options(self.scenario, design.unit).inference
-        calibration = Calibration(fit, self.results.placebos(design.unit, design.pool), options)
-        rehearsed = self.rehearsals.of(design.unit, design.pool, design.n_post)
-        shares = [predictand.shares(design.unit) for predictand in predictands]
-        every, first = rehearsed.trials(np.vstack([np.zeros((0, design.n_post)), *shares])), 0
-        for predictand, rows in zip(predictands, shares, strict=True):
-            trials = every.only(slice(first, first := first + len(rows)))
-            if predictand.unit:
-                self.of_units[predictand] = self._of_unit(predictand, calibration, trials)
-            else:
-                self.of_groups[predictand].add(calibration, rows)
-                self.trials[predictand].add(trials)
-                totals, lengths = self.extents[predictand]
-                totals += rows.sum(axis=1)
-                np.maximum(lengths, _lengths(rows), out=lengths)
+        options = self.layout.options(self.scenario, unit).inference
+        calibration = Calibration(fit, self.results.placebos(unit, design.pool), options)
+        for predictand in predictands:
+            if predictand.group:
+                self.of_groups[predictand].add(calibration, predictand.shares(unit))
+        made = self.attempts.get((unit, design.pool), [])
+        key = (
+            (id(calibration.placebos), self.requested.units[unit].pattern, calibration.alpha),
+            *((predictand.kind, predictand.group) for predictand in predictands),
+            *((attempt.shift, id(attempt.covariance)) for attempt in made),
+        )
+        batch = self.batches.setdefault(key, _Batch(calibration, []))
+        batch.members.append((unit, calibration.scale, predictands, made))
+        size = len(batch.members) * (len(made) + 1) * design.n_post**2
+        if size > _NUMBERS_AT_ONCE or len(self.batches) > _MOST_BATCHES:
+            self._add_batches()
         details, notices = calibration.details(), calibration.notices()
         if (count := len(calibration.placebos.donors)) >= LEAST_PLACEBOS:
-            self.placebo_counts.setdefault(design.unit, count)
-            notices += _room_notices(fit, rehearsed) if options.rehearsals else []
-        return details | {"n_rehearsals": len(rehearsed.shifts)}, notices
+            self.placebo_counts.setdefault(unit, count)
+            notices += room_notices(fit, made) if options.rehearsals else []
+        return details | {"n_rehearsals": len(made)}, notices
 
-    def _of_unit(self, predictand: Predictand, calibration: Calibration, trials: Trials) -> Columns:
-        unit, placebos = calibration.fit.design.unit, calibration.placebos
-        key = id(placebos), self.requested.units[unit].pattern, predictand.kind, calibration.alpha
-        if key not in self.at_scale_one:
-            self.at_scale_one[key] = self._half_widths(predictand, calibration)
-        shares = predictand.shares(unit)
-        totals = np.maximum(shares.sum(axis=1), 1e-300)
-        trials = replace(trials, shares=trials.shares / totals)
-        outlier = calibration.scale > placebos.scales.max(initial=0.0)
-        chance = rehearsals.CHANCE_OF_OUTLIER if outlier else rehearsals.CHANCE_OF_UNIT
-        widening = trials.widening(_lengths(shares), chance)
-        if not self.requested.groups:
-            self._note_widening(predictand, trials, widening)
-        return _margins(
-            self.at_scale_one[key], widening, calibration.scale, calibration.options.level
+    def _add_batches(self) -> None:
+        while self.batches:
+            batch = self.batches.pop(next(iter(self.batches)))
+            units, scales, entered, made = zip(*batch.members, strict=True)
+            cohort = Cohort(list(made), batch.first.fit.design.n_post)
+            for alike in zip(*entered, strict=True):
+                if alike[0].group:
+                    self.trials[alike[0]].add(cohort, np.array(list(map(alike[0].shares, units))))
+                else:
+                    self._add_units(alike, batch.first, np.array(scales)[:, None], cohort)
+
+    def _add_units(
+        self, alike: tuple[Predictand, ...], first: Calibration, scales: Floats, cohort: Cohort
+    ) -> None:
+        shares = alike[0].shares(first.fit.design.unit)
+        trials = cohort.trials(shares[None])
+        trials = replace(trials, shares=trials.shares / np.maximum(shares.sum(axis=1), 1e-300))
+        outlier = scales > first.placebos.scales.max(initial=0.0)
+        chances = np.where(outlier, rehearsals.CHANCE_OF_OUTLIER, rehearsals.CHANCE_OF_UNIT)
+        widening = trials.widening(rehearsals.lengths_of(shares), chances)
+        margins = _margins(
+            self._half_widths(alike[0], first), widening, scales, first.options.level
         )
+        for at, predictand in enumerate(alike):
+            self.of_units[predictand] = {name: values[at] for name, values in margins.items()}
+            if not self.requested.groups:  # Then these are the results that a reader sees first.
+                parts = trials.errors[:, at], trials.variances[:, at], trials.shares[:, at]
+                found = widening_notices(predictand, Trials(trials.shifts, *parts), widening[at])
+                self.widened[predictand] = found
 
     def _half_widths(self, predictand: Predictand, calibration: Calibration) -> Columns:
         """Those of a unit of scale 1, which all units with these placebos and cells share."""
@@ -119,18 +136,19 @@ class CalibratedIntervals(Intervals):
         return widths
 
     def margins(self, predictand: Predictand) -> Columns:
+        self._add_batches()
+        if predictand in self.of_units:
+            return self.of_units.pop(predictand)
         missing = np.full(len(predictand.names), np.nan)
         if not self.options.sims:
             return _margins({"": missing}, missing, np.nan, np.nan)
-        if predictand.unit:
-            return self.of_units.pop(predictand)
-        (totals, lengths), sums = self.extents[predictand], self.trials[predictand]
-        rehearsed = (
-            sums.trials(np.zeros(len(totals)), totals).weights.sum(axis=0).max(initial=0) >= 2
+        sums, alpha = self.trials[predictand], 1 - self.options.level
+        made = sums.trials(0.0).weights.sum(axis=0).max(initial=0)
+        spread = self.of_groups[predictand].spread(
+            unchecked=made < min(self.options.rehearsals, 2) - 1e-9
         )
-        spread, alpha = self.of_groups[predictand].spread(bool(rehearsed)), 1 - self.options.level
-        trials = sums.trials(spread.dependence, totals)
-        widening = trials.widening(np.maximum(lengths, 1), rehearsals.CHANCE_OF_GROUP, alpha)
+        trials = sums.trials(spread.dependence)
+        widening = trials.widening(sums.lengths, rehearsals.CHANCE_OF_GROUP, alpha)
         scale, covered = np.sqrt(spread.variance), predictand.in_band(self.options.band_event_times)
         widths = {"": missing, "simultaneous": missing}
         if not np.isnan(scale).all():
@@ -138,23 +156,8 @@ class CalibratedIntervals(Intervals):
             sup_t = ranks.sup_t(spread.independent[np.ix_(rows, rows)], alpha, spread.df)
             widths[""] = ranks.t_quantile(alpha, spread.df) * scale
             widths["simultaneous"] = np.where(covered, sup_t * scale, np.nan)
-            self._note_widening(predictand, trials, widening)
+            self.widened[predictand] = widening_notices(predictand, trials, widening)
         return _margins(widths, widening, 1.0, self.options.level)
-
-    def _note_widening(self, predictand: Predictand, trials: Trials, widening: Floats) -> None:
-        """For an average over time that rehearsals have widened much."""
-        for row in np.flatnonzero(np.isnan(predictand.event_time) & (widening >= WIDENED)):
-            signed, size = (trials.mean(z)[row] for z in (trials.scores, np.abs(trials.scores)))
-            count = np.count_nonzero(trials.weights[:, row])
-            facts = {"factor": widening[row], "rehearsals": count}
-            facts["name"] = predictand.unit or f"group {predictand.group}"
-            if count > 2 and abs(signed) >= ONE_WAY * size:
-                side = "above" if signed > 0 else "below"
-                self.widened.append(
-                    notice("drift_before_adoption", predictand.unit, side=side, **facts)
-                )
-            else:
-                self.widened.append(notice("interval_widened", predictand.unit, **facts))
 
     def notices(self, estimates: list[Estimates]) -> list[Notice]:
         of_units: dict[str, list[str]] = {}
@@ -177,17 +180,6 @@ class CalibratedIntervals(Intervals):
             notices.append(notice("band_extrapolated", placebos=fewest, units=averages))
         if keys := self.options.unused_keys():
             of_groups.append(notice("keys_unused", keys=keys))
-        return notices + of_groups + self.widened
-
-
-def _room_notices(fit: Fit, rehearsed: UnitRehearsals) -> list[Notice]:
-    """What a unit's intervals assume where its past is too short to try them."""
-    design, tried = fit.design, ~np.isnan(rehearsed.errors).all(axis=0)
-    if not tried.any():
-        return [notice("not_rehearsed", design.unit)]
-    last = np.flatnonzero(tried)[-1]
-    if fit.has_effect[last + 1 :].any():
-        return [
-            notice("partly_rehearsed", design.unit, event_time=design.event_time[design.post][last])
-        ]
-    return []
+        return (
+            notices + of_groups + [n for rows in estimates for n in self.widened.pop(rows.of, ())]
+        )

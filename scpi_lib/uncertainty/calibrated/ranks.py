@@ -1,7 +1,7 @@
 """Half-widths from a sample of errors. Rows are placebos, and NaN is an error that is unknown."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
@@ -81,6 +81,13 @@ def path_half_widths(errors: Floats, alpha: float) -> Floats:
     return np.where(usable, scale, np.nan) * half_width(largest, alpha)
 
 
+@lru_cache(maxsize=2)
+def _t_draws(count: int, df: int) -> tuple[Floats, Floats]:
+    rng = np.random.default_rng(0)
+    spread = np.sqrt(rng.chisquare(df, _SUP_T_DRAWS) / df)
+    return rng.standard_normal((count, _SUP_T_DRAWS)), spread
+
+
 def sup_t(covariance: Floats, alpha: float, df: int) -> float:
     """The 1 - alpha quantile of the largest |t| among variables with this covariance."""
     scale = np.sqrt(np.diag(covariance))
@@ -88,7 +95,6 @@ def sup_t(covariance: Floats, alpha: float, df: int) -> float:
         return t_quantile(alpha, df)
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     root = vectors * np.sqrt(np.where(values > 1e-12, values, 0.0)) @ vectors.T
-    rng = np.random.default_rng(0)
-    spread = np.sqrt(rng.chisquare(df, _SUP_T_DRAWS) / df)
-    largest = np.abs(root @ rng.standard_normal((len(root), _SUP_T_DRAWS))).max(axis=0) / spread
+    normals, spread = _t_draws(len(root), df)
+    largest = np.abs(root @ normals).max(axis=0) / spread
     return max(float(np.quantile(largest, 1 - alpha)), t_quantile(alpha, df))

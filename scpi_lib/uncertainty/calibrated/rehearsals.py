@@ -1,8 +1,10 @@
 """Rehearsals: on earlier dates every "effect" is an error, and large ones widen the intervals."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -20,7 +22,7 @@ _PRIOR_TRIALS, _PRIOR_RATIO = 2.0, 2.0
 
 @dataclass(frozen=True)
 class Trials:
-    """Some sums' rehearsals. Each array is shifts by sums, and zero where a sum was not tried."""
+    """Some sums' rehearsals. An array is shifts by any units by sums, and 0 where none was made."""
 
     shifts: Ints
     errors: Floats
@@ -28,12 +30,6 @@ class Trials:
     """What calibration gave the error."""
     shares: Floats
     """The part of the sum's weight that lay before the real adoption."""
-
-    def only(self, sums: slice) -> "Trials":
-        """Of some of the sums."""
-        return Trials(
-            self.shifts, self.errors[:, sums], self.variances[:, sums], self.shares[:, sums]
-        )
 
     @cached_property
     def scores(self) -> Floats:
@@ -54,7 +50,9 @@ class Trials:
         """By sum, over its rehearsals."""
         return np.sum(self.weights * values, axis=0) / np.maximum(self.weights.sum(axis=0), 1e-300)
 
-    def widening(self, lengths: Floats, chance: float, alpha: float | None = None) -> Floats:
+    def widening(
+        self, lengths: Floats, chance: Floats | float, alpha: float | None = None
+    ) -> Floats:
         """The factor for each sum's half-width, which is at least 1.
 
         It averages two accounts by their posterior chances: that calibration is right, and that the
@@ -72,60 +70,65 @@ class Trials:
         if alpha is not None:
             factor *= special.stdtrit(df, alpha / 2) / special.ndtri(alpha / 2)
         factor = 1 + special.expit(evidence + special.logit(chance)) * np.maximum(factor - 1, 0)
-        tried = np.maximum.accumulate(np.where(trials > 0, np.arange(len(trials)), 0))
-        return np.where(trials > 0, factor, 1.0)[tried]
+        tried = np.maximum.accumulate(np.where(trials > 0, np.arange(trials.shape[-1]), 0), -1)
+        return np.take_along_axis(np.where(trials > 0, factor, 1.0), tried, -1)
 
 
-@dataclass(frozen=True)
-class UnitRehearsals:
-    """One fit's rehearsals, by shift."""
+class Attempt(NamedTuple):
+    """One fit's rehearsal at one shift."""
 
-    shifts: Ints
+    shift: int
     errors: Floats
     """By predicted period; NaN from the real anticipation on."""
-    scales: Floats
-    covariances: tuple[Floats, ...]
+    scale: float
+    covariance: Floats
     """Of the placebos' scores."""
 
+
+def attempts(
+    windows: Iterable[Rehearsed], placebos: Callable[[str], Placebos]
+) -> dict[tuple[str, Pool], list[Attempt]]:
+    """By unit and pool, the rehearsals that could be fitted and calibrated, the latest first."""
+    found = defaultdict(list)
+    for window in windows:
+        donors = placebos(window.placebos)
+        counts, scores = np.sum(~np.isnan(donors.scores), axis=0), np.nan_to_num(donors.scores)
+        errors = np.where((counts >= LEAST_PLACEBOS) & scores.any(axis=0), window.errors, np.nan)
+        scores /= np.sqrt(np.maximum(counts, 1))
+        scales, covariance = window.scales, scores.T @ scores
+        if scales is None:
+            scales = donors.scales_of(window.volatility, window.rmspe)
+        for (unit, pool, shift), row, scale in zip(
+            window.members, errors, scales.tolist(), strict=True
+        ):
+            if scale > 0:
+                found[unit, pool].append(Attempt(shift, row, scale, covariance))
+    return {key: sorted(made, key=lambda attempt: attempt.shift) for key, made in found.items()}
+
+
+class Cohort:
+    """The attempts of units that were rehearsed in the same windows, as arrays."""
+
+    def __init__(self, members: list[list[Attempt]], periods: int) -> None:
+        shape = len(members[0]), len(members)
+        self.shifts = np.array([attempt.shift for attempt in members[0]], dtype=np.int64)
+        by_shift = [attempt for row in zip(*members, strict=True) for attempt in row]
+        self.errors = np.reshape([a.errors[:periods] for a in by_shift], (*shape, 1, periods))
+        self.scales = np.reshape([attempt.scale for attempt in by_shift], (*shape, 1))
+        covariances = [attempt.covariance[:periods, :periods] for attempt in members[0]]
+        self.covariances = np.reshape(covariances, (-1, 1, periods, periods))
+
     def trials(self, shares: Floats) -> Trials:
-        """Of weighted sums of its predicted periods. The cells that are unknown sit out."""
-        count = shares.shape[1]
-        errors = self.errors[:, :count]
-        known = shares * ~np.isnan(errors)[:, None]
-        covariances = np.array([c[:count, :count] for c in self.covariances]).reshape(
-            -1, count, count
-        )
-        variances = np.sum(known @ covariances * known, axis=2) * self.scales[:, None] ** 2
-        sums = np.sum(known * np.where(np.isnan(errors), 0.0, errors)[:, None], axis=2)
-        return Trials(self.shifts, sums, variances, known.sum(axis=2))
+        """Of weighted sums, whose shares are units by sums by periods. Unknown cells sit out."""
+        known = shares * ~np.isnan(self.errors)
+        variances = np.sum(known @ self.covariances * known, axis=-1) * self.scales**2
+        errors = np.sum(known * np.nan_to_num(self.errors), axis=-1)
+        return Trials(self.shifts, errors, variances, known.sum(axis=-1))
 
 
-class Rehearsals:
-    """A scenario's rehearsals, looked up by fit."""
-
-    def __init__(self, windows: Iterable[Rehearsed], placebos: Callable[[str], Placebos]) -> None:
-        self.found: dict[tuple[str, Pool], list[tuple[int, Floats, float, Floats]]] = {}
-        for window in windows:
-            donors = placebos(window.placebos)
-            known = ~np.isnan(donors.scores)
-            usable = (known.sum(axis=0) >= LEAST_PLACEBOS) & (
-                np.nan_to_num(donors.scores) != 0
-            ).any(0)
-            scores = np.nan_to_num(donors.scores) / np.sqrt(np.maximum(known.sum(axis=0), 1))
-            scales, covariance = window.scales, scores.T @ scores
-            if scales is None:
-                scales = donors.scales_of(window.volatility, window.rmspe)
-            errors = np.where(usable, window.errors, np.nan)
-            for (unit, pool, shift), row, scale in zip(window.members, errors, scales, strict=True):
-                if scale > 0:
-                    self.found.setdefault((unit, pool), []).append((shift, row, scale, covariance))
-
-    def of(self, unit: str, pool: Pool, periods: int) -> UnitRehearsals:
-        """For a fit with so many predicted periods."""
-        found = sorted(self.found.get((unit, pool), ()), key=lambda trial: trial[0])
-        shifts, errors, scales, covariances = zip(*found, strict=True) if found else [()] * 4
-        rows = np.array([row[:periods] for row in errors]).reshape(-1, periods)
-        return UnitRehearsals(np.array(shifts, dtype=np.int64), rows, np.array(scales), covariances)
+def lengths_of(shares: Floats) -> Floats:
+    """By sum, the predicted periods that its error builds up over."""
+    return np.max((shares > 0) * np.arange(1.0, shares.shape[-1] + 1), axis=-1, initial=1.0)
 
 
 class TrialSums:
@@ -133,27 +136,21 @@ class TrialSums:
 
     def __init__(self, width: int) -> None:
         self.by_shift: dict[int, Floats] = {}
-        self.width = width
+        self.totals, self.lengths = np.zeros(width), np.ones(width)
 
-    def add(self, trials: Trials) -> None:
-        """Include a member's."""
-        parts = np.stack(
-            [trials.errors, trials.variances, np.sqrt(trials.variances), trials.shares], 1
-        )
-        for shift, part in zip(trials.shifts.tolist(), parts, strict=True):
+    def add(self, cohort: Cohort, shares: Floats) -> None:
+        """Include some members."""
+        trials = cohort.trials(shares)
+        parts = [trials.errors, trials.variances, np.sqrt(trials.variances), trials.shares]
+        for shift, part in zip(trials.shifts.tolist(), np.stack(parts, 1).sum(axis=2), strict=True):
             self.by_shift[shift] = self.by_shift.get(shift, 0.0) + part
+        self.totals += shares.sum(axis=(0, 2))
+        self.lengths = np.maximum(self.lengths, lengths_of(shares).max(axis=0))
 
-    def trials(self, dependence: Floats, total: Floats) -> Trials:
-        """`dependence` is what the real variance adds to that of independent members, as a share of
-        the variance if all erred alike. A rehearsal's adds the same share. `total` is the weight.
-        """
-        shifts = sorted(self.by_shift)
-        parts = np.array([self.by_shift[shift] for shift in shifts]).reshape(-1, 4, self.width)
+    def trials(self, dependence: Floats | float) -> Trials:
+        """A rehearsal's variance gains as much from the members' `dependence` as the real one."""
+        shifts, totals = sorted(self.by_shift), np.where(self.totals > 0, self.totals, 1.0)
+        parts = np.reshape([self.by_shift[shift] for shift in shifts], (-1, 4, len(totals)))
         errors, independent, spread, shares = parts.transpose(1, 0, 2)
         variances = independent + dependence * spread**2
-        return Trials(
-            np.array(shifts, dtype=np.int64),
-            errors,
-            variances,
-            shares / np.where(total > 0, total, 1.0),
-        )
+        return Trials(np.array(shifts, dtype=np.int64), errors, variances, shares / totals)
