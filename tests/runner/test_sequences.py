@@ -65,7 +65,11 @@ def play(folder, seed, steps):
             project.kill_at(rng.choice(["Reading", "Aggregating", "Writing", "Finished"]), target)
         else:
             project.run(target, *disturb(project, action, rng))
-            if target != "figures":
+            if target == "figures":  # The whole study must find nothing to redraw.
+                drawn = {n: own for n, own in project.published().items() if "figures/" in n}
+                project.run("all")
+                assert drawn.items() <= project.published().items()
+            else:
                 found = load_results(project.results).effects
                 pd.testing.assert_frame_equal(found, study(frame, **sections).effects, atol=1e-9)
     project.run("all")

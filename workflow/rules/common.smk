@@ -122,6 +122,10 @@ def archive_of_figure(wildcards):
     path = OUT.figure(figure_name(wildcards))
     if wildcards.scenario not in RUN.figure_folders:
         refuse(f'{path} is not made: the study has no scenario "{wildcards.scenario}".')
+    # Snakemake runs a checkpoint only for a job that is due, so ask before waiting for one.
+    remake(lambda: [] if os.path.exists(OUT.plan(RUN.plan_key)) else [path])
+    key = planned().figure_keys[wildcards.scenario]
+    remake(lambda: [] if os.path.exists(OUT.drawings(key)) else [path])
     archive, member = drawn(wildcards.scenario), os.path.basename(path)
     if member not in figure_names(archive):
         refuse(f"{path} is not made. The scenario has: {listing(figure_names(archive), 30)}.")
@@ -130,10 +134,10 @@ def archive_of_figure(wildcards):
 
 
 def all_figures(wildcards):
-    names = [f"{at}/{name}" for at in RUN.figure_folders for name in figure_names(drawn(at))]
     receipt = OUT.receipt("figures")
-    current = published.is_current(receipt, RUN.key)
-    remake(lambda: [] if current and published.written_figures(OUT) == set(names) else [receipt])
+    remake(lambda: [] if published.is_current(receipt, RUN.key) else [receipt])
+    names = [f"{at}/{name}" for at in RUN.figure_folders for name in figure_names(drawn(at))]
+    remake(lambda: [] if published.written_figures(OUT) == set(names) else [receipt])
     return [OUT.figure(name) for name in names]
 
 
