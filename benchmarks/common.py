@@ -39,7 +39,9 @@ def shipped(name: str) -> dict[str, Any]:
     data["path"] = str(ROOT / data["path"])
     if not Path(data["path"]).exists():
         fetch(data["url"], data["sha256"], data["path"])
-    return {key: raw[key] for key in raw if key not in ("scenarios", "robustness", "tests")}
+    return {
+        key: raw[key] for key in raw if key not in ("scenarios", "headline", "robustness", "tests")
+    }
 
 
 def released() -> Path:

@@ -116,7 +116,7 @@ def default_study(release: Path) -> None:
     """The default study against version 0.1, and its two scenarios against each other."""
     raw = read_config(ROOT / "config" / "config.yaml")
     raw["data"]["path"] = str(ROOT / raw["data"]["path"])
-    paper = {key: raw[key] for key in raw if key not in ("scenarios", "robustness")}
+    paper = {key: raw[key] for key in raw if key not in ("scenarios", "headline", "robustness")}
     from_scratch(paper, root=release, sims=1)  # Compile its solver.
     then, now = from_scratch(paper, "all", release)[0], from_scratch(raw, "all")[0]
     row("The default study", f"{now:.1f} s", f"{then:.1f} s in 0.1", f"{now / then:.2f}× the time")

@@ -15,7 +15,7 @@ from scpi_lib.notices import notice
 from scpi_lib.options import Scenario
 
 _COLLINEAR = 1e-7
-"""The share of a column's size under which what is left of it is rounding noise."""
+"""The share of a column's spread under which what is left of it is rounding noise."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ def _regression(panel: Panel, scenario: Scenario, names: tuple[str, ...]) -> Con
             f'control, too few for a regression. "{min(counts, key=counts.__getitem__)}" has the '
             "most gaps."
         )
-    within = _within(grids, used)
-    sizes = np.array([rms(grid[used]) or 1.0 for grid in grids[1:]])
+    within = _within(grids - grids[:, used].mean(axis=1)[:, None, None], used)
+    sizes = np.array([max(grid[used].std(), 1e-7 * rms(grid[used])) or 1.0 for grid in grids[1:]])
     y, x = within[0], within[1:] / sizes[:, None, None]
     left = np.abs(np.diag(np.linalg.qr(x[:, used].T, mode="r"))) / np.sqrt(used.sum())
     if (left < _COLLINEAR).any():

@@ -120,8 +120,9 @@ class Design:
     def complete(self, variable: str) -> Ints:
         """The fitted periods in which a variable's row has no missing entry."""
         if variable not in self._complete:
-            gaps = np.isnan(self.columns(variable)).any(axis=1)
-            gaps |= np.isnan(self.values[variable][:, 0])
+            gaps = np.isnan(self.values[variable]).any(axis=1)
+            if any(covariate.name not in BUILT_IN_COVARIATES for covariate in self.covariates):
+                gaps |= np.isnan(self.columns(variable)).any(axis=1)
             self._complete[variable] = np.flatnonzero(self.fitted & ~gaps)
         return self._complete[variable]
 

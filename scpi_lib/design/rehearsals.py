@@ -57,7 +57,7 @@ def rehearsal_design(
 ) -> Design | None:
     """The design `shift` earlier, with the `treated` rows as its first columns. None if too short.
 
-    Each has no values from the period that it maps to, nor outside `design.fit_periods`.
+    Each has no values from the period that it maps to.
     The donors' run as far as for a real adoption then, so that the two share their placebos.
     """
     settings, start = options.design, panel.origin + design.start
@@ -71,7 +71,7 @@ def rehearsal_design(
     if settings.fit_periods is not None:
         listed = panel.timeline.picked(settings.fit_periods, "design.fit_periods")[start:end]
     hidden = np.zeros((len(periods), len(rows)), dtype=bool)
-    hidden[:, : len(treated)] = ~listed[:, None] | (periods[:, None] >= list(treated.values()))
+    hidden[:, : len(treated)] = periods[:, None] >= list(treated.values())
     calendar = panel.timeline.calendar[start:end] - panel.timeline.calendar[start] + 1
     given_v = design.given_v
     if given_v is not None:
@@ -93,6 +93,7 @@ def rehearsal_design(
         seeds=panel.seeds[rows],
         uneven=None if calendar[-1] == len(calendar) else calendar,
         report=None,
+        predictor_means=None,
     )
     if (
         min(len(earlier.complete(name)) for name in (design.outcome, *design.features))

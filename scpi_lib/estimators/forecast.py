@@ -19,6 +19,7 @@ class Forecast(Estimator):
 
     name = "forecast"
     supports = frozenset({Capability.PLACEBOS, Capability.INTERCEPT, Capability.MANY_DONORS})
+    summary = "a forecast"
     cost = 1
 
     def fit(self, design: Design) -> Fit:

@@ -24,7 +24,7 @@ METHODS = {
         Capability.PAPER_BOUNDS,
         False,
         "scpi_lib.uncertainty.scpi.collect:PaperIntervals",
-        "Try a scenario with weights.backend: sdid, or inference.method: calibrated.",
+        "Try a scenario with weights.backend: forecast, or inference.method: calibrated.",
     ),
     "calibrated": IntervalMethod(
         Capability.PLACEBOS,

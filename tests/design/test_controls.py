@@ -68,6 +68,13 @@ def test_intervals_allow_for_the_error_of_the_coefficient():
     assert (found.upper - found.lower).mean() < 2 * 2 * 1.645 * found.effect.std()
 
 
+def test_a_controls_level_does_not_matter():
+    plain, moved = (
+        study(confounded().eval(f"x = x + {by}"), design=CONTROLS, sims=0) for by in (0, 1e8)
+    )
+    np.testing.assert_allclose(moved.controls.coefficient, plain.controls.coefficient, rtol=1e-6)
+
+
 def test_a_control_that_cannot_be_estimated_is_named():
     frame = confounded().assign(
         trend=lambda f: f.year + f.unit.factorize()[0], twice=lambda f: 2 * f.x, few=np.nan

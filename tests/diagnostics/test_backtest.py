@@ -127,7 +127,7 @@ def test_a_notice_says_what_to_use_instead():
     assert (
         "Use scenario other" in notices_for(main=(0.77, 1), other=(0.9, 2))["main", "undercoverage"]
     )
-    assert "backend: sdid" in notices_for(main=(0.77, 1))["main", "undercoverage"]
+    assert "backend: forecast" in notices_for(main=(0.77, 1))["main", "undercoverage"]
     assert "Use scenario other" in notices_for(main=(1, 2.6), other=(0.9, 1))["main", "overlong"]
     assert set(notices_for(main=(1, 2.6), other=(0.5, 1))) == {("other", "undercoverage")}
 

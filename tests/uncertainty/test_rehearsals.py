@@ -9,7 +9,7 @@ from scipy import integrate, stats
 DID, NONE = {"backend": "did"}, {"rehearsals": 0}
 
 
-def factor_by_integration(scores, trials, chance, alpha=None):
+def factor_by_integration(scores, trials, chance, alpha=None, bias=0.0):
     squares = trials * np.pi / 2 * np.mean(np.abs(scores)) ** 2
     prior = stats.invgamma(1, scale=2)
 
@@ -26,6 +26,8 @@ def factor_by_integration(scores, trials, chance, alpha=None):
     )
     if alpha:
         factor *= stats.t.ppf(alpha / 2, 2 + trials) / stats.norm.ppf(alpha / 2)
+    if abs(np.mean(scores)) >= 0.8 * np.mean(np.abs(scores)):
+        factor = max(factor, bias + stats.norm.ppf(0.9) / stats.norm.ppf(0.95))
     return 1 + posterior * max(factor - 1, 0)
 
 
@@ -33,7 +35,7 @@ def test_a_rehearsal_is_the_study_with_adoption_moved_earlier():
     y = exchangeable(0, 16, 20)
     y[0] += 0.45 * np.arange(20)
     results = study(as_frame(y, [18]), weights=DID, inference={"rehearsals": 5})
-    scores = []
+    scores, gaps = [], []
     for start in range(13, 18):
         earlier = study(as_frame(y[:, : start + 2], [start]), weights=DID, inference=NONE)
         donors = y[1:, : start + 2]
@@ -46,16 +48,20 @@ def test_a_rehearsal_is_the_study_with_adoption_moved_earlier():
         volatility = np.sqrt(np.mean((changes - np.median(changes, axis=0)) ** 2, axis=1))
         scales = (1 + volatility / np.median(volatility) + rmspe / np.sqrt(np.mean(rmspe**2))) / 3
         spread = earlier.fits.error_scale[0] * np.sqrt(np.mean((errors.T / scales) ** 2, axis=1))
+        gaps.append(rows(earlier, "TSUS").effect.to_numpy())
         scores.append(rows(earlier, "TSUS").effect.to_numpy() / spread)
     scores = np.array(scores)
     assert results.fits.error_scale[0] > 1.3  # Above every donor's, hence the high prior.
     # The last rehearsal's second period is treated. Four overlapping pairs are worth 2.5 trials.
+    plain = rows(study(as_frame(y, [18]), weights=DID, inference=NONE), "TSUS")
+    half_widths, gaps = (plain.upper - plain.effect).to_numpy(), np.array(gaps)
     expected = [
-        factor_by_integration(scores[:, 0], 5, 0.9),
-        factor_by_integration(scores[:4, 1], 2.5, 0.9),
+        factor_by_integration(
+            scores[:count, at], trials, 0.9, bias=gaps[:count, at].mean() / half_widths[at]
+        )
+        for at, count, trials in ((0, 5, 5), (1, 4, 2.5))
     ]
     np.testing.assert_allclose(rows(results, "TSUS").widening, expected, rtol=1e-6)
-    plain = rows(study(as_frame(y, [18]), weights=DID, inference=NONE), "TSUS")
     found = rows(results, "TSUS")
     for end in ("upper", "lower_simultaneous"):
         np.testing.assert_allclose(
@@ -67,9 +73,10 @@ def test_an_averages_factor_allows_for_its_own_error():
     from scpi_lib.uncertainty.calibrated.rehearsals import Trials
 
     scores = np.array([[2.0], [-3.0], [1.0], [2.5]])
-    trials = Trials(np.arange(1, 5), 3 * scores, np.full((4, 1), 9.0), np.ones((4, 1)))
+    errors, ones = 3 * scores.repeat(3, axis=1), np.ones((4, 3))
+    trials = Trials(np.arange(1, 5), errors, 9 * ones, ones, np.ones(3), np.full(3, 3.0))
     expected = factor_by_integration(scores, 2, 0.1, 0.1)
-    assert trials.widening(np.array([3.0]), 0.1, 0.1)[0] == pytest.approx(expected)
+    assert trials.widening(np.ones(1), 0.1, 0.1, student=True)[0] == pytest.approx(expected)
 
 
 def sharing_a_shock(seed):
@@ -90,7 +97,9 @@ def test_an_average_covers_although_the_adopters_differ(make, backend):
     found = pd.concat(rows(study(make(seed), **sections), "TAUA") for seed in range(30))
     half_width = (found.upper - found.lower) / 2
     assert (found.effect.abs() <= half_width).mean() >= 0.9 - 3 * np.sqrt(0.09 / 30)
-    assert found.widening.median() > 1.1
+    assert (found.effect.abs() > half_width / found.widening).sum() > (
+        found.effect.abs() > half_width
+    ).sum()
 
 
 def test_errors_that_go_one_way_are_pointed_out():
@@ -123,12 +132,35 @@ def test_they_only_widen_and_see_no_treated_value(backend, design):
         assert (before.widening == 1).all()
 
 
-def test_periods_outside_fit_periods_are_not_rehearsed_on():
-    y, design = exchangeable(2, 12, 20), {"fit_periods": {"from": 0, "to": 13}}
-    spoilt = y.copy()
-    spoilt[0, 14:17] += 99
-    first, second = (study(as_frame(own, [17]), weights=DID, design=design) for own in (y, spoilt))
-    pd.testing.assert_frame_equal(first.effects, second.effects)
+@pytest.mark.parametrize(
+    ("start", "design"),
+    [
+        (12, {}),
+        pytest.param(
+            12,
+            {"anticipation": 4, "horizon": 3},
+            marks=pytest.mark.xfail(strict=True, reason="No treated event time can be rehearsed."),
+        ),
+        (24, {"fit_periods": {"from": 0, "to": 7}}),
+    ],
+    ids=["beyond the rehearsals", "after anticipation", "after the fitted periods"],
+)
+def test_a_steady_drift_is_covered(start, design):
+    covered = 0
+    for seed in range(15):
+        y = exchangeable(seed, 28, 27)
+        y[:8] += 0.4 * np.arange(27)
+        row = rows(study(as_frame(y, [start] * 8), weights=DID, design=design), "TAUA").iloc[0]
+        covered += row.lower < 0
+    assert covered / 15 >= 0.9 - 3 * np.sqrt(0.09 / 15)
+
+
+def test_a_cohort_is_rehearsed_without_a_dropped_donor():
+    y = exchangeable(2, 12, 20)
+    y[5, 3] = np.nan
+    dropped = study(as_frame(y, [17, 17]), weights=DID, design={"missing": "drop_donors"})
+    absent = study(as_frame(np.delete(y, 5, 0), [17, 17]), weights=DID)
+    pd.testing.assert_frame_equal(dropped.effects, absent.effects)
 
 
 def test_a_short_past_says_what_is_assumed():

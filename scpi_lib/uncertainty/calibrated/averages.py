@@ -11,6 +11,8 @@ from scpi_lib.uncertainty.calibrated.scaled_errors import Calibration
 from scpi_lib.weights.fit import Fit, combine
 
 _MOST_WAITING = 64
+_MODELLED_CORRELATION = 0.1
+"""How much of the members' correlation an estimator's own error model is taken to cover."""
 
 
 class ByDonor:
@@ -141,23 +143,20 @@ class ErrorSums:
         pairs = counts @ (counts - 1)
         return float(np.clip((sums @ sums - squares) / pairs, 0, 1)) if pairs else 0.0
 
-    def spread(self, unchecked: bool) -> Spread:
-        """The largest allowance for dependence. NaN where a member has no errors.
-
-        An estimator's own error model takes the place of the correlation, unless there is no room
-        for the rehearsals that would check it.
-        """
+    def spread(self) -> Spread:
+        """The larger of two allowances for dependence. NaN where a member has no errors."""
         self._add_waiting()
         independent, shared = np.diag(self.independent), np.sum(self.shared.sums**2, axis=0)
         variance = independent + shared
         if self.modelled:
             variance = self.noise + shared + np.sum(self.imbalance.sums**2, axis=0)
-        if unchecked or not self.modelled:
-            common = np.where(self.present.sums == self.members, self.together.sums**2, np.nan)
-            together, rho = known_mean(common), self.correlation()
-            # Without donors in common, errors that move together could at most add up.
-            together = np.where(np.isnan(together), self.widest**2, together)
-            variance = np.maximum(variance, (1 - rho) * independent + rho * together)
+        common = np.where(self.present.sums == self.members, self.together.sums**2, np.nan)
+        together, rho = known_mean(common), self.correlation()
+        if self.modelled:
+            rho = max(rho - _MODELLED_CORRELATION, 0.0) / (1 - _MODELLED_CORRELATION)
+        # Without donors in common, errors that move together could at most add up.
+        together = np.where(np.isnan(together), self.widest**2, together)
+        variance = np.maximum(variance, (1 - rho) * independent + rho * together)
         variance = np.where((variance > 0) & (self.widest > 0), variance, np.nan)
         dependence = np.nan_to_num(np.maximum(variance - independent, 0) / self.widest**2)
         return Spread(variance, self.independent, dependence, self.placebos - 1)

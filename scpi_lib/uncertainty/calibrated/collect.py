@@ -1,6 +1,6 @@
 """Calibrated intervals for any predictand, from its fits and their placebos."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from scpi_lib.notices import notice
 from scpi_lib.uncertainty.calibrated import ranks, rehearsals
 from scpi_lib.uncertainty.calibrated.averages import ErrorSums
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS
-from scpi_lib.uncertainty.calibrated.rehearsals import Attempt, Cohort, Trials, TrialSums
+from scpi_lib.uncertainty.calibrated.rehearsals import Attempt, Cohort, TrialSums
 from scpi_lib.uncertainty.calibrated.remarks import room_notices, widening_notices
 from scpi_lib.uncertainty.calibrated.scaled_errors import Calibration
 from scpi_lib.uncertainty.intervals import Intervals
@@ -97,20 +97,16 @@ class CalibratedIntervals(Intervals):
     def _add_units(
         self, alike: tuple[Predictand, ...], first: Calibration, scales: Floats, cohort: Cohort
     ) -> None:
-        shares = alike[0].shares(first.fit.design.unit)
-        trials = cohort.trials(shares[None])
-        trials = replace(trials, shares=trials.shares / np.maximum(shares.sum(axis=1), 1e-300))
+        trials = cohort.trials(alike[0].shares(first.fit.design.unit)[None])
+        widths = self._half_widths(alike[0], first)
         outlier = scales > first.placebos.scales.max(initial=0.0)
         chances = np.where(outlier, rehearsals.CHANCE_OF_OUTLIER, rehearsals.CHANCE_OF_UNIT)
-        widening = trials.widening(rehearsals.lengths_of(shares), chances)
-        margins = _margins(
-            self._half_widths(alike[0], first), widening, scales, first.options.level
-        )
+        widening = trials.widening(scales * widths[""], chances, first.alpha)
+        margins = _margins(widths, widening, scales, first.options.level)
         for at, predictand in enumerate(alike):
             self.of_units[predictand] = {name: values[at] for name, values in margins.items()}
             if not self.requested.groups:  # Then these are the results that a reader sees first.
-                parts = trials.errors[:, at], trials.variances[:, at], trials.shares[:, at]
-                found = widening_notices(predictand, Trials(trials.shifts, *parts), widening[at])
+                found = widening_notices(predictand, trials.of_unit(at), widening[at])
                 self.widened[predictand] = found
 
     def _half_widths(self, predictand: Predictand, calibration: Calibration) -> Columns:
@@ -143,19 +139,16 @@ class CalibratedIntervals(Intervals):
         if not self.options.sims:
             return _margins({"": missing}, missing, np.nan, np.nan)
         sums, alpha = self.trials[predictand], 1 - self.options.level
-        made = sums.trials(0.0).weights.sum(axis=0).max(initial=0)
-        spread = self.of_groups[predictand].spread(
-            unchecked=made < min(self.options.rehearsals, 2) - 1e-9
-        )
+        spread = self.of_groups[predictand].spread()
         trials = sums.trials(spread.dependence)
-        widening = trials.widening(sums.lengths, rehearsals.CHANCE_OF_GROUP, alpha)
         scale, covered = np.sqrt(spread.variance), predictand.in_band(self.options.band_event_times)
-        widths = {"": missing, "simultaneous": missing}
+        widths, widening = {"": missing, "simultaneous": missing}, missing
         if not np.isnan(scale).all():
             rows = np.flatnonzero(~np.isnan(scale) & (np.diag(spread.independent) > 0) & covered)
             sup_t = ranks.sup_t(spread.independent[np.ix_(rows, rows)], alpha, spread.df)
             widths[""] = ranks.t_quantile(alpha, spread.df) * scale
             widths["simultaneous"] = np.where(covered, sup_t * scale, np.nan)
+            widening = trials.widening(widths[""], rehearsals.CHANCE_OF_GROUP, alpha, student=True)
             self.widened[predictand] = widening_notices(predictand, trials, widening)
         return _margins(widths, widening, 1.0, self.options.level)
 

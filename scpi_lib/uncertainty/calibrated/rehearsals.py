@@ -13,9 +13,14 @@ from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.options import Pool
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS, Placebos, Rehearsed
 
-CHANCE_OF_UNIT, CHANCE_OF_OUTLIER, CHANCE_OF_GROUP = 0.03, 0.9, 0.1
+CHANCE_OF_UNIT, CHANCE_OF_OUTLIER, CHANCE_OF_GROUP = 0.03, 0.9, 0.07
 """The prior chance that the donors misjudge the errors: of a unit, of one whose scale lies above
 all of theirs, and of an average."""
+ONE_WAY = 0.8
+"""Errors go one way if their mean is this share of their mean size."""
+_FEW_TRIALS = 2
+PROBES = 2
+"""How many sums `with_probes` adds."""
 _PRIOR_TRIALS, _PRIOR_RATIO = 2.0, 2.0
 """If they do, the ratio of the variances is around this, with the weight of so many trials."""
 
@@ -29,7 +34,16 @@ class Trials:
     variances: Floats
     """What calibration gave the error."""
     shares: Floats
-    """The part of the sum's weight that lay before the real adoption."""
+    """The sum's weight on the periods before the real adoption."""
+    totals: Floats
+    """By sum, its whole weight."""
+    lengths: Floats
+    """By sum, the predicted periods that its error builds up over."""
+
+    def of_unit(self, at: int) -> "Trials":
+        """Of one of its units."""
+        parts = self.errors[:, at], self.variances[:, at], self.shares[:, at]
+        return Trials(self.shifts, *parts, self.totals, self.lengths)
 
     @cached_property
     def scores(self) -> Floats:
@@ -39,39 +53,62 @@ class Trials:
     @cached_property
     def weights(self) -> Floats:
         """How much each counts."""
-        return self.shares * (self.variances > 0)
+        return self.shares * (self.variances > 0) / np.maximum(self.totals, 1e-300)
 
-    def independent(self, lengths: Floats) -> Floats:
-        """How many independent trials they are worth, for errors that build up over `lengths`."""
+    def independent(self) -> Floats:
+        """How many independent trials they are worth."""
         count, step = self.weights.sum(axis=0), self.shifts.min(initial=10**9)
-        return np.minimum(count, 1 + (count - 1) * step / lengths).clip(min=np.minimum(count, 1))
+        return np.minimum(count, 1 + (count - 1) * step / self.lengths).clip(
+            min=np.minimum(count, 1)
+        )
 
     def mean(self, values: Floats) -> Floats:
         """By sum, over its rehearsals."""
         return np.sum(self.weights * values, axis=0) / np.maximum(self.weights.sum(axis=0), 1e-300)
 
+    @cached_property
+    def bias(self) -> Floats:
+        """The mean score, where the errors go one way; elsewhere 0."""
+        signed = self.mean(self.scores)
+        return signed * (np.abs(signed) >= ONE_WAY * self.mean(np.abs(self.scores)))
+
+    def _drift(self, trials: Floats) -> tuple[Floats, Floats, Floats]:
+        """One-way errors' size for a weight of 1, its standard error, and the periods it took."""
+        per_weight = (self.bias != 0) / np.where(self.shares > 0, self.shares, np.inf)
+        error = self.mean(np.sqrt(self.variances) * per_weight) / np.sqrt(np.maximum(trials, 1))
+        reached = np.minimum(self.shifts.reshape(-1, *[1] * trials.ndim), self.lengths)
+        return np.abs(self.mean(self.errors * per_weight)), error, np.maximum(self.mean(reached), 1)
+
     def widening(
-        self, lengths: Floats, chance: Floats | float, alpha: float | None = None
+        self, half_widths: Floats, chance: Floats | float, alpha: float, student: bool = False
     ) -> Floats:
-        """The factor for each sum's half-width, which is at least 1.
+        """The factor, at least 1, for the half-width of each sum after the probes.
 
         It averages two accounts by their posterior chances: that calibration is right, and that the
-        variance is off by an unknown ratio. With `alpha`, it allows for that ratio's error too.
-        A sum that was never tried takes the factor of the last before it that was.
+        variance is off by an unknown ratio. `student` allows for that ratio's error too. A sum with
+        few trials takes the evidence of those before it, and one with none the last one's size.
         """
-        trials = self.independent(lengths)
+        trials, normal = self.independent(), -special.ndtri(alpha / 2)
         squares = trials * np.pi / 2 * self.mean(np.abs(self.scores)) ** 2
-        df, total = _PRIOR_TRIALS + trials, _PRIOR_TRIALS * _PRIOR_RATIO + squares
+        prior = _PRIOR_TRIALS * _PRIOR_RATIO
+        df, total = _PRIOR_TRIALS + trials, prior + squares
         evidence = special.gammaln(df / 2) - special.gammaln(_PRIOR_TRIALS / 2) + squares / 2
-        evidence += _PRIOR_TRIALS / 2 * np.log(_PRIOR_TRIALS * _PRIOR_RATIO / 2) - df / 2 * np.log(
-            total / 2
-        )
-        factor = np.sqrt(total / df)
-        if alpha is not None:
-            factor *= special.stdtrit(df, alpha / 2) / special.ndtri(alpha / 2)
-        factor = 1 + special.expit(evidence + special.logit(chance)) * np.maximum(factor - 1, 0)
+        evidence += (_PRIOR_TRIALS * np.log(prior / 2) - df * np.log(total / 2)) / 2
+        posterior = special.expit(evidence + special.logit(chance)) * (trials > 0)
+        posterior = np.where(trials < _FEW_TRIALS, np.maximum.accumulate(posterior, -1), posterior)
+        factor = np.sqrt(total / df) * (-special.stdtrit(df, alpha / 2) / normal if student else 1)
         tried = np.maximum.accumulate(np.where(trials > 0, np.arange(trials.shape[-1]), 0), -1)
-        return np.take_along_axis(np.where(trials > 0, factor, 1.0), tried, -1)
+        posterior, factor, bias, error, reached = (
+            np.take_along_axis(values, tried, -1)[..., PROBES:]
+            for values in (posterior, factor, *self._drift(trials))
+        )
+        # A bias is taken to go on growing beyond the periods that the rehearsals reached.
+        growth, one_sided = self.lengths[PROBES:] / reached, -special.ndtri(alpha)
+        bias = (bias * growth + one_sided * error * np.maximum(growth - 1, 0)) * self.totals[
+            PROBES:
+        ]
+        factor = np.fmax(factor, (bias > 0) * (bias / half_widths + one_sided / normal))
+        return 1 + posterior * np.maximum(factor - 1, 0)
 
 
 class Attempt(NamedTuple):
@@ -120,15 +157,23 @@ class Cohort:
 
     def trials(self, shares: Floats) -> Trials:
         """Of weighted sums, whose shares are units by sums by periods. Unknown cells sit out."""
+        shares = with_probes(shares)
         known = shares * ~np.isnan(self.errors)
         variances = np.sum(known @ self.covariances * known, axis=-1) * self.scales**2
         errors = np.sum(known * np.nan_to_num(self.errors), axis=-1)
-        return Trials(self.shifts, errors, variances, known.sum(axis=-1))
+        lengths = np.max((shares > 0) * np.arange(1.0, shares.shape[-1] + 1), (0, 2), initial=1.0)
+        return Trials(
+            self.shifts, errors, variances, known.sum(axis=-1), shares.sum((0, 2)), lengths
+        )
 
 
-def lengths_of(shares: Floats) -> Floats:
-    """By sum, the predicted periods that its error builds up over."""
-    return np.max((shares > 0) * np.arange(1.0, shares.shape[-1] + 1), axis=-1, initial=1.0)
+def with_probes(shares: Floats) -> Floats:
+    """The sums, after two that every rehearsal can try: the first predicted period, and all."""
+    periods = shares.shape[-1]
+    probes = np.array([np.arange(periods) == 0, np.ones(periods)])
+    return np.concatenate(
+        [shares.max(axis=(-2, -1), keepdims=True, initial=0.0) * probes, shares], -2
+    )
 
 
 class TrialSums:
@@ -136,7 +181,7 @@ class TrialSums:
 
     def __init__(self, width: int) -> None:
         self.by_shift: dict[int, Floats] = {}
-        self.totals, self.lengths = np.zeros(width), np.ones(width)
+        self.totals, self.lengths = np.zeros(PROBES + width), np.ones(PROBES + width)
 
     def add(self, cohort: Cohort, shares: Floats) -> None:
         """Include some members."""
@@ -144,13 +189,17 @@ class TrialSums:
         parts = [trials.errors, trials.variances, np.sqrt(trials.variances), trials.shares]
         for shift, part in zip(trials.shifts.tolist(), np.stack(parts, 1).sum(axis=2), strict=True):
             self.by_shift[shift] = self.by_shift.get(shift, 0.0) + part
-        self.totals += shares.sum(axis=(0, 2))
-        self.lengths = np.maximum(self.lengths, lengths_of(shares).max(axis=0))
+        self.totals += trials.totals
+        self.lengths = np.maximum(self.lengths, trials.lengths)
 
-    def trials(self, dependence: Floats | float) -> Trials:
+    def trials(self, dependence: Floats) -> Trials:
         """A rehearsal's variance gains as much from the members' `dependence` as the real one."""
-        shifts, totals = sorted(self.by_shift), np.where(self.totals > 0, self.totals, 1.0)
+        shifts, totals = sorted(self.by_shift), self.totals
         parts = np.reshape([self.by_shift[shift] for shift in shifts], (-1, 4, len(totals)))
         errors, independent, spread, shares = parts.transpose(1, 0, 2)
-        variances = independent + dependence * spread**2
-        return Trials(np.array(shifts, dtype=np.int64), errors, variances, shares / totals)
+        variances = (
+            independent + np.append([dependence.max(initial=0.0)] * PROBES, dependence) * spread**2
+        )
+        return Trials(
+            np.array(shifts, dtype=np.int64), errors, variances, shares, totals, self.lengths
+        )

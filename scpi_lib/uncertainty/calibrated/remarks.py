@@ -5,14 +5,12 @@ import numpy as np
 from scpi_lib.core.arrays import Floats
 from scpi_lib.errors import Notice
 from scpi_lib.notices import notice
-from scpi_lib.uncertainty.calibrated.rehearsals import Attempt, Trials
+from scpi_lib.uncertainty.calibrated.rehearsals import PROBES, Attempt, Trials
 from scpi_lib.uncertainty.predictands import Predictand
 from scpi_lib.weights.fit import Fit
 
 WIDENED = 1.25
 """The factor from which a time average's widening gets a notice."""
-ONE_WAY = 0.8
-"""Errors go one way if their mean is this share of their mean size."""
 
 
 def room_notices(fit: Fit, made: list[Attempt]) -> list[Notice]:
@@ -36,11 +34,11 @@ def widening_notices(predictand: Predictand, trials: Trials, widening: Floats) -
     """For an average over time that rehearsals have widened much."""
     notices, unit = [], predictand.unit
     for row in np.flatnonzero(np.isnan(predictand.event_time) & (widening >= WIDENED)):
-        signed, size = (trials.mean(z)[row] for z in (trials.scores, np.abs(trials.scores)))
-        count, name = np.count_nonzero(trials.weights[:, row]), unit or f"group {predictand.group}"
+        at = PROBES + row if trials.weights[:, PROBES + row].any() else PROBES - 1
+        count, name = np.count_nonzero(trials.weights[:, at]), unit or f"group {predictand.group}"
         facts = {"factor": widening[row], "rehearsals": count, "name": name}
-        if count > 2 and abs(signed) >= ONE_WAY * size:
-            side = "above" if signed > 0 else "below"
+        if count > 1 and trials.bias[at]:
+            side = "above" if trials.bias[at] > 0 else "below"
             notices.append(notice("drift_before_adoption", unit, side=side, **facts))
         else:
             notices.append(notice("interval_widened", unit, **facts))
