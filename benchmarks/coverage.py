@@ -4,7 +4,7 @@ import argparse
 import zlib
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
@@ -167,11 +167,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--panels", type=int, default=1000)
     parser.add_argument("--cores", type=int, default=2)
-    parser.add_argument("--setting", choices=SETTINGS, help="only the cells that try this one")
+    parser.add_argument("--setting", nargs="+", default=list(SETTINGS), choices=SETTINGS)
     options = parser.parse_args()
     header(["Data", "Noise", "Pre-periods", "Units", "Setting", *TARGETS])
     with ProcessPoolExecutor(options.cores) as pool:
-        for cell in (c for c in CELLS if options.setting in (None, "default", *c.settings)):
+        for whole in CELLS:
+            cell = replace(whole, settings=tuple(s for s in whole.settings if s in options.setting))
+            if not cell.settings and "default" not in options.setting:
+                continue
             summary = measure(cell, options.panels, partial(pool.map, chunksize=20))
             for setting in ("default", *cell.settings):
                 entries = [

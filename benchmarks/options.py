@@ -58,7 +58,7 @@ def averages(name: str, method: str, index: int) -> list[float]:
     sections = {
         "design": design,
         "weights": METHODS[method],
-        "inference": {"sims": 100, "seed": index},
+        "inference": {"sims": 100, "seed": index, "rehearsals": 0},
         "averages": sections.get("averages", {}) | {"cumulative": True},
     }
     size = np.exp(rng.normal(size=(32, 1))).repeat(PERIODS, axis=1)
