@@ -1,5 +1,7 @@
 """Errors and notices: what scpi-flow refuses, and what it does but wants known."""
 
+import errno
+import os
 from dataclasses import dataclass, field
 
 
@@ -41,3 +43,15 @@ class UnitError(ScpiError):
     def __init__(self, cause: str | Notice) -> None:
         super().__init__(cause.message if isinstance(cause, Notice) else cause)
         self.cause = cause if isinstance(cause, Notice) else None
+
+
+def exhausted(error: BaseException) -> str | None:
+    """What has run out, if that is the error's cause."""
+    if isinstance(error, MemoryError):
+        return "The memory has run out. Allow more, or keep fewer units and periods with data.keep."
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return (
+            f"A file could not be written: {os.strerror(error.errno)}. Make room, for instance "
+            "with `scpi-flow clean`, and run again. Finished jobs are kept."
+        )
+    return None

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import scpi_lib
 from scpi_lib.cli import run as launch
 from scpi_lib.data.encoding import printable
-from scpi_lib.errors import ScpiError
+from scpi_lib.errors import ScpiError, exhausted
 from scpi_lib.study.reading import read_config
 
 if TYPE_CHECKING:
@@ -99,5 +99,10 @@ def main(argv: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except ScpiError as error:
         print(f"Error: {error}", file=sys.stderr)
+        return 1
+    except (MemoryError, OSError) as error:
+        if (cause := exhausted(error)) is None:
+            raise
+        print(f"Error: {cause}", file=sys.stderr)
         return 1
     return 0

@@ -9,7 +9,7 @@ from pathlib import Path
 from resource import RUSAGE_CHILDREN, RUSAGE_SELF, getrusage
 from typing import Any
 
-from scpi_lib.errors import ScpiError
+from scpi_lib.errors import ScpiError, exhausted
 from scpi_lib.planning.keys import digest
 from scpi_lib.storage.atomic import write_text
 from scpi_lib.storage.folder import Folder
@@ -40,6 +40,6 @@ def logged(snakemake: Any) -> Iterator[Folder]:
             print(message, file=stream)
         except Exception as error:
             traceback.print_exc()
-            message = f"{snakemake.rule} failed with {error!r}."
+            message = exhausted(error) or f"{snakemake.rule} failed with {error!r}."
     write_text(Path(folder.errors, f"{digest(message)}.txt"), f"{message}\n{log}")
     sys.exit(1)
