@@ -11,7 +11,7 @@ run: $(READY)
 	$(BIN)/scpi-flow run config/config.yaml --cores $(CORES)
 
 test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 8
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
 
 # Opt-in: long random sequences of edits, targets and kills.
 test-long: $(READY)

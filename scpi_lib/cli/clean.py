@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from functools import partial
 
 from scpi_lib.core.names import counted
 from scpi_lib.data.files import read_table
@@ -22,14 +21,9 @@ def clean(study: Study, dry_run: bool) -> str:
         return f"{run.folder.root} has no cache."
     lock = None if dry_run else claim(run.folder)
     if not run.plan_is_whole():  # The study has changed, and may still use much of the cache.
-        table, key = (
-            read_table(study.data.path or "", study.data),
-            partial(content_key, code=code_version()),
-        )
-        run.plan = {
-            prepared.name: prepared.plan
-            for prepared in prepare_study(table, study.for_planning(), key)
-        }
+        table = read_table(study.data.path or "", study.data)
+        scenarios = prepare_study(table, study.for_planning(), content_key, code_version())
+        run.plan = {prepared.name: prepared.plan for prepared in scenarios}
     queued = Run(replace(study, compute=replace(study.compute, queue=True)))
     files = unused_files([run, *[queued] * queued.plan_is_whole()])
     for path in files if lock else ():

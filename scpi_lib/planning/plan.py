@@ -135,7 +135,8 @@ def sets_per_job(weights: WeightOptions, compute: ComputeOptions, donors: int = 
 
 def units_per_backtest(weights: WeightOptions, compute: ComputeOptions) -> int:
     """About how many treated units, over all its assignments, share a `backtest_laws` job."""
-    return 1 if weights.pooled else 5 * sets_per_job(weights, compute)
+    per_set = 5 if compute.units_per_job == "auto" else 10
+    return 1 if weights.pooled else per_set * sets_per_job(weights, compute)
 
 
 def draw_blocks(sims: int, compute: ComputeOptions, job: Job) -> list[str]:

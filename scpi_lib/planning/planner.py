@@ -77,7 +77,7 @@ class Planner:
             raise ConfigError(
                 f"{unit} has {donors:,} donors, over the limit of {limits.DENSE_DONORS:,} for "
                 f"{' and '.join(refused)}. Up to {limits.DONORS:,} work with weights.backend: "
-                "forecast, sdid or did, or the simplex with inference.method: calibrated, and with "
+                "sdid, forecast or did, or the simplex with inference.method: calibrated, and with "
                 "the conformal test and the t-test. Or narrow them with design.donors."
             )
 

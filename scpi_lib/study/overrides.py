@@ -58,6 +58,8 @@ def resolve_config(config: Mapping[str, Any]) -> Study:
                     f"scenarios.{name}.data.{key}: all scenarios read one file in one way. "
                     f"A scenario may change {', '.join(_SCENARIO_DATA)}."
                 )
+    if "scenarios" in raw and not raw["scenarios"]:  # Emptying them leaves one to lead with.
+        return Study(typed.output, scenarios, typed.compute)
     if typed.headline not in scenarios:
         raise ConfigError(
             f'headline: there is no scenario "{typed.headline}". {hint(typed.headline, scenarios)}'

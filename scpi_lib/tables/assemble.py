@@ -74,7 +74,9 @@ def assemble(scenario: Scenario, layout: Layout, results: TaskResults) -> Scenar
         estimated.requested,
         find(scenario.data.outcome, scenario.data.log) is not None,
     )
-    rows.add_estimates(estimated.estimates, adoption, scenario, logged)
+    unequal = layout.cohorts or len(set(layout.sizes.values())) > 1
+    weight = scenario.averages.weight if unequal else None
+    rows.add_estimates(estimated.estimates, adoption, scenario.inference.method, logged, weight)
     for estimates in estimated.estimates:
         start = adoption.get(estimates.of.unit)
         if (multiples := scenario.robustness.sensitivity) and estimates.of.table == "effects":

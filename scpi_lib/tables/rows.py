@@ -10,7 +10,6 @@ from scpi_lib.core.arrays import rms
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
 from scpi_lib.notices import severity
-from scpi_lib.options import Scenario
 from scpi_lib.tables.percents import percents
 from scpi_lib.tables.schemas import TABLES
 from scpi_lib.uncertainty.groups import Group
@@ -63,8 +62,9 @@ class Rows:
         self,
         estimates: list[Estimates],
         adoption: dict[str | None, int],
-        scenario: Scenario,
+        method: str,
         logged: bool,
+        weight: str | None,
     ) -> None:
         """Append to `effects` and `cumulative`, a run of like rows at a time."""
         for (table, name, grouped), run in groupby(
@@ -95,10 +95,8 @@ class Rows:
                         [adoption[u] for u in whose], sizes
                     )
             averaged = grouped | (columns["n_units"] > 1)
-            columns["weighted_by"] = [
-                scenario.averages.weight if mean else None for mean in averaged
-            ]
-            self.add(table, predictand=name, **columns, method=scenario.inference.method)
+            columns["weighted_by"] = [weight if mean else None for mean in averaged]
+            self.add(table, predictand=name, **columns, method=method)
 
     def add_group(self, group: Group) -> None:
         """Append to `groups`."""

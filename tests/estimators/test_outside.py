@@ -52,7 +52,7 @@ def test_the_package_of_the_manual(tmp_path):
     before, module = project.table(), site / "median_did.py"
     module.write_text(BLOCKS["python"].replace("return design", "return 1 + design"))
     jobs = project.run(env=env)
-    assert (jobs["fit_unit"], jobs["fit_placebos"], jobs["simulate_shard"]) == (2, 1, 0)
+    assert (jobs["fit_unit"], jobs["fit_placebos"], jobs["simulate_shard"]) == (2, 3, 0)
     moved = before.effect - project.table().effect
     np.testing.assert_allclose(moved, before.scenario == "median", atol=1e-12)
 

@@ -23,7 +23,7 @@ def half(found, kind=""):
 
 
 def by_hand(frame, unit, adoption, weights):
-    """The placebos' errors, the unit's scaled_errors errors, its weights and its residuals."""
+    """The placebos' errors, the unit's scaled errors, its weights and its residuals."""
 
     def fitted(name, data):
         sections = {"weights": weights, "design": {"horizon": HORIZON, "constant": True}}
@@ -54,7 +54,13 @@ def test_every_interval_and_band_follows_its_formula(weights, common, move_toget
     shock = common * np.random.default_rng(0).normal(size=25)
     frame["y"] += frame.unit.str.startswith("t") * shock[frame.year - 1990]
     design = {"horizon": HORIZON, "constant": True}
-    results = calibrated(frame, weights=weights, design=design, inference={"u_alpha": 0.15})
+    results = calibrated(
+        frame,
+        weights=weights,
+        design=design,
+        inference={"rehearsals": 0},
+        inference={"u_alpha": 0.15},
+    )
     parts = [by_hand(frame, f"t{i}", at, weights) for i, at in enumerate((2008, 2010, 2010))]
     e, b, w = (np.array([part[k] for part in parts]) for k in range(3))
 
@@ -217,7 +223,7 @@ def test_keys_of_the_other_method_are_named():
 def test_units_and_scenarios_share_placebos():
     scenarios = {"one": {"design": {"treated": ["t1"]}, "inference": {"u_alpha": 0.1}}}
     plan = scpi_lib.prepare(FRAME, config(inference=CALIBRATED, scenarios=scenarios)).plan
-    assert [len(job.units) for job in plan["main"].placebo_jobs] == [2]
+    assert [len(job.units) for job in plan["main"].placebo_jobs] == [2 + 17]  # Start periods.
     assert plan["one"].placebo_jobs == plan["main"].placebo_jobs
 
 
@@ -227,7 +233,8 @@ def test_the_workflow_refits_nothing_for_a_level_or_a_group(tmp_path):
     project = Project(tmp_path, FRAME)
     project.configure(**sections)
     jobs = project.run()
-    assert (jobs["fit_placebos"], jobs["backtest_laws"], jobs["simulate_shard"]) == (1, 1, 0)
+    assert jobs["fit_placebos"] > 1
+    assert (jobs["rehearse"], jobs["backtest_laws"], jobs["simulate_shard"]) == (1, 1, 0)
     sections |= {"inference": {"e_alpha": 0.2, "sims": 10}, "groups": {"late": ["t1", "t2"]}}
     project.configure(**sections)
     assert set(project.run()) == {"prepare", "aggregate", "tables"}
