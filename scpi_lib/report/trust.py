@@ -41,6 +41,8 @@ def poor_fits(view: View) -> list[str]:
     # Donors that are fitted exactly set no standard.
     usual = usual.where(usual > 1e-6 * rmspe, math.inf).clip(upper=rmspe.median())
     unexplained = rmspe**2 > POOR_FIT * variance.reindex(rmspe.index)
+    if view.calibrated:  # A fit as good as the placebos' is one that the intervals allow for.
+        unexplained &= ~(rmspe <= fits["rmspe_donors"])
     return list(rmspe.index[unexplained | (rmspe > OUTLYING_FIT * usual)])
 
 

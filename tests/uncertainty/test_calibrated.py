@@ -58,8 +58,7 @@ def test_every_interval_and_band_follows_its_formula(weights, common, move_toget
         frame,
         weights=weights,
         design=design,
-        inference={"rehearsals": 0},
-        inference={"u_alpha": 0.15},
+        inference={"u_alpha": 0.15, "rehearsals": 0},
     )
     parts = [by_hand(frame, f"t{i}", at, weights) for i, at in enumerate((2008, 2010, 2010))]
     e, b, w = (np.array([part[k] for part in parts]) for k in range(3))
