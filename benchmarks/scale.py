@@ -84,8 +84,11 @@ def many_units() -> None:
 
 
 def many_donors() -> None:
-    """Calibrated SDID for 6 treated units."""
-    *_, few, many = (whole_run(6, n, weights={"backend": "sdid"}) for n in (20, 10_000, 100_000))
+    """Calibrated SDID for 6 treated units. benchmarks/forecast.py measures rehearsals."""
+    *_, few, many = (
+        whole_run(6, n, weights={"backend": "sdid"}, inference={"rehearsals": 0})
+        for n in (20, 10_000, 100_000)
+    )
     _compare("100,000 donors", many, few[0], "for 10,000")
 
 
