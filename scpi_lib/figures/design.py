@@ -146,7 +146,7 @@ def pooling(view: View) -> Figure:
     ax.plot(
         rows["nu"], rows["average_imbalance"], "o-", color=colors.effect, label="Of the average"
     )
-    ax.axvline(chosen, color=style.GREY, linestyle=":", label=f"DonorWeights: ν = {chosen:.2f}")
+    ax.axvline(chosen, color=style.GREY, linestyle=":", label=f"Chosen: ν = {chosen:.2f}")
     ax.set(xlabel="ν, from separate (0) to fully pooled (1)", ylabel="Norm of the residuals")
     ax.set_ylim(bottom=0)
     return style.legend(figure)

@@ -195,7 +195,9 @@ def test_automatic_pooling():
     assert curve.nu[curve.chosen].item() == pytest.approx(nu)
     assert curve.average_imbalance.iloc[-1] < curve.average_imbalance[0]
     assert curve.unit_imbalance.iloc[-1] > curve.unit_imbalance[0]
-    assert len(results.plot("pooling").axes[0].lines[0].get_xdata()) == 12
+    imbalance, _, chosen = results.plot("pooling").axes[0].lines
+    assert len(imbalance.get_xdata()) == 12
+    assert chosen.get_label() == f"Chosen: ν = {nu:.2f}"
 
 
 def test_the_conformal_interval_of_an_average_inverts_its_test():
