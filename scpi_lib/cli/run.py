@@ -17,25 +17,25 @@ _PROFILE_FLAGS = ("--profile", "--workflow-profile")
 
 def snakemake_command(config: str, arguments: list[str], terminal: bool = False) -> list[str]:
     """The command line. The user's `arguments` come last, so that they win."""
-    profiles, local_profile = workflow_root() / "workflow" / "profiles", list[str]()
+    profiles, forwarded = workflow_root() / "workflow" / "profiles", list[str]()
     for argument in arguments:
         flag, equals, value = argument.partition("=")
-        local_profile += [flag, value] if equals and flag in _PROFILE_FLAGS else [argument]
-        if local_profile[-2:-1] and local_profile[-2] in _PROFILE_FLAGS:
-            bundled = profiles / (Path(local_profile[-1]).name or "default")
-            local_profile[-1] = (
+        forwarded += [flag, value] if equals and flag in _PROFILE_FLAGS else [argument]
+        if forwarded[-2:-1] and forwarded[-2] in _PROFILE_FLAGS:
+            bundled = profiles / (Path(forwarded[-1]).name or "default")
+            forwarded[-1] = (
                 str(bundled)
-                if bundled.is_dir() and not Path(local_profile[-1]).exists()
-                else local_profile[-1]
+                if bundled.is_dir() and not Path(forwarded[-1]).exists()
+                else forwarded[-1]
             )
-    flags = [argument.split("=")[0] for argument in local_profile]
+    flags = [argument.split("=")[0] for argument in forwarded]
     command = [sys.executable, "-m", "snakemake", "--configfile", config]
     if not any(flag in ("--cores", "--jobs") or flag[:2] in ("-c", "-j") for flag in flags):
         command += ["--cores", "all"]
     if terminal and not {"--verbose", "--logger"} & set(flags):
         command += ["--logger", "scpi-flow"]
     command += ["--workflow-profile", str(profiles / "default"), "-s", snakefile()]
-    return [*command, *(argument for argument in local_profile if argument != "--verbose")]
+    return [*command, *(argument for argument in forwarded if argument != "--verbose")]
 
 
 def _as_utf8(config: str) -> str:

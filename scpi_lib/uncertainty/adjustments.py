@@ -21,7 +21,7 @@ def _gap(fit: Fit, name: str) -> Floats:
     grid = fit.design.values[name]
     known = ~np.isnan(grid[:, 1:])
     mean = np.where(known, grid[:, 1:], 0.0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    weights = np.asarray(fit.influence if fit.w is None else fit.w)
+    weights = np.asarray(fit.donor_influence)
     return np.nan_to_num(grid[:, 0] - mean - np.nan_to_num(grid[:, 1:] - mean[:, None]) @ weights)
 
 

@@ -105,14 +105,14 @@ def sdid_gaps(design: Design, options: WeightOptions, targets: Ints) -> tuple[Fl
 
 def sdid_cohort_gaps(design: Design, options: WeightOptions, count: int) -> Floats | None:
     """The first `count` columns share their donors, hence their penalty and their time weights."""
+    if not shares_matching(design, options):
+        return None
     every = sdid.with_intercepts(design)
     first = every.with_units(np.append(0, np.arange(count, len(design.donors) + 1)))
     root_v = square_root_of_v(first, options)
     alone, matching = Matching(first, root_v), Matching(every, root_v)
-    if (
-        not shares_matching(design, options)
-        or not sdid.has_noise(alone, penalty := sdid.penalties(alone))[0]
-    ):
+    penalty = sdid.penalties(alone)
+    if not sdid.has_noise(alone, penalty)[0]:
         return None
     features, outcomes = matching.features, matching.outcomes
     weights = ridge_simplex_fits(features[:, count:], features.T[:count], penalty.repeat(count))

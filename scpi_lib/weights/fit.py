@@ -58,6 +58,11 @@ class Fit(ABC):
         """The outcome without the treatment, in every period of the window."""
 
     @property
+    def donor_influence(self) -> Floats | None:
+        """The weights, or the `influence` of an estimator that has none."""
+        return self.influence if self.w is None else self.w
+
+    @property
     def perfect(self) -> bool:
         """Whether the pre-treatment periods are matched exactly."""
         return not self.pre_gaps.any()

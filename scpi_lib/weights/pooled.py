@@ -1,4 +1,4 @@
-"""WeightedFit several units at once, on a mix of their own and their average residuals."""
+"""Fit several units at once, on a mix of their own and their average residuals."""
 
 from collections import defaultdict
 from dataclasses import replace

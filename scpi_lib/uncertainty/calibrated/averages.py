@@ -60,7 +60,7 @@ class _Alike:
             self.scales + scale,
             self.squares + scale**2,
         )
-        self.weights += factor * np.asarray(fit.influence if fit.w is None else fit.w)
+        self.weights += factor * np.asarray(fit.donor_influence)
         if fit.error_model:
             self.noise += (factor * fit.error_model.noise) ** 2
             self.imbalance += factor * fit.error_model.imbalance

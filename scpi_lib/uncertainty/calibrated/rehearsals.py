@@ -16,13 +16,13 @@ from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS, Placebos, R
 CHANCE_OF_UNIT, CHANCE_OF_OUTLIER, CHANCE_OF_GROUP = 0.03, 0.9, 0.07
 """The prior chance that the donors misjudge the errors: of a unit, of one whose scale lies above
 all of theirs, and of an average."""
+_PRIOR_TRIALS, _PRIOR_RATIO = 2.0, 2.0
+"""If they do, the ratio of the variances is around this, with the weight of so many trials."""
 ONE_WAY = 0.8
 """Errors go one way if their mean is this share of their mean size."""
 _FEW_TRIALS = 2
 PROBES = 2
 """How many sums `with_probes` adds."""
-_PRIOR_TRIALS, _PRIOR_RATIO = 2.0, 2.0
-"""If they do, the ratio of the variances is around this, with the weight of so many trials."""
 
 
 @dataclass(frozen=True)
