@@ -45,6 +45,8 @@ class Panel:
     Designs count periods from here, so that a treated unit with a longer history does not shift
     the other units' random draws.
     """
+    effective_sizes: dict[str, float] = field(default_factory=dict)
+    """For each of the `cohorts`, (sum of its members' weights)^2 / (sum of their squares)."""
 
     @cached_property
     def index(self) -> dict[str, int]:

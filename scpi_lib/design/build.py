@@ -8,6 +8,7 @@ from scpi_lib.core.names import counted, find, hint
 from scpi_lib.data.panel import CONTROLLED, NEVER, OBSERVED, Panel
 from scpi_lib.design.columns import needed_columns
 from scpi_lib.design.matrices import Covariate, Design
+from scpi_lib.design.seasons import first_day, year_length
 from scpi_lib.design.shift import UNMOVED, Shift
 from scpi_lib.errors import ConfigError, Notice, UnitError
 from scpi_lib.notices import notice
@@ -44,8 +45,9 @@ def build_design(
     if shift.leads:
         end = fit_end + shift.leads
     elif shift:
-        end = clean_until = min(adoption + horizon, fit_end + shift.periods)
-        _require(end - adoption, 1, "period between the placebo date and anticipation")
+        end = clean_until = min(adoption + horizon, real - options.unscored_periods)
+        limit = "selection" if options.selection_periods > options.anticipation else "anticipation"
+        _require(end - adoption, 1, f"period between the placebo date and {limit}")
 
     if pool == "never_treated":
         candidates = panel.never_treated(options.donors, "design.donors")
@@ -81,7 +83,7 @@ def build_design(
     spelt = {name: find(name, panel.values) or name for name in names}
     spelt |= {name: name for name in (OBSERVED, CONTROLLED) if name in panel.values}
     features = tuple(dict.fromkeys(spelt[name] for name in options.features or [panel.outcome]))
-    columns = np.append(row, donors)
+    columns, year = np.append(row, donors), year_length(panel.timeline, options.season)
     design = Design(
         unit=unit,
         pool=pool,
@@ -99,6 +101,10 @@ def build_design(
         size=len(panel.cohorts.get(unit, [unit])),
         seeds=panel.seeds[columns],
         uneven=None if calendar[-1] == len(calendar) else calendar,
+        year=year,
+        first_day=first_day(panel.timeline, year, start),
+        effective_size=panel.effective_sizes.get(unit, 1.0),
+        selection_periods=0 if shift else options.selection_periods,
     )
     whole = design
     design, notices = drop_donors(design, options.missing)

@@ -66,6 +66,10 @@ def with_means(panel: Panel, merged: dict[str, list[int]], weight: str | None) -
         },
         adoption=np.append(panel.adoption, starts),
         cohorts=cohorts,
+        effective_sizes={
+            name: _effective_size(size or [1.0] * len(member_rows))
+            for name, (member_rows, size) in zip(cohorts, pairs, strict=True)
+        },
         present=None,
         traits={
             name: (
@@ -82,6 +86,10 @@ def with_means(panel: Panel, merged: dict[str, list[int]], weight: str | None) -
             anticipation, [anticipation[member_rows].max() for member_rows in members]
         ),
     )
+
+
+def _effective_size(sizes: list[float]) -> float:
+    return sum(sizes) ** 2 / sum(size**2 for size in sizes)
 
 
 def _common(texts: set[str]) -> str:

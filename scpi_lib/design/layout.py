@@ -9,12 +9,15 @@ from scpi_lib.design.collapse import merged_rows, with_means
 from scpi_lib.design.controls import Controls, shared_covariates, without_controls
 from scpi_lib.design.coupling import pooled_units
 from scpi_lib.design.groups import select_groups
+from scpi_lib.design.logs import log_notices
 from scpi_lib.design.matrices import Design
+from scpi_lib.design.rehearsals import fit_end
 from scpi_lib.design.roles import UnitRoles, unit_roles
 from scpi_lib.design.scope import in_scope
+from scpi_lib.design.seasons import anniversaries
 from scpi_lib.design.shared import SharedDesigns
 from scpi_lib.design.shift import UNMOVED, Shift
-from scpi_lib.design.sizes import unit_sizes
+from scpi_lib.design.sizes import donor_sizes, unit_sizes
 from scpi_lib.design.studied import Builder
 from scpi_lib.design.supplied import Files, GivenRegressors, UserMatrices
 from scpi_lib.design.units import nothing_to_fit, override_keys, treated_rows
@@ -47,6 +50,10 @@ class Layout:
     controls: Controls | None
     confounders: dict[str, float]
     """The coefficients of the `cov_adj` columns that move the donors too."""
+    donor_sizes: dict[str, float]
+    """Under `averages.weight`, how much each donor that has a value would count in an average."""
+    anniversaries: tuple[int, ...]
+    """The shifts that move some unit's adoption to the same date of an earlier year."""
 
     def options(self, scenario: Scenario, unit: str) -> UnitOptions:
         """The options that hold for one unit."""
@@ -95,14 +102,15 @@ def _options(scenario: Scenario, key: str | None) -> UnitOptions:
 
 
 def lay_out(
-    panel: Panel, scenario: Scenario, files: Files, shift: Shift = UNMOVED
+    panel: Panel, scenario: Scenario, files: Files, shift: Shift = UNMOVED, own_trends: bool = False
 ) -> tuple[Layout, SharedDesigns, Panel]:
     """Build every studied unit's designs. A unit that cannot be fitted is skipped with a notice.
 
     `shift` moves every adoption earlier. Selections still go by the true periods.
+    `own_trends` is the estimator's attribute of that name.
     The panel that comes back is the one that the designs were cut from.
     """
-    panel, controls = without_controls(in_scope(panel, scenario), scenario)
+    panel, controls = without_controls(in_scope(panel, scenario), scenario, own_trends)
     of_units = panel
     rows, notices = treated_rows(panel, scenario), list(panel.notices)
     treated = [panel.units[row] for row in rows]
@@ -124,6 +132,7 @@ def lay_out(
         notices.append(notice("override_unused", name))
     groups = select_groups(panel, scenario, list(designs), notices, strict=not shift)
     donors = {name for design in designs.distinct for name in design.donors}
+    notices += log_notices(of_units, scenario)
     confounders, found = shared_covariates(of_units, scenario, designs.distinct)
     notices += found
     lengths: dict[str, dict[Pool, tuple[int, ...]]] = {}
@@ -144,8 +153,15 @@ def lay_out(
         sizes=_sizes(panel, scenario, list(designs)),
         controls=controls,
         confounders=confounders,
+        donor_sizes=donor_sizes(panel, scenario.averages.weight, donors),
+        anniversaries=_anniversaries(panel, designs.distinct),
     )
     return layout, designs, panel
+
+
+def _anniversaries(panel: Panel, designs: list[Design]) -> tuple[int, ...]:
+    found = (anniversaries(panel.timeline, d.year, fit_end(panel, d)) for d in designs)
+    return tuple(sorted({shift for shifts in found for shift in shifts}))
 
 
 def _sizes(panel: Panel, scenario: Scenario, studied: list[str]) -> dict[str, float]:

@@ -95,6 +95,15 @@ class Design:
         For each predicted period, whether `design.report_periods` lists it. None reports all.
     in_averages
         Whether groups average this design's fit.
+    year
+        How many steps of `calendar` a year has, or None if seasons are ignored or unknown.
+    first_day
+        If the periods are days, the first one's `datetime.date.toordinal`. Otherwise None.
+    effective_size
+        How many equal units have a mean as steady as the treated column's: `size`, or fewer if
+        `averages.weight` makes them count unequally.
+    selection_periods
+        For how many periods before adoption the unit's outcomes decided that it was treated.
 
     Examples
     --------
@@ -133,6 +142,10 @@ class Design:
 
     report: Mask | None = None
     in_averages: bool = True
+    year: float | None = None
+    first_day: int | None = None
+    effective_size: float = 1.0
+    selection_periods: int = 0
 
     @property
     def calendar(self) -> Floats:

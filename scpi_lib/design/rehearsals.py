@@ -11,6 +11,7 @@ from scpi_lib.data.seeding import drawn_order
 from scpi_lib.design.build import MIN_PERIODS
 from scpi_lib.design.matrices import Design
 from scpi_lib.design.predictors import predictor_means
+from scpi_lib.design.seasons import MOST_YEARS, anniversaries, first_day
 from scpi_lib.options import UnitOptions
 
 MOST_DONORS = 2_000
@@ -23,17 +24,33 @@ def fit_end(panel: Panel, design: Design) -> int:
     return panel.origin + design.start + len(design.fitted) - design.n_post
 
 
-def shifts(panel: Panel, design: Design, options: UnitOptions) -> range:
-    """How much earlier its rehearsals adopt.
+def scored_until(panel: Panel, design: Design) -> int:
+    """The panel's first period that no rehearsal scores, for anticipation or selection."""
+    adoption = panel.origin + design.start + design.adoption
+    return min(fit_end(panel, design), adoption - design.selection_periods)
+
+
+def shifts(panel: Panel, design: Design, options: UnitOptions, needs_a_year: bool) -> list[int]:
+    """How much earlier its rehearsals adopt: in equal steps, and on the same date of other years.
 
     A long horizon gets longer steps, so that some rehearsals span it. They are powers of two,
-    which lets units with different horizons rehearse together.
+    which lets units with different horizons rehearse together. An estimator that `needs_a_year`
+    is not tried in the first year, where it would lack what the real estimate has.
     """
-    first = panel.origin + (0 if _slides(design, options) else design.start)
-    room, most = fit_end(panel, design) - first - MIN_PERIODS, options.inference.rehearsals
+    first, end = (
+        panel.origin + (0 if _slides(design, options) else design.start),
+        fit_end(panel, design),
+    )
+    room, most = end - first - MIN_PERIODS, options.inference.rehearsals
     wanted = min(design.n_post / _SHIFTS_IN_A_HORIZON, room / max(most, 1))
-    step = 2 ** math.ceil(math.log2(max(wanted, 1)))
-    return range(step, room + 1, step)[:most]
+    step, unscored = 2 ** math.ceil(math.log2(max(wanted, 1))), end - scored_until(panel, design)
+    regular = [shift for shift in range(step, room + 1, step) if shift > unscored][:most]
+    yearly = anniversaries(panel.timeline, design.year, end)
+    chosen = {*regular, *(shift for shift in yearly if unscored < shift <= room and most)}
+    sees_a_year = bool(yearly) and yearly[0] <= len(design.fitted) - design.n_post
+    if needs_a_year and sees_a_year and len(yearly) < MOST_YEARS:
+        chosen.discard(yearly[-1])
+    return sorted(chosen)
 
 
 def _slides(design: Design, options: UnitOptions) -> bool:
@@ -58,12 +75,15 @@ def rehearsal_design(
     """The design `shift` earlier, with the `treated` rows as its first columns. None if too short.
 
     Each has no values from the period that it maps to.
-    The donors' run as far as for a real adoption then, so that the two share their placebos.
+    The donors' run as far as for a real adoption then, so that the two share their placebos. On
+    the same date of an earlier year, they run for the real horizon.
     """
     settings, start = options.design, panel.origin + design.start
     end, fitted_until = start + len(design.fitted), fit_end(panel, design) - shift
     adoption = start + design.adoption - shift
     end = min(end, adoption + (settings.horizon or end))
+    if shift in anniversaries(panel.timeline, design.year, fit_end(panel, design)):
+        end = min(end, fitted_until + design.n_post)
     if _slides(design, options):
         start = max(panel.origin, fitted_until - (settings.pre_periods or 0))
     periods, rows = np.arange(start, end), np.append(list(treated), donors)
@@ -92,6 +112,8 @@ def rehearsal_design(
         given_v=given_v,
         seeds=panel.seeds[rows],
         uneven=None if calendar[-1] == len(calendar) else calendar,
+        first_day=first_day(panel.timeline, design.year, start),
+        selection_periods=0,
         report=None,
         predictor_means=None,
     )

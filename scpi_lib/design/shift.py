@@ -18,9 +18,9 @@ class Shift:
 
     @classmethod
     def for_leads(cls, scenario: Scenario) -> "Shift":
-        """They end where the earliest anticipation begins."""
+        """They end where the earliest anticipation begins, or the selection periods."""
         leads, every = scenario.robustness.leads or 0, (scenario, *scenario.units.values())
-        return cls(leads + max(options.design.anticipation for options in every), leads)
+        return cls(leads + max(options.design.unscored_periods for options in every), leads)
 
 
 UNMOVED = Shift()

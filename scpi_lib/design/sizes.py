@@ -33,3 +33,13 @@ def unit_sizes(panel: Panel, column: str | None, units: list[str]) -> dict[str, 
             "design.treated."
         )
     return dict(zip(units, sizes.tolist(), strict=True))
+
+
+def donor_sizes(panel: Panel, column: str | None, donors: set[str]) -> dict[str, float]:
+    """The weight that each donor would have, from its untreated periods, if it has one."""
+    if column is None:
+        return {}
+    rows = np.array(sorted(panel.index[donor] for donor in donors), dtype=np.int64)
+    sizes = mean_sizes(panel, column, rows, panel.adoption[rows])
+    known = ~np.isnan(sizes)
+    return dict(zip(panel.names[rows[known]], sizes[known].tolist(), strict=True))

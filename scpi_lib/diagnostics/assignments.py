@@ -70,6 +70,7 @@ class PlaceboAssignment:
                 treated=tuple(self.adoption),
                 donors=donors,
                 collapse=tuple(self.merged) or None if isinstance(collapse, tuple) else collapse,
+                selection_periods=0 if self.shift else options.design.selection_periods,
                 **selections.shifted(key, self.shift),
             )
             return replace(
@@ -232,7 +233,7 @@ class AssignmentSampler:
             )
             first = max(panel.origin, int(np.isnan(panel.values[panel.outcome][row]).argmin()))
             before = adoption - design.anticipation - first
-            shifts[row] = range(span + design.anticipation, before // 2 + 1)
+            shifts[row] = range(span + design.unscored_periods, before // 2 + 1)
         possible = sorted({shift for room in shifts.values() for shift in room})
         if not possible:
             closest = min(shifts.values(), key=lambda room: room.start - room.stop)

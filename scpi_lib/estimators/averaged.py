@@ -39,6 +39,7 @@ class Averaged(Estimator):
         self.cost = max(member.cost for member in members)
         self.least_donors = max(member.least_donors for member in members)
         self.seeded = any(member.seeded for member in members)
+        self.own_trends = any(member.own_trends for member in members)
 
     def fit(self, design: Design) -> Fit:
         return weights.paths.mean_fit(design, [member.fit(design) for member in self.members])

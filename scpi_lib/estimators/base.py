@@ -47,6 +47,9 @@ class Estimator:
         The fewest donors that it can work with.
     seeded
         Whether it draws at random, from `options.seed`. Only then does a new seed refit it.
+    own_trends
+        Whether it lets each unit have a trend of its own. The coefficients of `design.controls`
+        then come from changes, which such trends do not confound.
     plain_simplex
         Whether it is least squares on the simplex, of which the solver makes thousands at once.
 
@@ -82,6 +85,7 @@ class Estimator:
     cost: int = 4
     least_donors: int = 2
     seeded: bool = False
+    own_trends: bool = False
     plain_simplex: bool = False
 
     def __init__(self, options: WeightOptions) -> None:

@@ -42,7 +42,11 @@ class DifferenceInDifferences(Estimator):
     def fit(self, design: Design) -> Counterfactual:
         donors = np.arange(len(design.donors) + 1) > 0
         path = self._base(design)[0] + self._mean_changes(design, donors)
-        return Counterfactual(design, np.full(len(design.donors), 1 / len(design.donors)), path)
+        weights, baseline = np.full(len(design.donors), 1 / len(design.donors)), None
+        if self.options.base == "last":
+            count = len(design.complete(design.outcome))
+            baseline = np.eye(1, count, count - 1)
+        return Counterfactual(design, weights, path, baseline=baseline)
 
     def placebos(self, design: Design, targets: Ints, barred: Mask | None = None) -> Floats:
         others = np.arange(len(design.donors) + 1) != targets[:, None]

@@ -26,6 +26,7 @@ class Factor(Estimator):
         "Effects Models. Political Analysis 25(1), 57-76."
     }
     tables = ("factors",)
+    own_trends = True
 
     def fit(self, design: Design) -> Fit:
         model, count = weights.factors.FactorModel(design), self.options.factors

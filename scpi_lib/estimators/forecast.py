@@ -18,12 +18,18 @@ class Forecast(Estimator):
     """Forecasts each unit from its own past, and learns from the donors what that misses."""
 
     name = "forecast"
-    supports = frozenset({Capability.PLACEBOS, Capability.INTERCEPT, Capability.MANY_DONORS})
+    supports = frozenset(
+        {Capability.PLACEBOS, Capability.INTERCEPT, Capability.MANY_DONORS, Capability.FORECASTS}
+    )
     summary = "a forecast"
     cost = 1
+    own_trends = True
 
     def fit(self, design: Design) -> Fit:
         return weights.forecast.forecast_fit(design)
+
+    def fit_treated(self, design: Design) -> Fit:
+        return weights.forecast.with_diagnostics(self.fit(design))
 
     def placebos(self, design: Design, targets: Ints, barred: Mask | None = None) -> Floats:
         """Calibration leaves a donor out of the regression alone. Tests refit everything."""
@@ -39,7 +45,7 @@ class Forecast(Estimator):
         model = weights.forecast.model_of(design, count)
         if not count:
             return model.placebos(targets)[1]
-        return model.predict(design.values[design.outcome][:, targets])[1]
+        return model.predict(design.values[design.outcome][:, targets], design.effective_size)[1]
 
     def describe(self, design: DesignOptions, outcome: str) -> list[str]:
         return [

@@ -40,6 +40,8 @@ class NoticeType:
     """Each fact's type."""
     brief: str = ""
     """A few words for the summary and the report."""
+    chosen: bool = False
+    """Whether it describes what the user has asked for, and so is no doubt about the result."""
 
 
 @cache

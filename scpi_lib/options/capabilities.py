@@ -35,6 +35,10 @@ class Capability(Enum):
         It fits several units at once, as `weights.V: pooled` asks.
     MANY_DONORS
         It holds no matrix of donors by donors, so it can take a very large pool.
+    FORECASTS
+        It forecasts a unit from its own recent past and from earlier years, and so allows for
+        regression to the mean. `design.selection_periods` needs that. Its fit is judged by its
+        errors out of sample.
 
     Examples
     --------
@@ -57,3 +61,4 @@ class Capability(Enum):
     AUGMENTATION = "can be corrected by a ridge regression"
     POOLING = "fits several units at once"
     MANY_DONORS = "holds no matrix of donors by donors"
+    FORECASTS = "forecasts a unit from its own past, and so allows for regression to the mean"

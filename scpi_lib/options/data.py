@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
+from scpi_lib.core import limits
 from scpi_lib.core.names import find, fold
 from scpi_lib.options.common import (
     Columns,
@@ -267,3 +268,25 @@ class DesignOptions:
         "covariates after adoption, in place of the data's. Give a file or a matrix.",
         file=True,
     )
+    season: Literal["auto"] | int | None = option(
+        "auto",
+        "How many periods a year has, such as 52. `forecast` then allows for what each unit did on "
+        "[the same dates of earlier years](weights.md#seasons), and calibrated intervals are tried "
+        "on those dates. `auto` reads it from dates, and null ignores it.",
+        scope="scenario",
+    )
+    selection_periods: int = option(
+        0,
+        "Set this if units were chosen for their outcomes in so many periods before adoption, "
+        "such as the sites with the most accidents in 3 years. [The checks then skip those "
+        "periods](calibration.md#units-chosen-for-their-outcomes). It needs `weights.backend: "
+        "forecast`.",
+        ge=0,
+        le=limits.LAGS,
+        scope="scenario",
+    )
+
+    @property
+    def unscored_periods(self) -> int:
+        """How many periods before adoption no check may score, for anticipation or selection."""
+        return max(self.anticipation, self.selection_periods)

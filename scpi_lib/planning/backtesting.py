@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from scpi_lib.data.panel import Panel
-from scpi_lib.design.layout import lay_out
 from scpi_lib.design.supplied import Files
 from scpi_lib.diagnostics.assignments import (
     AssignmentSampler,
@@ -24,6 +23,7 @@ from scpi_lib.options import (
     Scenario,
     Tests,
 )
+from scpi_lib.planning.layouts import layout_for
 from scpi_lib.planning.memory import MemoryCache
 from scpi_lib.planning.plan import Job, ScenarioPlan, largest, units_per_backtest
 from scpi_lib.planning.planner import Planner
@@ -74,7 +74,7 @@ class BacktestTask:
     ) -> Trial:
         scenario = assignment.scenario(self.scenario, self.selections)
         try:
-            layout, designs, panel = lay_out(assignment.panel(self.panel), scenario, self.files)
+            layout, designs, panel = layout_for(assignment.panel(self.panel), scenario, self.files)
             plan = Planner(scenario, layout, designs, panel, self.compute, memory.keep, sets).plan()
             stored = {plan.layout: layout}
             for rule, runs in plan.runs(scenario.inference.sims, self.compute).items():

@@ -11,7 +11,7 @@ from scpi_lib.design.capacity import cells, refuse_unshared
 from scpi_lib.design.columns import BUILT_IN_COVARIATES
 from scpi_lib.design.matrices import Design
 from scpi_lib.estimators.registry import estimator_of
-from scpi_lib.options import Pool, UnitOptions
+from scpi_lib.options import Capability, Pool, UnitOptions
 from scpi_lib.planning.keys import content_key
 from scpi_lib.planning.plan import Job, ScenarioPlan, largest, sets_per_job
 from scpi_lib.tasks.calibrating import PlaceboTask, RehearsalTask
@@ -52,7 +52,7 @@ class _Members(NamedTuple):
     pool: Pool
     units: dict[int, list[str]]
     shift: int
-    fit_end: int
+    scored_until: int
 
 
 def _classes(planner: "Planner") -> list[_Class]:
@@ -104,12 +104,13 @@ def with_calibration(plan: ScenarioPlan, planner: "Planner") -> ScenarioPlan:
             for unit in units:
                 names[unit][pool] = name
                 by_pool[pool].setdefault(partition[unit], []).append(unit)
-        most = min(
-            options.inference.placebos, REHEARSAL_PLACEBOS[estimator_of(options.weights).cost == 1]
-        )
+        estimator = estimator_of(options.weights)
+        most = min(options.inference.placebos, REHEARSAL_PLACEBOS[estimator.cost == 1])
         donors = rehearsals.donor_rows(panel, first, options.inference.seed)
-        treated = {panel.index[first.unit]: (end := rehearsals.fit_end(panel, first))}
-        for shift in rehearsals.shifts(panel, first, options):
+        treated = {panel.index[first.unit]: (end := rehearsals.scored_until(panel, first))}
+        for shift in rehearsals.shifts(
+            panel, first, options, Capability.FORECASTS in estimator.supports
+        ):
             if earlier := rehearsals.rehearsal_design(
                 panel, first, options, shift, treated, donors
             ):
@@ -162,7 +163,7 @@ def _rehearsal_jobs(planner: "Planner", windows: dict[str, _Window], partition: 
         # A unit's two pools may hold the same donors, and each needs its own column.
         for pool in get_args(Pool):
             members = [
-                (unit, alike.shift, alike.fit_end)
+                (unit, alike.shift, alike.scored_until)
                 for alike in window.members
                 if alike.pool == pool
                 for unit in alike.units.get(partition, ())

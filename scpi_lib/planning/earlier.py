@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from scpi_lib.data.panel import Panel
-from scpi_lib.design.layout import lay_out
 from scpi_lib.design.matrices import averaged_designs
 from scpi_lib.design.shift import Shift
 from scpi_lib.design.supplied import Files
 from scpi_lib.errors import ScpiError
+from scpi_lib.planning.layouts import layout_for
 from scpi_lib.planning.partitioning import with_partitions
 from scpi_lib.planning.plan import ScenarioPlan, nothing_earlier
 from scpi_lib.planning.planner import Planner
@@ -28,7 +28,7 @@ def _real_members(real: Planner, studied: set[str]) -> dict[str, tuple[str, ...]
 
 
 def _plan(part: str, shift: Shift, real: Planner, panel: Panel, files: Files) -> ScenarioPlan:
-    layout, designs, studied = lay_out(panel, as_placebo(real.scenario), files, shift)
+    layout, designs, studied = layout_for(panel, as_placebo(real.scenario), files, shift)
     if part == LEADS:
         layout = replace(layout, groups=_real_members(real, set(designs)))
     scenario = EARLIER[part](real.scenario)

@@ -9,7 +9,7 @@ from scpi_lib.data.matrices import read_matrix
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.table import Table
 from scpi_lib.design.columns import scenario_columns
-from scpi_lib.design.layout import Layout, lay_out, scenario_traits
+from scpi_lib.design.layout import Layout, scenario_traits
 from scpi_lib.design.scope import in_scope
 from scpi_lib.design.shared import SharedDesigns
 from scpi_lib.errors import ScpiError
@@ -18,6 +18,7 @@ from scpi_lib.options import MAIN
 from scpi_lib.planning.backtesting import with_backtest
 from scpi_lib.planning.earlier import with_earlier
 from scpi_lib.planning.keys import digest
+from scpi_lib.planning.layouts import layout_for
 from scpi_lib.planning.partitioning import with_partitions
 from scpi_lib.planning.plan import Job, ScenarioPlan
 from scpi_lib.planning.planner import Planner
@@ -55,7 +56,7 @@ def prepare_study(
             if key not in panels:
                 panels[key] = build_panel(table, scenario.data, columns, traits)
             panel = in_scope(panels[key], scenario)
-            layout, designs, studied = lay_out(panel, scenario, files)
+            layout, designs, studied = layout_for(panel, scenario, files)
             scenario_planner = planner(scenario, layout, designs, studied)
             plan = scenario_planner.plan()
             if scenario.robustness.backtest:

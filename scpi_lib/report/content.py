@@ -8,10 +8,13 @@ import pandas as pd
 from scpi_lib.core.names import listing
 from scpi_lib.figures.view import View
 from scpi_lib.report import scope
+from scpi_lib.report.backtest import Scores, scores
 from scpi_lib.report.chances import unequal_chances
 from scpi_lib.report.finding import Finding
+from scpi_lib.report.fits import poor_fits
+from scpi_lib.report.lines import Line
 from scpi_lib.report.scope import Records, records
-from scpi_lib.report.trust import Line, Scores, poor_fits, scores, trust, verdict
+from scpi_lib.report.trust import trust, verdict
 
 MOST_LISTED = 12
 

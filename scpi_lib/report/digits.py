@@ -28,14 +28,15 @@ def _half_length(row: Record, columns: tuple[str, str, str]) -> float | None:
     return (upper - lower) / 2 if least < upper - lower < math.inf else None
 
 
-def p_text(p_value: float | None, row: Record, name: str = "") -> str:
+def p_text(p_value: float | None, row: Record | None, name: str = "") -> str:
     """`0.042` or `<0.001`, and with the name `p ` then `p = 0.042`. Empty if there is none.
 
     `row` has its method and level. The paper's bounds are too short far beyond the usual levels, so
-    their p-values say only that they are under the error rate.
+    their p-values say only that they are under the error rate. A test that stands alone has no `row`.
     """
     if p_value is None or math.isnan(p_value):
         return ""
+    row = row or {"method": "calibrated", "level": 0.9}
     least = 0.001 if METHODS[row["method"]].calibrated else round(1 - row["level"], 12)
     rounded = round(p_value, 3)
     if rounded < p_value - 1e-12 and rounded in (

@@ -97,6 +97,11 @@ class Finding:
         return {row["unit"] for row in members if row["group"] == self.row["group"]}
 
     @cached_property
+    def outsiders(self) -> set[str]:
+        """The units that are studied, but are not behind the headline."""
+        return {row["unit"] for row in self.units} - self.members
+
+    @cached_property
     def _perfect(self) -> set[str]:
         return {row["unit"] for row in self.by_code.get("perfect_fit", ()) if not self.calibrated}
 

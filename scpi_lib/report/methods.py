@@ -47,6 +47,7 @@ _TESTS = {
     "lto": "leave-two-out placebo tests (Lei and Sudijono 2025)",
     "conformal": "conformal inference (Chernozhukov, Wüthrich and Zhu 2021)",
     "ttest": "debiased t-tests (Chernozhukov, Wüthrich and Zhu 2025)",
+    "effects": "a joint test of the effects in all periods, by their largest standardised size",
     "leads": "a joint test of the last periods before adoption, predicted out of sample",
 }
 _OUT_OF_SAMPLE = {
@@ -136,13 +137,15 @@ def _design(view: View, design: DesignOptions, built: str) -> list[str]:
         + (f", with the treated unit's {design.donors_within}." if design.donors_within else "."),
         f"Fits use {_range(fits['n_pre'])} pre-treatment periods and "
         f"{_range(fits['n_donors'])} donors.",
+        *_periods_used(fits),
     ]
     if (early := -view.event_times["min"]).max() > 0:
         sentences.append(f"They end {_range(early)} periods early, to allow for anticipation.")
     if len(controls := view.tables["controls"]):
+        form = " in first differences" if controls["regression"].iloc[0] == "changes" else ""
         sentences.append(
-            f"We first remove the part of {listing(controls['control'], 20)}, by a regression with "
-            "unit and period effects on the untreated observations."
+            f"We first remove the part of {listing(controls['control'], 20)}, by a regression"
+            f"{form} with unit and period effects on the untreated observations."
         )
     if len(rows := view.specific("factors").dropna()):
         sums = rows.assign(total=rows["effect"] * rows["n_cells"]).groupby("factors")
@@ -158,6 +161,21 @@ def _design(view: View, design: DesignOptions, built: str) -> list[str]:
         sentences.append(f"Averages weight units by their pre-treatment mean of {weight}.")
     if (paths[paths["event_time"] >= 0].groupby("group")["n_units"].nunique() > 1).any():
         sentences.append("Each event time averages the units that are observed then.")
+    return sentences
+
+
+def _periods_used(fits: pd.DataFrame) -> list[str]:
+    """Say which periods the fits read, where that is more than all of them alike."""
+    sentences = []
+    if len(cut := fits[fits["n_pre"] < fits["n_pre_available"]].dropna(subset="n_recent")):
+        sentences.append(
+            f"Of the {_range(cut['n_pre_available'])} periods before adoption, the model of "
+            f"shocks reads the last {_range(cut['n_recent'])}."
+        )
+    if len(years := fits.loc[fits["earlier_years"].fillna(0) > 0, "earlier_years"]):
+        whose = "Predictions" if len(years) == len(fits) else f"{len(years):,} of the predictions"
+        plural = "s" if years.max() > 1 else ""
+        sentences.append(f"{whose} use the same dates of {_range(years)} earlier year{plural}.")
     return sentences
 
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 from scpi_lib.core.names import counted, short
 from scpi_lib.report.finding import Finding
-from scpi_lib.report.trust import Line, trust, verdict
+from scpi_lib.report.lines import Line
+from scpi_lib.report.trust import trust, verdict
 
 WIDTH = 100
 MOST_LINES = 14
@@ -17,7 +18,9 @@ WHERE_TO_READ = (
 _ALWAYS_WORTH_A_LINE = {
     "Backtest": "the backtest",
     "Pre-trends": "pre-trends",
+    "Not run": "the checks not run",
     "Percent": "a note on percents",
+    "Note": "notes",
 }
 """By topic, what to call one that has found no room."""
 _COUNTED = ("warning", "scenario")
@@ -80,7 +83,7 @@ def summary_text(findings: Mapping[str, Finding], headline: str) -> str:
             unshown.append(line)
     counts = sum(line.warning for line in unshown), len(names) - len(others)
     rest = [counted(n, f"more {noun}") for n, noun in zip(counts, _COUNTED, strict=True) if n]
-    rest += [_ALWAYS_WORTH_A_LINE[line.topic] for line in unshown if not line.warning]
+    rest += dict.fromkeys(_ALWAYS_WORTH_A_LINE[line.topic] for line in unshown if not line.warning)
     others += [short(f"Also in the report: {', '.join(rest)}.", WIDTH)] * bool(rest)
     blank = [""] * min(room - len(points) + (not rest), 2)
     parts = answer, blank[:1], heading, points, blank[1:], others, [WHERE_TO_READ]

@@ -1,77 +1,20 @@
 """How far to trust a headline: a verdict, and a few lines from the tables behind it."""
 
-import math
-import statistics
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
-from scpi_lib.core.names import counted, listing, short
+from scpi_lib.core.names import counted, listing
 from scpi_lib.notices import catalog, facts_of
+from scpi_lib.report.backtest import backtest_notes
+from scpi_lib.report.checks import CHECKS
 from scpi_lib.report.finding import Finding
+from scpi_lib.report.fits import fit_line
+from scpi_lib.report.lines import Line, some_units
 from scpi_lib.report.scope import Record, Records, grouped
-from scpi_lib.tables.comparison import DOUBTFUL, FAILED, OVERLONG, better_scenario
+from scpi_lib.tables.comparison import DOUBTFUL
 
-POOR_FIT = 0.5
-"""A fit is poor if it leaves more than this share of the unit's pre-treatment variance,"""
-OUTLYING_FIT = 3
-"""or if its RMSPE is over this many times the median unit's, or the donors' upper quartile."""
-_WHERE = {"donors": "on untreated units", "dates": "on earlier dates"}
-_FIT_COLUMNS = ("unit", "perfect_fit", "rmspe_pre", "rmspe_donors", "variance_pre")
-
-
-@dataclass(frozen=True)
-class Line:
-    """What the tables show on one topic. The summary has its `text`, and the report all."""
-
-    topic: str
-    text: str
-    advice: str = ""
-    warning: bool = False
-    """Whether it casts doubt on the headline."""
-    detail: str = ""
-
-
-def _specific_fits(finding: Finding) -> Records:
-    """Each unit's first."""
-    return list({row["unit"]: row for row in finding.read("fits", _FIT_COLUMNS)[::-1]}.values())
-
-
-def _poor(fits: Records, calibrated: bool) -> list[str]:
-    fits = [row for row in fits[::-1] if not row["perfect_fit"] and row["rmspe_pre"] is not None]
-    median, poor = statistics.median([row["rmspe_pre"] for row in fits] or [0]), []
-    for row in sorted(fits, key=lambda row: -row["rmspe_pre"]):
-        rmspe, donors = row["rmspe_pre"], row["rmspe_donors"] or 0.0
-        # Donors that are fitted exactly set no standard.
-        usual = min(donors, median) if donors > 1e-6 * rmspe else median
-        # A fit as good as the placebos' is one that calibrated intervals allow for.
-        allowed = calibrated and rmspe <= donors
-        unexplained = rmspe**2 > POOR_FIT * row["variance_pre"] and not allowed
-        poor += [row["unit"]] * (unexplained or rmspe > OUTLYING_FIT * usual)
-    return poor
-
-
-def poor_fits(finding: Finding) -> list[str]:
-    """The units that are fitted poorly, the largest RMSPE first."""
-    return _poor(_specific_fits(finding), finding.calibrated)
-
-
-def _some(units: Iterable[str], most: int = 3) -> str:
-    return listing((short(unit, 24) for unit in units), most)
-
-
-def _fit(finding: Finding) -> Line:
-    fits = _specific_fits(finding)
-    poor, several = _poor(fits, finding.calibrated), len(fits) > 1
-    error = statistics.median(row["rmspe_pre"] for row in fits if row["rmspe_pre"] is not None)
-    shown = finding.digits.at({"effect": 1.0, "lower": -error, "upper": error})(error)
-    whose = "the median unit's prediction" if several else "the prediction"
-    detail = f"Before adoption, {whose} is typically off by {shown}."
-    if not poor:
-        return Line("Fit", "No unit is tracked poorly before adoption.", detail=detail)
-    which = f" for {len(poor):,} of {len(fits):,} units: {_some(poor)}" if several else ""
-    advice = "Try more donors" + ("" if finding.calibrated else " or weights.backend: forecast")
-    advice += ", or leave them out with design.treated.exclude." if several else "."
-    return Line("Fit", f"It is poor before adoption{which}.", advice, True, detail)
+_FIRST = ("Backtest", "Pre-trends", "Placebo in time", "Warning", "Not run", "Percent", "Note")
+_LAST = ("Left out", "Fit", "Drift", "Power")
 
 
 def _left_out(finding: Finding) -> Line:
@@ -96,7 +39,7 @@ def _left_out(finding: Finding) -> Line:
     if finding.row is None:
         advice += [row["message"] for row in finding.by_code.get("group_empty", [])[:1]]
     parts = [
-        f"{_some(units) if len(units) <= 3 else counted(len(units), 'unit')} ({reason})"
+        f"{some_units(units) if len(units) <= 3 else counted(len(units), 'unit')} ({reason})"
         for reason, units in reasons.items()
     ]
     text = "; ".join(parts) or "No fit can be averaged"
@@ -115,126 +58,79 @@ def _percent(finding: Finding) -> Line:
     return Line("Percent", text * finding.scenario.data.outcome_may_be_logged)
 
 
-def _warnings(finding: Finding) -> Iterator[Line]:
-    """The notices of that severity, the gravest first."""
-    ignored = {"undercoverage", *["perfect_fit"] * finding.calibrated}
-    warnings = (code for code, entry in catalog().items() if entry.severity == "warning")
-    for code in (code for code in warnings if code in finding.by_code and code not in ignored):
-        rows = finding.by_code[code]
-        names = dict.fromkeys(filter(None, map(_subject, rows)))
-        everyone = len(finding.units) > 1 and set(names) >= {row["unit"] for row in finding.units}
-        everyone |= f"group {finding.row and finding.row['group']}" in names
-        whom = f"for {_some(names)}" if len(names) == 1 else f"in {len(names):,} cases"
-        whom = f"for {len(names):,} units" if len(names) > 1 and rows[0]["unit"] else whom
-        whom = f" ({whom})" if names and not everyone else ""
-        yield Line("Warning", f"{catalog()[code].brief}{whom}.", rows[0]["message"], True)
+def _bears_on_headline(finding: Finding, notice: Record) -> bool:
+    """Not if it is about another average, or about a treated unit outside the headline's."""
+    if (headline := finding.row) is None:
+        return True
+    facts = facts_of(notice["facts"])
+    if about := (f"group {facts['group']}" if "group" in facts else facts.get("name")):
+        only = finding.members if len(finding.members) == 1 else ()
+        return about in (f"group {headline['group']}", *only)
+    return notice["unit"] not in finding.outsiders
 
 
-@dataclass(frozen=True)
-class Scores:
-    """A scenario's backtest, by kind of law."""
-
-    average: dict[str, Record]
-    """Of the headline's predictand."""
-    periods: dict[str, Record]
-
-    @property
-    def surest(self) -> Record:
-        """The kind with the most trials of the average."""
-        return max(self.average.values(), key=lambda row: row["n"])
+def _whom(finding: Finding, notices: Records) -> str:
+    """The units or averages that some notices are about, unless that is the whole study."""
+    names = dict.fromkeys(filter(None, map(_subject, notices)))
+    everyone = len(finding.units) > 1 and set(names) >= {row["unit"] for row in finding.units}
+    if not names or everyone or f"group {finding.row and finding.row['group']}" in names:
+        return ""
+    if len(names) == 1:
+        return f" (for {some_units(names)})"
+    return f" (for {len(names):,} units)" if notices[0]["unit"] else f" (in {len(names):,} cases)"
 
 
-def scores(finding: Finding) -> Scores | None:
-    """None if no interval like the headline's was scored."""
-    rows = finding.backtested.rows.values()
-    average, periods = (
-        {row["kind"]: row for row in rows if row["predictand"] == name}
-        for name in (finding.row["predictand"] if finding.row else "TAUS", "TSUS")
-    )
-    return Scores(average, periods) if average else None
+def _notices(finding: Finding) -> Iterator[Line]:
+    """The notices that have a `brief`, the gravest first. Only some are doubts."""
+    ignored = {"undercoverage", "perfect_fit"} if finding.calibrated else {"undercoverage"}
+    for code, entry in catalog().items():
+        rows = finding.by_code.get(code)
+        if not rows or not entry.brief or entry.severity == "excluded" or code in ignored:
+            continue
+        bearing = [row for row in rows if _bears_on_headline(finding, row)]
+        doubt = bool(bearing) and entry.severity == "warning" and not entry.chosen
+        if shown := bearing or (rows if entry.severity == "warning" else []):
+            text = f"{entry.brief}{_whom(finding, shown)}."
+            yield Line("Warning" if doubt else "Note", text, shown[0]["message"], doubt)
 
 
-def _remedy(finding: Finding, row: Record, others: Mapping[str, Finding]) -> str:
-    """A scenario with shorter intervals, or else what the notice on this row proposes."""
-    scenarios = {name: other.backtested for name, other in others.items()}
-    if better := better_scenario("", row, scenarios | {"": finding.backtested}):
-        length = scenarios[better].rows[row["kind"], row["predictand"]]["length"]
-        saved = 1 - length / row["length"]
-        return f"See scenario {better}, whose intervals were {saved:.0%} shorter."
-    overlong = (facts_of(found["facts"]) for found in finding.by_code.get("overlong", ()))
-    return next((f["remedy"] for f in overlong if f.get("predictand") == row["predictand"]), "")
+def _checks(finding: Finding, others: Mapping[str, Finding]) -> Iterator[Line]:
+    """A line for each check that says something of the headline, and one for all the others."""
+    not_run = []
+    for check in CHECKS:
+        if line := check.judge(finding, others):
+            yield replace(line, bias=line.warning and check.shows_bias)
+        else:
+            not_run.append(check)
+    if not_run:
+        names = listing((check.name for check in not_run), len(CHECKS))
+        keys = listing((check.keys[0] for check in not_run), len(CHECKS))
+        yield Line("Not run", f"{names[0].upper()}{names[1:]}.", f"The config keys are {keys}.")
 
 
-def _instead(failed: Records) -> str:
-    """The scenario that the first of some `undercoverage` notices recommends, if any."""
-    better = failed[0].get("better") if failed else None
-    return f" Use scenario {short(better, 24)} instead." if better else ""
+def _power(finding: Finding) -> Line:
+    if finding.row is None or finding.doubt:
+        return Line("Power", "")
+    return Line("Power", finding.assurances(finding.row).power())
 
 
-def _backtest(finding: Finding, others: Mapping[str, Finding]) -> Iterator[Line]:
-    found, worst, notices = scores(finding), finding.worst_score, finding.by_code
-    if found is None or worst is None:
-        if why := notices.get("backtest_skipped") or notices.get("backtest_unscored"):
-            text = "It could not score these intervals on this panel."
-            yield Line("Backtest", text, why[0]["message"])
-        elif finding.has_interval:
-            text = "None was run. Set robustness.backtest: true to try the intervals on this panel."
-            yield Line("Backtest", text)
-        return
-    held = " and ".join(
-        f"{round(row['coverage'] * row['n']):,} of {counted(row['n'], 'trial')} {_WHERE[kind]}"
-        for kind, row in found.average.items()
-    )
-    text = f"Where the true effect is zero, such intervals contained it in {held}."
-    surest, shortfall = found.surest, finding.backtested.shortfall(worst)
-    if shortfall > DOUBTFUL:
-        which = "That" if len(found.average) == 1 else f"The share {_WHERE[worst['kind']]}"
-        how = "too far to be chance" if shortfall > FAILED else "perhaps by chance"
-        text += f" {which} is under {100 * worst['level']:g}%, {how}."
-    elif all(row["length_ratio"] > OVERLONG for row in found.average.values()):
-        text += " They were far longer than they need be."
-    needed = " times the shortest fixed length that keeps the level"
-    ratios = [
-        f"{row['length_ratio']:.1f}{needed * (not at)} {_WHERE[kind]}"
-        for at, (kind, row) in enumerate(found.average.items())
-        if all(math.isfinite(row["length_ratio"]) for row in found.average.values())
-    ]
-    failed = [row | facts_of(row["facts"]) for row in notices.get("undercoverage", ())]
-    own = [row for row in failed if row.get("predictand") == surest["predictand"]]
-    advice = own[0]["message"] if own else _remedy(finding, surest, others)
-    text += _instead(own)
-    detail = f"They were {', and '.join(ratios)}." * bool(ratios)
-    yield Line("Backtest", text, advice, shortfall > FAILED, detail)
-    if failed and not own:
-        text = "Intervals for single units or periods were too short in the backtest."
-        yield Line("Warning", text + _instead(failed), failed[0]["message"], True)
-
-
-def _assurances(finding: Finding) -> Iterator[Line]:
-    if finding.row is not None and not finding.doubt:
-        found = finding.assurances(finding.row)
-        advice = "The estimate is probably biased; robustness.drift allows for that."
-        advice = "The estimate is probably biased." if found.drifts else advice
-        differ = found.leads_differ
-        yield Line("Pre-trends", found.leads(), advice * differ, differ)
-        fragile = any(0 < (row["breakdown"] or 0) < 1 for row in found.drifts[:1])
-        yield Line("Drift", found.drift(), warning=fragile)
-        yield Line("Power", found.power())
+def _rank(line: Line) -> tuple[bool, int]:
+    order = (*_FIRST, "", *_LAST)
+    return not line.warning, order.index(line.topic if line.topic in order else "")
 
 
 def trust(finding: Finding, others: Mapping[str, Finding]) -> list[Line]:
     """Those that cast doubt come first, and the others by how much they matter."""
-    lines = *_backtest(finding, others), *_assurances(finding), _left_out(finding), _fit(finding)
-    order = ("Backtest", "Pre-trends", "Warning", "Percent", "Left out", "Fit", "Drift", "Power")
-    found = (line for line in (*_warnings(finding), *lines, _percent(finding)) if line.text)
-    return sorted(found, key=lambda line: (not line.warning, order.index(line.topic)))
+    lines = [*_checks(finding, others), *backtest_notes(finding), *_notices(finding)]
+    lines += [_left_out(finding), fit_line(finding), _percent(finding), _power(finding)]
+    return sorted((line for line in lines if line.text), key=_rank)
 
 
 def verdict(finding: Finding, lines: list[Line]) -> str:
     """What those lines come to."""
     if finding.failure or finding.doubt:
         return "Do not report an interval from this scenario."
-    if any(line.warning and line.topic == "Pre-trends" for line in lines):
+    if any(line.bias for line in lines):
         return "The estimate is probably biased."
     if doubts := sum(line.warning for line in lines):
         return f"Read it with care: {counted(doubts, 'check')} raise{'s' * (doubts == 1)} a doubt."

@@ -11,7 +11,7 @@ from scpi_lib.notices import severity
 from scpi_lib.options import MAIN
 from scpi_lib.tables.schemas import COUNTERFACTUAL_BOUNDS
 
-_FORMERLY = {"method": "scpi", "pool": "never_treated"}
+_FORMERLY = {"method": "scpi", "pool": "never_treated", "regression": "levels"}
 """The one value that a column could have had."""
 
 
@@ -41,6 +41,8 @@ def with_later_columns(
             elif field.name == "variance_pre":
                 series = stored[name.replace("fits", "series")].to_pylist()
                 values = _variances(table.to_pylist(), series)
+            elif field.name == "n_pre_available":
+                values = table["n_pre"].to_pylist()
             elif field.name == "share":
                 values = _shares(table.to_pylist(), stored["effects"].to_pylist())
             table = table.append_column(field, pa.array(values, field.type))

@@ -218,6 +218,8 @@ def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
         yield "design.controls lists the outcome, which would leave nothing to estimate."
     if options.design.controls and options.design.P is not None:
         yield "design.controls changes the donors' outcomes, which design.P replaces. Give one."
+    if isinstance(season := options.design.season, int) and not 2 <= season <= limits.GRID_CELLS:
+        yield f"design.season: got {season}, but expected the periods in a year, auto or null."
     if options.design.features == ():
         yield "design.features is empty. Leave it out to match on the outcome."
     tests, robustness = scenario.tests, scenario.robustness

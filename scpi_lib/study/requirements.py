@@ -80,6 +80,13 @@ REQUIREMENTS = (
         lambda options, _: options.design.constant or "constant" in _covariates(options),
         ("design.constant",),
     ),
+    Requirement(
+        "design.selection_periods",
+        Capability.FORECASTS,
+        lambda options, _: options.design.selection_periods,
+        ("design.selection_periods",),
+        remedy="Set weights.backend: forecast, or move the key into the scenario that has it.",
+    ),
 )
 
 

@@ -95,9 +95,8 @@ def _of_layout(layout: Layout, requested: RequestedPredictands) -> Section:
         rows.add_group(group)
     if controls := layout.controls:
         errors = np.sqrt(np.diag(controls.covariance))
-        rows.add(
-            "controls", control=controls.names, coefficient=controls.coefficients, std_error=errors
-        )
+        columns = {"coefficient": controls.coefficients, "std_error": errors}
+        rows.add("controls", control=controls.names, regression=controls.form, **columns)
     roles = [
         "skipped" if role == "treated" and unit not in requested.units else role
         for unit, role in zip(layout.roles.unit, layout.roles.role, strict=True)

@@ -1,7 +1,8 @@
-"""The rows that need a group's whole path: `covariance`, the leads' test, `drift` and `power`."""
+"""The rows that need a group's whole path: `covariance`, the joint tests, `drift` and `power`."""
 
 import numpy as np
 
+from scpi_lib.core.arrays import Mask
 from scpi_lib.diagnostics.drift import DEFAULT_MULTIPLES, Drift
 from scpi_lib.diagnostics.power import Power
 from scpi_lib.notices import notice
@@ -21,7 +22,7 @@ def paths_section(scenario: Scenario, paths: Paths, leads: Paths) -> Section:
         if path.errors:
             _add_covariance(rows, [earlier, path] if earlier else [path])
         if earlier and scenario.inference.sims:
-            _add_leads_test(rows, earlier)
+            _add_joint_test(rows, "leads", earlier, ~np.isnan(earlier.columns["effect"]))
         if earlier and np.isnan(lacking := earlier.columns["effect"][earlier.by_period]).any():
             times = earlier.event_time[earlier.by_period][np.isnan(lacking)].astype(int)
             rows.notices.append(
@@ -34,6 +35,8 @@ def paths_section(scenario: Scenario, paths: Paths, leads: Paths) -> Section:
             )
         if robustness.power:
             _add_power(rows, path, robustness.power.power, scenario.data)
+    for path in (path for path in paths.values() if path.errors):
+        _add_joint_test(rows, "effects", path, ~np.isnan(path.columns["p_simultaneous"]))
     if not paths and (robustness.leads or robustness.power):
         rows.notices.append(notice("no_path"))
     return rows.section()
@@ -50,16 +53,17 @@ def _add_covariance(rows: Rows, paths: list[Path]) -> None:
     )
 
 
-def _add_leads_test(rows: Rows, leads: Path) -> None:
-    tested = leads.by_period & ~np.isnan(leads.columns["effect"])
+def _add_joint_test(rows: Rows, name: str, path: Path, tested: Mask) -> None:
+    """Test that all of some rows by event time are zero, by the band that covers them at once."""
+    tested = tested & path.by_period
     p_values, bounds, effects, levels = (
-        leads.columns[name][tested] for name in ("p_simultaneous", "size_bound", "effect", "level")
+        path.columns[key][tested] for key in ("p_simultaneous", "size_bound", "effect", "level")
     )
     if len(effects) and not np.isnan(p_values).any():
         rows.add(
             "tests",
-            **dict([leads.owner]),
-            test="leads",
+            **dict([path.owner]),
+            test=name,
             estimate=np.abs(effects).max(),
             p_value=p_values.min(),
             upper=bounds.max(),

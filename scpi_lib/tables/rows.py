@@ -121,11 +121,14 @@ class Rows:
         if design.predictors:
             balance |= {"treated": means[:, 0], "donor_mean": means[:, 1:].mean(axis=1)}
             self.add("balance", **key, predictor=design.predictors, **balance)
+        used = design.complete(design.outcome) if fit.periods_used is None else fit.periods_used
         self.add(
             "fits",
             **key,
             n_donors=len(design.donors),
-            n_pre=len(fit.pre_gaps),
+            n_pre=len(used),
+            n_pre_available=len(fit.pre_gaps),
+            first_used=design.start + int(used[0]) if len(used) else None,
             rmspe_pre=rms(fit.pre_gaps),
             variance_pre=_variance(observed[(design.event_time < 0) & ~np.isnan(synthetic)]),
             perfect_fit=fit.nearly_perfect,

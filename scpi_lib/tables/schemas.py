@@ -60,6 +60,11 @@ TABLES: dict[str, dict[str, str]] = {
         "factors": INTEGER,
         **{f"{model}_{size}": INTEGER for model in "ue" for size in ("order", "lags", "params")},
         "variance_pre": NUMBER,
+        "n_pre_available": INTEGER,
+        "first_used": PERIOD,
+        "n_recent": INTEGER,
+        "earlier_years": INTEGER,
+        **_numbers("rmspe_forecast rmspe_forecast_donors"),
     },
     "coefficients": {**_FIT, "feature": TEXT, "covariate": TEXT, "value": NUMBER},
     "units": {
@@ -114,7 +119,7 @@ TABLES |= {
         "type_i_bound": NUMBER,
     },
     "time_weights": {**_FIT, "event_time": INTEGER, "time": PERIOD, "weight": NUMBER},
-    "controls": {"control": TEXT, **_numbers("coefficient std_error")},
+    "controls": {"control": TEXT, **_numbers("coefficient std_error"), "regression": TEXT},
     "factors": {**_FIT, "factors": INTEGER, **_numbers("cv_error effect"), "n_cells": INTEGER},
     "averages": {"kind": TEXT, "name": TEXT, **TABLES["effects"]},
     "covariance": {

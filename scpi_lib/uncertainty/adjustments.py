@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats, Projection
+from scpi_lib.core.arrays import Floats
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import Notice
 from scpi_lib.notices import notice
@@ -27,24 +27,13 @@ def _gap(fit: Fit, name: str) -> Floats:
     return np.nan_to_num(grid[:, 0] - mean - np.nan_to_num(grid[:, 1:] - mean[:, None]) @ weights)
 
 
-def _as_effect(fit: Fit, gap: Floats) -> Floats:
-    """What a gap in every period adds to the effects: the part that its past does not foretell."""
-    design, before = fit.design, fit.design.complete(fit.design.outcome)
-    columns = [np.ones(len(gap))]
-    columns += [design.calendar] * any(c.name == "trend" for c in design.covariates)
-    known = np.column_stack(columns)
-    gap = gap - known @ Projection.on(known[before]).coefficients(gap[before])
-    if isinstance(fit, WeightedFit) and fit.time_weights is not None:
-        return gap[design.post] - fit.time_weights @ gap[before]
-    return gap[design.post]
-
-
 class Adjustments:
     """Widens intervals for the error in the controls' coefficients, and withholds calibrated ones
     that a confounder under `cov_adj` has moved."""
 
     def __init__(self, layout: Layout, calibrated: bool) -> None:
         self.controls, self.confounders = layout.controls, layout.confounders if calibrated else {}
+        self.calibrated = calibrated
         self.sums: dict[Key, Floats] = {}
         """The bias, then the effect of each control's coefficient."""
 
@@ -60,16 +49,21 @@ class Adjustments:
                 treated = np.nan_to_num(design.values[name][:, 0])
                 bias += self.confounders[name] * _gap(fit, name) - r * treated
         gaps = [bias, *(_gap(fit, name) for name in (self.controls.names if self.controls else ()))]
-        effects = np.array([_as_effect(fit, gap) for gap in gaps])
+        effects = np.array([fit.effect_of(gap) for gap in gaps])
         for predictand in predictands:
             key = predictand.key
             self.sums[key] = self.sums.get(key, 0.0) + predictand.part(design.unit, effects)
 
     def _error(self, sums: Floats) -> Floats:
-        """The standard deviation that the controls' coefficients add."""
+        """The standard deviation that the controls' coefficients add.
+
+        In calibrated intervals it includes the bias if the other regression is the right one.
+        """
         if self.controls is None:
             return np.zeros(sums.shape[1:])
         variance = np.sum(np.tensordot(self.controls.covariance, sums[1:], 1) * sums[1:], axis=0)
+        if self.calibrated:
+            variance += np.tensordot(self.controls.disagreement, sums[1:], 1) ** 2
         return np.asarray(np.sqrt(np.nan_to_num(variance)))
 
     def widened(self, alike: Sequence[Predictand], nested: NestedIntervals) -> NestedIntervals:

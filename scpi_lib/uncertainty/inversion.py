@@ -21,7 +21,8 @@ class Inversion:
     std_errors: bool
     """Whether the intervals are symmetric, so that a standard error describes them."""
     jointly: bool
-    """Whether the main predictands get the test that all their rows are zero."""
+    """Whether the rows are leads. Every method tests that those are all zero, and that test must
+    not allow for the drift that it looks for."""
 
     def _effects(self, alike: Sequence[Predictand]) -> Floats:
         observed, synthetic = np.stack([self.outcomes[own.key] for own in alike], 1)

@@ -4,13 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats, Mask
+from scpi_lib.core.arrays import Floats, Mask, rms
+from scpi_lib.core.covariance import likeliest_mix
 from scpi_lib.uncertainty.intervals import DonorErrors
 from scpi_lib.uncertainty.predictands import Columns, Estimates
 
 _KEPT = ("effect", "lower", "upper", "level", "synthetic", "n_cells", "std_error")
-_MOST_COMMON = 0.95
+_MOST_ADDED = 0.95
 """So that the covariance can be inverted."""
+_SHRINKAGE = 3
+_PERSISTENCE = (0.0, 0.5, 0.85, 1.0)
 
 
 @dataclass(frozen=True)
@@ -49,37 +52,64 @@ class Path:
 def covariance(paths: list[Path]) -> Floats:
     """Of the rows by event time of one path after another. NaN without a standard error.
 
-    The correlation is that of the placebos' errors, cohort by cohort. It is raised where the last
-    path's average has a larger standard error than that implies, as after a persistent shock.
+    The correlation is that of the placebos' errors, cohort by cohort. With J donors and H rows it
+    is nearly singular as H nears J, so it is moved 3H / (3H + J) of the way to a model's.
     """
     keys = sorted({key for path in paths for key in path.errors or ()})
-    blocks = []
+    std_errors = np.concatenate([path.columns["std_error"][path.by_period] for path in paths])
+    if not keys:
+        return np.full((len(std_errors), len(std_errors)), np.nan)
+    blocks, modelled = list[Floats](), np.zeros((len(std_errors), len(std_errors)))
     for path in paths:
         count, errors = int(path.by_period.sum()), path.errors or {}
-        rows = [errors[key][:count] if key in errors else np.zeros(count) for key in keys]
-        blocks.append(np.reshape(rows, (len(keys), count)))
-    stacked = np.hstack(blocks)
-    sizes = np.linalg.norm(stacked, axis=0)
-    std_errors = np.concatenate([path.columns["std_error"][path.by_period] for path in paths])
-    scaled = stacked * std_errors / np.where(sizes > 0, sizes, np.nan)
-    if not keys:
-        return np.full((len(sizes), len(sizes)), np.nan)
-    return _with_common_part(scaled, paths[-1])
+        first = sum(block.shape[1] for block in blocks)
+        blocks.append(np.array([errors.get(key, np.zeros(count))[:count] for key in keys]))
+        modelled[first : first + count, first : first + count] = _modelled_correlation(blocks[-1])
+    stacked, donors = np.hstack(blocks), len({seed for _, seed in keys})
+    share = _SHRINKAGE * len(std_errors) / (_SHRINKAGE * len(std_errors) + donors)
+    correlation = (1 - share) * _correlation(stacked.T @ stacked) + share * modelled
+    return _matching_the_average(correlation, paths[-1]) * np.outer(std_errors, std_errors)
 
 
-def _with_common_part(scaled: Floats, path: Path) -> Floats:
-    """From a root of the covariance, whose last columns are the path's."""
+def _correlation(covariance: Floats) -> Floats:
+    sizes = np.sqrt(np.where(np.diag(covariance) > 0, np.diag(covariance), np.nan))
+    return np.asarray(covariance / np.outer(sizes, sizes))
+
+
+def _modelled_correlation(errors: Floats) -> Floats:
+    """The correlation of the likeliest mix of lasting, fading and accumulating shocks.
+
+    `errors` has a row for each placebo.
+    """
+    known, correlation = np.flatnonzero(errors.any(axis=0)), np.eye(errors.shape[1])
+    if len(known) < 2:
+        return correlation
+    rows = errors[np.ix_(errors.any(axis=1), known)]
+    lags = np.abs(np.subtract.outer(*[np.arange(errors.shape[1])] * 2))
+    levels = [persistence**lags for persistence in _PERSISTENCE]
+    kernels = np.array([*levels, *(level.cumsum(0).cumsum(1) for level in levels)])
+    kernels = kernels[:, known[:, None], known]
+    kernels /= np.trace(kernels, axis1=1, axis2=2)[:, None, None] / len(known)
+    correlation[np.ix_(known, known)] = _correlation(likeliest_mix(rows.T / rms(rows), kernels))
+    return correlation
+
+
+def _matching_the_average(correlation: Floats, path: Path) -> Floats:
+    """Adjust the last rows' correlation, so that it gives the path's average its own variance.
+
+    They gain a part that all of them share, as after a lasting shock, or one that each has alone.
+    """
     cells, errors = (path.columns[name][path.by_period] for name in ("n_cells", "std_error"))
     count, cells = len(cells), cells * (path.event_time[path.by_period] >= 0)
-    shares = cells / (cells.sum() or 1.0)
-    implied = np.sum((np.nan_to_num(scaled[:, -count:]) @ shares) ** 2)
-    most, wanted = (np.nan_to_num(errors) @ shares) ** 2, path.columns["std_error"][-1] ** 2
-    common = (
-        min((wanted - implied) / (most - implied), _MOST_COMMON)
-        if implied < wanted and implied < most
-        else 0.0
-    )
-    root = np.vstack([scaled, np.zeros(scaled.shape[1])])
-    root[:, -count:] *= np.sqrt(1 - common)
-    root[-1, -count:] = np.sqrt(common) * errors
-    return root.T @ root
+    terms = np.nan_to_num(errors) * cells / (cells.sum() or 1.0)
+    implied = terms @ np.nan_to_num(correlation[-count:, -count:]) @ terms
+    wanted = path.columns["std_error"][-1] ** 2
+    added = np.ones((count, count)) if wanted > implied else np.eye(count)
+    reach = terms @ added @ terms - implied
+    if not reach * (wanted - implied) > 1e-12 * implied**2:
+        return correlation
+    share = min((wanted - implied) / reach, _MOST_ADDED)
+    kept = np.append(np.ones(len(correlation) - count), np.full(count, np.sqrt(1 - share)))
+    correlation = correlation * np.outer(kept, kept)
+    correlation[-count:, -count:] += share * added
+    return correlation

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats, Mask, rms
+from scpi_lib.core.arrays import Floats, Ints, Mask, Projection, rms
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import ConfigError, Notice
 from scpi_lib.notices import notice
@@ -52,6 +52,13 @@ class Fit(ABC):
     error_model: ErrorModel | None = None
     tables: dict[str, dict[str, Floats]] = field(default_factory=dict)
     """Its rows of the estimator's own tables, by column."""
+    baseline: Floats | None = None
+    """The weights of the gaps in the complete fitted periods that an effect is measured from.
+
+    It has one row, or one for each predicted period. None stands for their mean.
+    """
+    periods_used: Ints | None = None
+    """The fitted periods that the prediction depends on. None stands for all complete ones."""
 
     @property
     @abstractmethod
@@ -62,6 +69,23 @@ class Fit(ABC):
     def donor_influence(self) -> Floats | None:
         """The weights, or the `influence` of an estimator that has none."""
         return self.influence if self.w is None else self.w
+
+    @property
+    def baseline_weights(self) -> Floats | None:
+        """The `baseline`, wherever this kind of fit keeps it."""
+        return self.baseline
+
+    def effect_of(self, gap: Floats) -> Floats:
+        """What a gap in every period adds to the effects: the part that its past lacks."""
+        design, before = self.design, self.design.complete(self.design.outcome)
+        columns = [np.ones(len(gap))]
+        if any(covariate.name == "trend" for covariate in design.covariates):
+            columns.append(design.calendar)
+        known = np.column_stack(columns)
+        gap = gap - known @ Projection.on(known[before]).coefficients(gap[before])
+        if (weights := self.baseline_weights) is not None:
+            return gap[design.post] - weights @ gap[before]
+        return gap[design.post]
 
     @property
     def perfect(self) -> bool:
@@ -152,6 +176,11 @@ class Counterfactual(Fit):
         How large the estimator itself expects this unit's error to be, if it can tell.
     tables
         This unit's rows of the estimator's own tables, by table and then by column.
+    baseline
+        If an effect is not measured from the mean gap in the complete fitted periods, those gaps'
+        weights: in one row, or in a row for each predicted period.
+    periods_used
+        The positions of the fitted periods that the prediction depends on, if not all do.
 
     Attributes
     ----------
@@ -204,6 +233,10 @@ class WeightedFit(Fit):
     """Whether the weights are anything but least squares on the features within the region."""
     pooled_loss: PooledLoss | None = None
     """What the weights minimise, if they were fitted jointly with other units'."""
+
+    @property
+    def baseline_weights(self) -> Floats | None:
+        return self.time_weights
 
     @property
     def beta(self) -> Floats:

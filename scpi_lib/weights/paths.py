@@ -52,6 +52,11 @@ def mean_fit(design: Design, fits: list[Fit]) -> Counterfactual:
     weights = [fit.w for fit in fits if fit.w is not None]
     influences = [fit.donor_influence for fit in fits]
     known = [influence for influence in influences if influence is not None]
+    count = len(design.complete(design.outcome))
+    baselines = [
+        np.full((1, count), 1 / count) if fit.baseline_weights is None else fit.baseline_weights
+        for fit in fits
+    ]
     return Counterfactual(
         design,
         np.mean(weights, axis=0) if len(weights) == len(fits) else None,
@@ -61,4 +66,5 @@ def mean_fit(design: Design, fits: list[Fit]) -> Counterfactual:
         influence=np.mean(known, axis=0) if len(known) == len(fits) else None,
         error_model=next((fit.error_model for fit in fits if fit.error_model), None),
         tables={name: rows for fit in fits for name, rows in fit.tables.items()},
+        baseline=np.mean(np.broadcast_arrays(*baselines), axis=0),
     )

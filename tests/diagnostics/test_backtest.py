@@ -6,7 +6,7 @@ import pytest
 from helpers import codes, config, make_panel, published, rows, study
 
 import scpi_lib
-from benchmarks.assignments import outcomes
+from benchmarks.panels import outcomes
 from benchmarks.real_panels import FORECAST, PAPER, SDID, measure
 from scpi_lib.options import InferenceOptions, Scenario
 from scpi_lib.tables.comparison import Backtested, better_scenario, verdicts

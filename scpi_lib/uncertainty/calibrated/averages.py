@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints
+from scpi_lib.uncertainty.calibrated.by_donor import ByDonor
+from scpi_lib.uncertainty.calibrated.mean_error import MeanError
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS
 from scpi_lib.uncertainty.calibrated.ranks import known_mean
 from scpi_lib.uncertainty.calibrated.scaled_errors import Calibration
@@ -15,29 +17,6 @@ from scpi_lib.weights.fit import Fit, combine
 _MOST_WAITING = 64
 _MODELLED_CORRELATION = 0.1
 """How much of the members' correlation an estimator's own error model is taken to cover."""
-
-
-@dataclass
-class ByDonor:
-    """Running sums of rows, by the seed of the donor that each belongs to, or by period."""
-
-    seeds: Ints
-    sums: Floats
-
-    @classmethod
-    def empty(cls, width: int) -> "ByDonor":
-        """For rows of this width."""
-        return cls(np.zeros(0, dtype=np.int64), np.zeros((0, width)))
-
-    def add(self, seeds: Ints, rows: Floats) -> None:
-        """Add a row for each of these donors."""
-        order = np.argsort(seeds)
-        if not np.array_equal(seeds[order], self.seeds):
-            every = np.union1d(self.seeds, seeds)
-            sums = np.zeros((len(every), self.sums.shape[1]))
-            sums[np.searchsorted(every, self.seeds)] = self.sums
-            self.seeds, self.sums = every, sums
-        self.sums[np.searchsorted(self.seeds, seeds)] += rows
 
 
 @dataclass(frozen=True)
@@ -50,6 +29,8 @@ class Spread:
     dependence: Floats
     """What the variance adds to that, as a share of the variance if all members erred alike."""
     df: int
+    bias: Floats
+    """The placebos' mean error as far as it is beyond chance. `variance` includes its square."""
 
 
 class _Alike:
@@ -58,6 +39,7 @@ class _Alike:
     def __init__(self, first: Calibration, shares: Floats) -> None:
         self.first, self.shares = first, shares
         self.count, self.scales, self.squares, self.noise = 0, 0.0, 0.0, 0.0
+        self.total = 0.0
         self.weights = np.zeros(len(first.fit.design.donors))
         self.imbalance = np.zeros(1 + len(first.fit.design.y))
 
@@ -68,6 +50,7 @@ class _Alike:
             self.scales + scale,
             self.squares + scale**2,
         )
+        self.total += factor
         self.weights += factor * np.asarray(fit.donor_influence)
         if fit.error_model:
             self.noise += (factor * fit.error_model.noise) ** 2
@@ -94,6 +77,11 @@ class ErrorSums:
     positive and the negative weights."""
     by_cohort: dict[int, ByDonor]
     """`together` by adoption period."""
+    own: ByDonor
+    """Each placebo's part of the diagonal of `independent`."""
+    mean_error: MeanError
+    names: dict[int, str]
+    """The placebos' names by their seeds."""
     placebos: int = np.iinfo(np.int64).max
     modelled: bool = True
     by_row: bool = False
@@ -108,7 +96,14 @@ class ErrorSums:
         }
         sums = np.zeros((width, width)), np.zeros(width), np.zeros(width), np.zeros(width)
         return cls(
-            *sums, shared, together, unsigned, present, imbalance, changes, {}, by_row=by_row
+            *sums,
+            *(shared, together, unsigned, present, imbalance),
+            changes,
+            by_cohort={},
+            own=ByDonor.empty(width),
+            mean_error=MeanError.empty(width),
+            names={},
+            by_row=by_row,
         )
 
     @cached_property
@@ -152,6 +147,8 @@ class ErrorSums:
         self.noise += other.noise
         self.placebos = min(self.placebos, other.placebos)
         self.modelled &= other.modelled
+        self.mean_error.merge(other.mean_error)
+        self.names |= other.names
         self.changes = {at: sums for at, sums in self.changes.items() if at in other.changes}
         for sums, more in (
             (self.shared, other.shared),
@@ -159,6 +156,7 @@ class ErrorSums:
             (self.unsigned, other.unsigned),
             *((self._of_cohort(at), sums) for at, sums in other.by_cohort.items()),
             (self.present, other.present),
+            (self.own, other.own),
             (self.imbalance, other.imbalance),
             *((sums, other.changes[at]) for at, sums in self.changes.items()),
         ):
@@ -179,6 +177,10 @@ class ErrorSums:
                 alike.squares * filled.T @ filled / np.sqrt(np.outer(counts, counts))
             )
             spread, seeds = np.sqrt(known_mean(scores**2)), design.unit_seeds[1:]
+            first = alike.first
+            self.own.add(first.placebo_seeds, alike.squares * filled**2 / counts)
+            self.mean_error.add(first.placebo_seeds, alike.total * errors, first.placebo_sizes)
+            self.names.update(zip(first.placebo_seeds.tolist(), first.placebo_names, strict=True))
             self.widest += alike.scales * spread
             self.noise += alike.noise * spread**2
             periods = np.append(-1, design.start + np.arange(len(design.y)))
@@ -246,6 +248,20 @@ class ErrorSums:
         # Without donors in common, errors that move together could at most add up.
         together = np.where(np.isnan(together), self.widest**2, together)
         variance = np.maximum(variance, (1 - rho) * independent + rho * together)
+        variance = variance + (bias := self.mean_error.bias()) ** 2
         variance = np.where((variance > 0) & (self.widest > 0), variance, np.nan)
         dependence = np.nan_to_num(np.maximum(variance - independent, 0) / self.widest**2)
-        return Spread(variance, self.independent, dependence, self.placebos - 1)
+        return Spread(variance, self.independent, dependence, self.placebos - 1, bias)
+
+    def lengthening_by_donor(self, spread: Spread) -> Floats:
+        """By placebo, in the order of `own`, and by row: how much its errors lengthen the interval.
+
+        Without it, `shared` loses its term, and the rest shrinks as the members' own errors do.
+        """
+        count, own = len(self.own.seeds), self.own.sums.sum(axis=0)
+        by_donor = dict(zip(self.shared.seeds.tolist(), self.shared.sums**2, strict=True))
+        shared = np.array([by_donor.get(seed, 0 * own) for seed in self.own.seeds.tolist()])
+        all_shared = np.sum(self.shared.sums**2, axis=0)
+        left = (1 - self.own.sums / np.where(own > 0, own, np.inf)) * count / (count - 1)
+        without = (spread.variance - all_shared).clip(min=0) * left + all_shared - shared
+        return np.sqrt(spread.variance / np.maximum(without, 1e-12 * spread.variance))

@@ -2,22 +2,27 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from scpi_lib.core.arrays import Floats
+from scpi_lib.design.build import MIN_PERIODS
 from scpi_lib.errors import Notice
 from scpi_lib.notices import notice
 from scpi_lib.options import Pool
-from scpi_lib.uncertainty.calibrated import ranks, rehearsals
-from scpi_lib.uncertainty.calibrated.averages import ByDonor, ErrorSums
+from scpi_lib.uncertainty.calibrated import ranks, rehearsals, remarks
+from scpi_lib.uncertainty.calibrated.averages import ErrorSums, Spread
+from scpi_lib.uncertainty.calibrated.by_donor import ByDonor
+from scpi_lib.uncertainty.calibrated.mean_error import MeanError
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS
-from scpi_lib.uncertainty.calibrated.rehearsals import Attempt, Cohort, TrialSums, Widening
-from scpi_lib.uncertainty.calibrated.remarks import room_notices, widening_notices
+from scpi_lib.uncertainty.calibrated.rehearsals import Attempt, Cohort, TrialSums
 from scpi_lib.uncertainty.calibrated.scaled_errors import Calibration
+from scpi_lib.uncertainty.calibrated.trends import Trends
+from scpi_lib.uncertainty.calibrated.widening import PastErrors
 from scpi_lib.uncertainty.intervals import DonorErrors, FitReport, Intervals
+from scpi_lib.uncertainty.inversion import Inversion
 from scpi_lib.uncertainty.predictands import Columns, Estimates, Key, Predictand, with_band
 from scpi_lib.uncertainty.significance import ALPHAS, NestedIntervals
 from scpi_lib.weights.fit import Fit
@@ -51,13 +56,33 @@ def _errors(predictand: Predictand, calibration: Calibration) -> Floats:
 
 
 def _unit_rule(calibration: Calibration) -> Callable[[Floats, ranks.Alpha], Floats]:
+    if calibration.fit.design.size > 1:
+        return ranks.mean_half_widths
     return ranks.half_widths if calibration.placebos.usual else ranks.interpolated_half_widths
 
 
-def _nested(alphas: Floats, half_widths: Floats, widening: Widening) -> NestedIntervals:
+def _nested(alphas: Floats, half_widths: Floats, past: PastErrors) -> NestedIntervals:
     """From the half-widths before rehearsals, as error rates by predictands by rows."""
-    widened = half_widths * widening.factor(half_widths, alphas[:, None, None])
+    widened = half_widths * past.factor(half_widths, alphas[:, None, None])
     return NestedIntervals(alphas, -widened, widened)
+
+
+def _cohort_bias(predictand: Predictand, calibration: Calibration) -> Floats:
+    """By row, the placebos' mean error beyond chance. A cohort's mean does not cancel it either."""
+    errors = predictand.part(calibration.fit.design.unit, calibration.placebos.errors)
+    mean_error = MeanError.empty(len(predictand.names))
+    mean_error.add(calibration.placebo_seeds, errors, calibration.placebo_sizes)
+    return mean_error.bias()
+
+
+def _donor_notices(predictand: Predictand, calibration: Calibration) -> list[Notice]:
+    """For the donor without whose errors a lone unit's interval would be much shorter."""
+    errors, rule = _errors(predictand, calibration), _unit_rule(calibration)
+    largest, rows = np.nan_to_num(np.abs(errors)).argmax(axis=0), np.arange(errors.shape[1])
+    others, factors = errors.copy(), np.zeros(errors.shape)
+    others[largest, rows] = np.nan
+    factors[largest, rows] = rule(errors, calibration.alpha) / rule(others, calibration.alpha)
+    return remarks.donor_notices(predictand, calibration.placebo_names, factors)
 
 
 def _donor_errors(by_cohort: dict[int, ByDonor]) -> DonorErrors:
@@ -69,12 +94,35 @@ def _donor_errors(by_cohort: dict[int, ByDonor]) -> DonorErrors:
 
 
 @dataclass(frozen=True)
+class _Member:
+    """What is kept of a fit until its batch is taken."""
+
+    unit: str
+    scale: float
+    slope: float
+    predictands: list[Predictand]
+    attempts: list[Attempt]
+
+
+@dataclass(frozen=True)
 class _Batch:
     """Fits with the same placebos, cells, windows and predictands, which are taken as one array."""
 
     first: Calibration
-    members: list[tuple[str, float, list[Predictand], list[Attempt]]]
-    """Each one's unit and scale, what it enters, and its rehearsals."""
+    members: list[_Member]
+
+    @cached_property
+    def scales(self) -> Floats:
+        """Each member's."""
+        return np.array([member.scale for member in self.members])
+
+    def trends(self, shares: Floats) -> Trends | None:
+        """Of sums with these shares. None if the study trusts the donors alone."""
+        if not self.first.options.rehearsals or not len(self.first.placebos.donors):
+            return None
+        slopes = np.array([member.slope for member in self.members])
+        past = MIN_PERIODS + max((attempt.shift for attempt in self.members[0].attempts), default=0)
+        return Trends.of(self.first, slopes, self.scales, shares, past)
 
 
 @dataclass(frozen=True)
@@ -83,6 +131,7 @@ class _Sums:
 
     errors: dict[Key, ErrorSums]
     trials: dict[Key, TrialSums]
+    trends: dict[Key, Trends]
     widened: dict[Key, tuple[Notice, ...]]
     """Of units."""
     placebo_counts: dict[str, int]
@@ -97,11 +146,12 @@ class CalibratedIntervals(Intervals):
         super().__init__(*arguments)
         self.of_units: dict[Predictand, Columns] = {}
         self.batches: dict[tuple[object, ...], _Batch] = {}
-        self.kept, self.widened_groups = _Sums({}, {}, {}, {}, {}), list[Notice]()
+        self.kept, self.widened_groups = _Sums({}, {}, {}, {}, {}, {}), list[Notice]()
         for predictand in self.requested.of_groups:
             width, by_row = len(predictand.names), predictand.kind in ("calendar", "contrast")
             self.kept.errors[predictand.key] = ErrorSums.empty(width, predictand.starts, by_row)
             self.kept.trials[predictand.key] = TrialSums.empty(width)
+            self.kept.trends[predictand.key] = Trends.none(width)
 
     @cached_property
     def attempts(self) -> dict[tuple[str, Pool], list[Attempt]]:
@@ -113,69 +163,99 @@ class CalibratedIntervals(Intervals):
         if not self.options.sims:
             return FitReport({}, [])
         options = self.layout.options(self.scenario, unit).inference
-        calibration = Calibration(fit, self.results.placebos(unit, design.pool), options)
+        placebos = self.results.placebos(unit, design.pool)
+        calibration = Calibration(fit, placebos, options, self.layout.donor_sizes)
         for predictand in predictands:
             if predictand.group:
                 self.kept.errors[predictand.key].add(calibration, predictand.shares(unit))
         made = self.attempts.get((unit, design.pool), [])
+        if design.size > 1:
+            made = [a._replace(scale=calibration.at_its_size(a.scale)) for a in made]
         key = (
             (id(calibration.placebos), self.requested.units[unit].pattern, calibration.alpha),
+            bool(options.rehearsals),
             *((predictand.kind, predictand.group) for predictand in predictands),
             *((attempt.shift, id(attempt.covariance)) for attempt in made),
         )
         batch = self.batches.setdefault(key, _Batch(calibration, []))
-        batch.members.append((unit, calibration.scale, predictands, made))
+        batch.members.append(_Member(unit, calibration.scale, calibration.slope, predictands, made))
         size = len(batch.members) * (len(made) + 1) * design.n_post**2
         if size > _NUMBERS_AT_ONCE or len(self.batches) > _MOST_BATCHES:
             self._add_batches()
         details, notices = calibration.details(), calibration.notices()
         if (count := len(calibration.placebos.donors)) >= LEAST_PLACEBOS:
             self.kept.placebo_counts.setdefault(unit, count)
-            notices += room_notices(fit, made) if options.rehearsals else []
+            notices += remarks.room_notices(fit, made) if options.rehearsals else []
         return FitReport(details | {"n_rehearsals": len(made)}, notices)
 
     def _add_batches(self) -> None:
         while self.batches:
             batch = self.batches.pop(next(iter(self.batches)))
-            units, scales, entered, made = zip(*batch.members, strict=True)
-            cohort = Cohort(list(made), batch.first.fit.design.n_post)
-            for alike in zip(*entered, strict=True):
-                if alike[0].group:
-                    shares = np.array(list(map(alike[0].shares, units)))
-                    self.kept.trials[alike[0].key].add(cohort, shares)
-                else:
-                    self._add_units(alike, batch.first, np.array(scales)[:, None], cohort)
+            first, members = batch.first, batch.members
+            cohort = Cohort([member.attempts for member in members], first.fit.design.n_post)
+            for alike in zip(*(member.predictands for member in members), strict=True):
+                if not alike[0].group:
+                    self._add_units(alike, batch, cohort)
+                    continue
+                shares = np.array([alike[0].shares(member.unit) for member in members])
+                self.kept.trials[alike[0].key].add(cohort, shares)
+                if trends := batch.trends(shares):
+                    self.kept.trends[alike[0].key] += trends.summed()
 
-    def _add_units(
-        self, alike: tuple[Predictand, ...], first: Calibration, scales: Floats, cohort: Cohort
-    ) -> None:
-        trials = cohort.trials(alike[0].shares(first.fit.design.unit)[None])
-        widths = self._half_widths(alike[0], first)
+    def _add_units(self, alike: tuple[Predictand, ...], batch: _Batch, cohort: Cohort) -> None:
+        first, predictand, scales = batch.first, alike[0], batch.scales[:, None]
+        shares = predictand.shares(first.fit.design.unit)[None]
         outlier = scales > first.placebos.scales.max(initial=0.0)
         chances = np.where(outlier, rehearsals.CHANCE_OF_OUTLIER, rehearsals.CHANCE_OF_UNIT)
-        rule = trials.widening(chances)
-        widening = rule.factor(scales * widths[""], first.alpha)
-        margins = _margins(widths, widening, scales, first.options.level)
+        past = PastErrors(
+            cohort.trials(shares), self.layout.anniversaries, batch.trends(shares), chances
+        )
+        widths, errors = self._half_widths(predictand, first), _errors(predictand, first)
+        bias, of_scale_1 = np.zeros(errors.shape[1]), ranks.known_mean(errors**2)
+        if first.fit.design.size > 1:
+            bias = _cohort_bias(predictand, first)
+            scales = np.sqrt(scales**2 + bias**2 / np.where(of_scale_1 > 0, of_scale_1, np.inf))
+        half_widths = scales * widths[""]
+        margins = _margins(
+            widths, past.factor(half_widths, first.alpha), scales, first.options.level
+        )
         if self.inversion and len(first.placebos.donors):
-            alphas, errors = ranks.alphas_for(len(first.placebos.donors)), _errors(alike[0], first)
-            nested = _nested(alphas, scales * _unit_rule(first)(errors, alphas)[:, None], rule)
-            margins |= self.inversion.pointwise(alike, nested)
-            if alike[0].kind == "TSUS" and self.requested.is_main(alike[0]):
-                design = first.fit.design
-                seeds = design.unit_seeds[1:][first.placebos.donors]
-                by_cohort = {design.start + design.adoption: ByDonor(seeds, np.nan_to_num(errors))}
-                self.kept.of_lone_unit[alike[0].key] = _donor_errors(by_cohort)
-                if self.inversion.jointly:
-                    path = scales * ranks.path_half_widths(errors, alphas)[:, None]
-                    bands = _nested(alphas, path, trials.centred().widening(chances))
-                    margins |= self.inversion.joint(alike[0], nested, bands, first.alpha)
-        for at, predictand in enumerate(alike):
-            self.of_units[predictand] = {name: values[at] for name, values in margins.items()}
+            margins |= self._inverted(self.inversion, alike, first, scales, past)
+        for at, own in enumerate(alike):
+            self.of_units[own] = {name: values[at] for name, values in margins.items()}
             # Without groups, these are the results that a reader sees first.
-            if not self.requested.any_group and (
-                found := widening_notices(predictand, trials.of_unit(at), widening[at])
-            ):
-                self.kept.widened[predictand.key] = tuple(found)
+            if self.requested.any_group or own.table != "effects" or not len(errors):
+                continue
+            found = remarks.widening_notices(own, past.of_unit(at), half_widths[at], first.alpha)
+            found += remarks.bias_notices(own, bias, scales[at] ** 2 * of_scale_1)
+            if self.requested.is_main(own):
+                found += _donor_notices(own, first)
+            if found:
+                self.kept.widened[own.key] = tuple(found)
+
+    def _inverted(
+        self,
+        inversion: Inversion,
+        alike: tuple[Predictand, ...],
+        first: Calibration,
+        scales: Floats,
+        past: PastErrors,
+    ) -> Columns:
+        """Some units' p-values and standard errors, and a lone unit's test of its whole path."""
+        predictand, design = alike[0], first.fit.design
+        alphas, errors = ranks.alphas_for(len(first.placebos.donors)), _errors(predictand, first)
+        nested = _nested(alphas, scales * _unit_rule(first)(errors, alphas)[:, None], past)
+        columns = inversion.pointwise(alike, nested)
+        if predictand.kind != "TSUS" or not self.requested.is_main(predictand):
+            return columns
+        by_cohort = {
+            design.start + design.adoption: ByDonor(first.placebo_seeds, np.nan_to_num(errors))
+        }
+        self.kept.of_lone_unit[predictand.key] = _donor_errors(by_cohort)
+        covered = predictand.in_band(self.options.band_event_times)
+        path = scales * ranks.path_half_widths(np.where(covered, errors, np.nan), alphas)[:, None]
+        bands = _nested(alphas, path, past.without_drift() if inversion.jointly else past)
+        return columns | inversion.joint(predictand, nested, bands, first.alpha)
 
     def _half_widths(self, predictand: Predictand, calibration: Calibration) -> Columns:
         """Those of a unit of scale 1, which all units with these placebos and cells share."""
@@ -211,6 +291,7 @@ class CalibratedIntervals(Intervals):
         for key in sums.errors:
             self.kept.errors[key].merge(sums.errors[key])
             self.kept.trials[key].merge(sums.trials[key])
+            self.kept.trends[key] += sums.trends[key]
         self.kept.widened.update(sums.widened)
         self.kept.of_lone_unit.update(sums.of_lone_unit)
         self.kept.placebo_counts.update(sums.placebo_counts)
@@ -218,32 +299,46 @@ class CalibratedIntervals(Intervals):
     def group_margins(self, predictand: Predictand) -> Columns:
         if not self.options.sims:
             return _no_margins(predictand)
-        sums, alpha = self.kept.trials[predictand.key], 1 - self.options.level
-        spread = self.kept.errors[predictand.key].spread()
-        trials, scale = sums.trials(spread.dependence), np.sqrt(spread.variance)
-        if np.isnan(scale).all():
+        key, alpha = predictand.key, 1 - self.options.level
+        spread = self.kept.errors[key].spread()
+        if np.isnan(scale := np.sqrt(spread.variance)).all():
             return _margins({"": scale, "simultaneous": scale}, scale, 1.0, self.options.level)
+        past = PastErrors(
+            self.kept.trials[key].trials(spread.dependence),
+            self.layout.anniversaries,
+            self.kept.trends[key],
+            rehearsals.CHANCE_OF_GROUP,
+            spread.variance - spread.bias**2,
+        )
         covered = predictand.in_band(self.options.band_event_times)
         rows = np.flatnonzero(~np.isnan(scale) & (np.diag(spread.independent) > 0) & covered)
-        sup_t = partial(ranks.sup_t, spread.independent[np.ix_(rows, rows)], df=spread.df)
+        sup_t = ranks.SupT(spread.independent[np.ix_(rows, rows)], spread.df)
         in_band = np.where(covered, scale, np.nan)
         widths = {"": ranks.t_quantile(alpha, spread.df) * scale}
         widths["simultaneous"] = sup_t(alpha) * in_band
-        rule = trials.widening(rehearsals.CHANCE_OF_GROUP, student=True)
-        widening = rule.factor(widths[""], alpha)
-        if predictand.table != "averages":  # Their members' groups have said it.
-            self.widened_groups += widening_notices(predictand, trials, widening)
-        margins, found = _margins(widths, widening, 1.0, self.options.level), Columns()
-        if self.inversion:
-            nested = _nested(
-                ALPHAS, ranks.t_quantile(ALPHAS, spread.df)[:, None, None] * scale, rule
-            )
-            found = self.inversion.pointwise([predictand], nested)
-            if self.inversion.jointly:
-                noise = trials.centred().widening(rehearsals.CHANCE_OF_GROUP, student=True)
-                bands = _nested(ALPHAS, sup_t(ALPHAS)[:, None, None] * in_band, noise)
-                found |= self.inversion.joint(predictand, nested, bands, alpha)
+        if predictand.table == "effects":  # Of other averages, their members' groups say it.
+            self._remark_on(predictand, spread, past, widths[""])
+        margins = _margins(widths, past.factor(widths[""], alpha), 1.0, self.options.level)
+        if not self.inversion:
+            return margins
+        nested = _nested(ALPHAS, ranks.t_quantile(ALPHAS, spread.df)[:, None, None] * scale, past)
+        found = self.inversion.pointwise([predictand], nested)
+        if predictand.table == "effects":
+            tested = past.without_drift() if self.inversion.jointly else past
+            bands = _nested(ALPHAS, sup_t(ALPHAS)[:, None, None] * in_band, tested)
+            found |= self.inversion.joint(predictand, nested, bands, alpha)
         return margins | {name: values[0] for name, values in found.items()}
+
+    def _remark_on(
+        self, predictand: Predictand, spread: Spread, past: PastErrors, half_widths: Floats
+    ) -> None:
+        sums, alpha = self.kept.errors[predictand.key], 1 - self.options.level
+        donors = [sums.names[seed] for seed in sums.own.seeds.tolist()]
+        self.widened_groups += [
+            *remarks.widening_notices(predictand, past, half_widths, alpha),
+            *remarks.bias_notices(predictand, spread.bias, spread.variance),
+            *remarks.donor_notices(predictand, donors, sums.lengthening_by_donor(spread)),
+        ]
 
     def donor_errors(self, key: Key) -> DonorErrors | None:
         if key in self.kept.errors and self.options.sims:

@@ -81,32 +81,57 @@ def tail_for(units: int) -> int:
     return FAR_TAIL if units > 1 else TAIL
 
 
+def mean_half_widths(errors: Floats, alpha: Alpha) -> Floats:
+    """For a mean of units, which is nearer to normal: at least t times the root mean square."""
+    critical = t_quantile(alpha, max(len(errors) - 1, 1))
+    normal = np.multiply.outer(critical, np.sqrt(known_mean(errors**2)))
+    return np.maximum(interpolated_half_widths(errors, alpha), normal)
+
+
 def path_half_widths(errors: Floats, alpha: Alpha) -> Floats:
-    """Half-widths that hold for all columns at once: the rule on each row's largest, rescaled."""
+    """Half-widths that hold for all columns at once: the rule on each row's largest, rescaled.
+
+    A row is divided by the root mean square of the other rows, as a new row would be. With its own
+    errors in that scale it could never stand out, and the band would be too short.
+    """
     scale = np.sqrt(known_mean(errors**2))
     usable = scale > 0
     if not usable.any():
         return np.full((*np.shape(alpha), len(scale)), np.nan)
-    largest = np.abs(errors[:, usable] / scale[usable]).max(axis=1)
+    squares = errors[:, usable] ** 2
+    total, count = np.nansum(squares, axis=0), np.sum(~np.isnan(squares), axis=0)
+    # Where all other rows are zero, the row's own error is the only measure of its size.
+    others = np.where(
+        total - squares > 1e-9 * total, (total - squares) / (count - 1), total / count
+    )
+    largest = np.sqrt(squares / others).max(axis=1)
     if np.sum(~np.isnan(largest)) < LEAST_PLACEBOS:  # Too few whole paths, so a union bound.
         return half_widths(errors, alpha / usable.sum())
     return np.multiply.outer(half_width(largest, alpha), np.where(usable, scale, np.nan))
 
 
 @lru_cache(maxsize=2)
-def _t_draws(count: int, df: int) -> tuple[Floats, Floats]:
-    rng = np.random.default_rng(0)
-    spread = np.sqrt(rng.chisquare(df, _SUP_T_DRAWS) / df)
-    return rng.standard_normal((count, _SUP_T_DRAWS)), spread
+def _normal_draws(count: int) -> Floats:
+    return np.random.default_rng(0).standard_normal((count, _SUP_T_DRAWS))
 
 
-def sup_t(covariance: Floats, alpha: Alpha, df: int) -> Floats:
-    """The 1 - alpha quantile of the largest |t| among variables with this covariance."""
-    scale = np.sqrt(np.diag(covariance))
-    if len(scale) < 2:
-        return t_quantile(alpha, df)
-    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
-    root = vectors * np.sqrt(np.where(values > 1e-12, values, 0.0)) @ vectors.T
-    normals, spread = _t_draws(len(root), df)
-    largest = np.abs(root @ normals).max(axis=0) / spread
-    return np.maximum(np.quantile(largest, 1 - alpha), t_quantile(alpha, df))
+class SupT:
+    """The critical values of the largest |t| among variables with some covariance.
+
+    Each variable's variance is estimated apart. So the largest of normal variables gives the error
+    rate that each may have, and the critical value is Student's at that rate.
+    """
+
+    def __init__(self, covariance: Floats, df: int) -> None:
+        self.df, scale = df, np.sqrt(np.diag(covariance))
+        self.count, self.largest = max(len(scale), 1), np.zeros(1)
+        if len(scale) > 1:
+            values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+            root = vectors * np.sqrt(np.where(values > 1e-12, values, 0.0)) @ vectors.T
+            self.largest = np.abs(root @ _normal_draws(len(root))).max(axis=0)
+
+    def __call__(self, alpha: Alpha) -> Floats:
+        """The 1 - alpha quantile. Beyond the draws' reach it is Bonferroni's."""
+        each = 2 * special.ndtr(-np.quantile(self.largest, 1 - np.asarray(alpha)))
+        each = np.where(np.multiply(alpha, _SUP_T_DRAWS) < 20, 0.0, each)
+        return t_quantile(np.clip(each, np.divide(alpha, self.count), alpha), self.df)

@@ -1,7 +1,7 @@
 """Rehearsals: on earlier dates every "effect" is an error, and large ones widen the intervals."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -45,6 +45,12 @@ class Trials:
         parts = self.errors[:, at], self.variances[:, at], self.shares[:, at]
         return Trials(self.shifts, *parts, self.totals, self.lengths)
 
+    def at(self, shifts: Collection[int]) -> "Trials":
+        """Those with one of these shifts."""
+        kept = np.isin(self.shifts, list(shifts))
+        parts = self.errors[kept], self.variances[kept], self.shares[kept]
+        return Trials(self.shifts[kept], *parts, self.totals, self.lengths)
+
     @cached_property
     def scores(self) -> Floats:
         """Each error over its standard deviation."""
@@ -57,7 +63,8 @@ class Trials:
 
     def independent(self) -> Floats:
         """How many independent trials they are worth."""
-        count, step = self.weights.sum(axis=0), self.shifts.min(initial=10**9)
+        count = self.weights.sum(axis=0)
+        step = np.diff(self.shifts[:2], prepend=0).min(initial=10**9)
         return np.minimum(count, 1 + (count - 1) * step / self.lengths).clip(
             min=np.minimum(count, 1)
         )

@@ -1,16 +1,20 @@
-"""What a reader of calibrated intervals should know of their rehearsals."""
+"""What a reader of calibrated intervals should know of what has lengthened them."""
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats
+from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.errors import Notice
 from scpi_lib.notices import notice
-from scpi_lib.uncertainty.calibrated.rehearsals import PROBES, Attempt, Trials
+from scpi_lib.uncertainty.calibrated.rehearsals import PROBES, Attempt
+from scpi_lib.uncertainty.calibrated.widening import PastErrors
 from scpi_lib.uncertainty.predictands import Predictand
 from scpi_lib.weights.fit import Fit
 
 WIDENED = 1.25
 """The factor from which a time average's widening gets a notice."""
+WIDENED_PERIOD = 2.0
+BIASED = 1.1
+"""The factor from which the placebos' mean error gets one."""
 
 
 def room_notices(fit: Fit, made: list[Attempt]) -> list[Notice]:
@@ -30,16 +34,64 @@ def room_notices(fit: Fit, made: list[Attempt]) -> list[Notice]:
     ]
 
 
-def widening_notices(predictand: Predictand, trials: Trials, widening: Floats) -> list[Notice]:
-    """For an average over time that rehearsals have widened much."""
-    notices, unit = [], predictand.unit
-    for row in np.flatnonzero(np.isnan(predictand.event_time) & (widening >= WIDENED)):
+def _name(predictand: Predictand) -> str:
+    return predictand.unit or f"group {predictand.group}"
+
+
+def _over_time(predictand: Predictand, factors: Floats, least: float) -> Ints:
+    """The rows of averages over time whose factor is at least so large."""
+    return np.flatnonzero(np.isnan(predictand.event_time) & (factors >= least))
+
+
+def widening_notices(
+    predictand: Predictand, past: PastErrors, half_widths: Floats, alpha: float
+) -> list[Notice]:
+    """For an average over time that the treated units' past has widened much."""
+    notices, unit, factors = [], predictand.unit, past.factors(half_widths, alpha)
+    for row in _over_time(predictand, past.factor(half_widths, alpha), WIDENED):
+        kind = max(factors, key=lambda kind: factors[kind][row])
+        trials = past.yearly if kind == "season" else past.trials
         at = PROBES + row if trials.weights[:, PROBES + row].any() else PROBES - 1
-        count, name = np.count_nonzero(trials.weights[:, at]), unit or f"group {predictand.group}"
-        facts = {"factor": widening[row], "rehearsals": count, "name": name}
-        if count > 1 and trials.bias[at]:
-            side = "above" if trials.bias[at] > 0 else "below"
-            notices.append(notice("drift_before_adoption", unit, side=side, **facts))
+        count, bias = np.count_nonzero(trials.weights[:, at]), trials.bias[at]
+        if kind == "trend" and past.trends is not None:
+            bias = past.trends.bias[row]
+        facts = {"factor": factors[kind][row], "rehearsals": count, "name": _name(predictand)}
+        if bias and (count > 1 or kind != "dates"):
+            side = "above" if bias > 0 else "below"
+            notices.append(notice("drift_before_adoption", unit, kind, side=side, **facts))
         else:
             notices.append(notice("interval_widened", unit, **facts))
     return notices
+
+
+def bias_notices(predictand: Predictand, bias: Floats, variance: Floats) -> list[Notice]:
+    """For an average over time whose `variance` includes the square of the placebos' mean error."""
+    factors = np.sqrt(variance / np.maximum(variance - bias**2, 1e-12 * variance))
+    return [
+        notice(
+            "placebos_biased",
+            predictand.unit,
+            name=_name(predictand),
+            bias=bias[row],
+            factor=factors[row],
+        )
+        for row in _over_time(predictand, factors, BIASED)
+    ]
+
+
+def donor_notices(predictand: Predictand, donors: list[str], factors: Floats) -> list[Notice]:
+    """For the donor that lengthens an interval most. `factors` are by donor and row.
+
+    Among many periods, some donor's error stands out by chance, so one period's must do more.
+    """
+    factors, facts = np.nan_to_num(factors), {"name": _name(predictand)}
+    averages = np.isnan(predictand.event_time)
+    for rows, least in ((averages, WIDENED), (~averages, WIDENED_PERIOD)):
+        donor, row = np.unravel_index((factors * rows).argmax(), factors.shape)
+        if rows[row] and factors[donor, row] >= least:
+            found = facts | {"donor": donors[donor], "factor": factors[donor, row]}
+            if averages[row]:
+                return [notice("donor_lengthens", predictand.unit, "average", **found)]
+            found["event_time"] = predictand.event_time[row]
+            return [notice("donor_lengthens", predictand.unit, "period", **found)]
+    return []

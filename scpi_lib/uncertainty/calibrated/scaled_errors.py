@@ -1,16 +1,23 @@
 """A treated unit's errors, which are its placebos' at its own scale."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.core.arrays import Ints, rms
+from scpi_lib.core.arrays import Floats, Ints, rms
 from scpi_lib.data.seeding import drawn_order
 from scpi_lib.errors import Notice
 from scpi_lib.notices import notice
 from scpi_lib.options import InferenceOptions
-from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS, Placebos, changes, volatility
+from scpi_lib.uncertainty.calibrated.placebos import (
+    LEAST_PLACEBOS,
+    Placebos,
+    changes,
+    slopes_of,
+    volatility,
+)
 from scpi_lib.uncertainty.calibrated.ranks import rank
 from scpi_lib.weights.fit import Fit
 
@@ -22,6 +29,8 @@ class Calibration:
     fit: Fit
     placebos: Placebos
     options: InferenceOptions
+    donor_sizes: Mapping[str, float]
+    """How much each donor would count in an average. Empty if all units count alike."""
 
     @cached_property
     def scale(self) -> float:
@@ -35,7 +44,40 @@ class Calibration:
             volatility(changes(fit.design, slice(1)), placebos.drift),
             np.full(1, rms(fit.pre_gaps)),
         )
-        return float(placebos.scales_of(*signs)[0])
+        return self.at_its_size(float(placebos.scales_of(*signs)[0]))
+
+    def at_its_size(self, scale: float) -> float:
+        """Adapt a scale from `Placebos.scales_of` to a collapsed cohort, which is steadier.
+
+        That scale is drawn toward a single donor's. A cohort's is not, but is at least what n
+        typical units have with weights w: sqrt((1 / n + sum w^2) / (1 + sum w^2)).
+        """
+        if self.fit.design.size == 1 or self.placebos.usual is None:
+            return scale
+        of_donors = float(np.sum(np.square(np.asarray(self.fit.donor_influence))))
+        least = (1 / self.fit.design.effective_size + of_donors) / (1 + of_donors)
+        return max((3 * scale - 1) / 2, least**0.5)
+
+    @property
+    def slope(self) -> float:
+        """The trend in the unit's gaps before adoption."""
+        return float(slopes_of(self.fit.design, self.fit.pre_gaps[None])[0])
+
+    @property
+    def placebo_names(self) -> list[str]:
+        """The donors that served as placebos."""
+        return [self.fit.design.donors[at] for at in self.placebos.donors]
+
+    @property
+    def placebo_seeds(self) -> Ints:
+        """The numbers by which sums over members know those."""
+        return self.fit.design.unit_seeds[1:][self.placebos.donors]
+
+    @property
+    def placebo_sizes(self) -> Floats:
+        """How much each would count in an average. All count alike if too few have a size."""
+        sizes = np.array([self.donor_sizes.get(name, 0.0) for name in self.placebo_names])
+        return sizes if np.count_nonzero(sizes) >= LEAST_PLACEBOS else np.ones(len(sizes))
 
     @cached_property
     def placebo_donors(self) -> Ints:

@@ -154,6 +154,8 @@ class PaperIntervals(Intervals):
 
     def notices(self, estimates: Iterable[Estimates]) -> list[Notice]:
         notices = list(self.conventions.notices)
+        if isinstance(self.scenario.design.season, int):
+            notices.append(notice("season_unused"))
         for rows in estimates:
             effect, lower, upper = (rows.columns[end] for end in ("effect", "lower", "upper"))
             if rows.table == "averages":  # Their members' groups have said it.

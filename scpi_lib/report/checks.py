@@ -1,0 +1,174 @@
+"""The list of every check on a headline. The verdict is drawn from it.
+
+To add a check, add a `Check`, and a study that fails it to tests/report/test_checks.py.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from scpi_lib.core.names import counted, short
+from scpi_lib.report.backtest import backtest_line
+from scpi_lib.report.digits import p_text
+from scpi_lib.report.finding import Finding
+from scpi_lib.report.lines import Line
+from scpi_lib.report.scope import Record, Records
+
+MOST_MOVED = 0.5
+"""The share of the interval's half-width by which leaving a donor out may move the estimate."""
+TESTS = {
+    "placebo": "placebo test",
+    "lto": "leave-two-out test",
+    "conformal": "conformal test",
+    "ttest": "t-test",
+}
+_TOO_COARSE = {"placebo": "placebo_too_coarse", "lto": "lto_too_coarse"}
+Others = Mapping[str, Finding]
+
+
+@dataclass(frozen=True)
+class Check:
+    """Something that a study can run to put its headline in doubt."""
+
+    name: str
+    keys: tuple[str, ...]
+    """The config keys that run it."""
+    fails_if: str
+    judge: Callable[[Finding, Others], Line | None]
+    """Its line, which is a warning if it has failed. None if it says nothing of this headline."""
+    shows_bias: bool = False
+    """Whether a failure means that the estimate itself is probably wrong."""
+
+
+def _rows_like_headline(finding: Finding, table: str) -> Records:
+    if (headline := finding.row) is None or headline["effect"] is None:
+        return []
+    keys = ("predictand", "unit", "group")
+    rows = finding.read(table, ())
+    return [r for r in rows if r["effect"] is not None and all(r[k] == headline[k] for k in keys)]
+
+
+def _excludes_zero(row: Record) -> bool:
+    return bool(row["lower"] > 0 or row["upper"] < 0)
+
+
+def _leads(finding: Finding, _: Others) -> Line | None:
+    if finding.row is None or finding.doubt:
+        return None
+    found = finding.assurances(finding.row)
+    if not found.leads_differ:
+        return Line("Pre-trends", found.leads()) if found.leads_test else None
+    remedy = "." if found.drifts else "; robustness.drift allows for that."
+    return Line("Pre-trends", found.leads(), f"The estimate is probably biased{remedy}", True)
+
+
+def _placebo_in_time(finding: Finding, _: Others) -> Line | None:
+    rows = _rows_like_headline(finding, "placebo_shift")
+    if not rows or None in (rows[0]["lower"], rows[0]["upper"]) or finding.doubt:
+        return None
+    row, failed = rows[0], _excludes_zero(rows[0])
+    effect, lower, upper = finding.digits.texts(row)
+    reading = "more than chance explains" if failed else "which may be chance"
+    text = f"A made-up earlier adoption has an effect of {effect} ({lower} to {upper}), {reading}."
+    advice = "The estimate is probably biased. If units reacted early, set design.anticipation."
+    return Line("Placebo in time", text, advice if failed else "", failed)
+
+
+def _leave_one_out(finding: Finding, _: Others) -> Line | None:
+    rows, headline = _rows_like_headline(finding, "leave_one_out"), finding.row
+    if not rows or headline is None:
+        return None
+    worst = max(rows, key=lambda row: abs(row["effect"] - headline["effect"]))
+    failed = worst["effect"] * headline["effect"] < 0
+    if finding.has_interval and math.isfinite(length := headline["upper"] - headline["lower"]):
+        failed = abs(worst["effect"] - headline["effect"]) > MOST_MOVED * length / 2
+    donor, effect = short(worst["dropped"], 24), finding.digits(worst["effect"])
+    if failed:
+        text = f"The estimate leans on the donor {donor}. Without it, the effect is {effect}."
+        return Line("Leave-one-out", text, "Check that donor's data, and report both.", True)
+    text = f"No donor matters more than {donor}, without which the effect is {effect}."
+    return Line("Leave-one-out", text)
+
+
+def _tests_of_headline(finding: Finding, headline: Record) -> Records:
+    """The tests of no effect over all periods that were able to reject."""
+    only = next(iter(finding.members)) if len(finding.members) == 1 else None
+    found = {}
+    for row in finding.read("tests", ()):
+        own = row["group"] == headline["group"] if row["group"] else row["unit"] == only
+        coarse = finding.by_code.get(_TOO_COARSE.get(row["test"], ""), ())
+        able = row["p_value"] is not None and (
+            row["p_value"] <= row["alpha"] or all(n["unit"] != row["unit"] for n in coarse)
+        )
+        if own and able and row["test"] in TESTS and row["event_time"] is None:
+            found[row["test"]] = row
+    return list(found.values())
+
+
+def _tests(finding: Finding, _: Others) -> Line | None:
+    if finding.row is None or not finding.has_interval:
+        return None
+    if not (tests := _tests_of_headline(finding, finding.row)):
+        return None
+    has_effect = _excludes_zero(finding.row)
+    contrary = [row for row in tests if (row["p_value"] <= row["alpha"]) != has_effect]
+    if not contrary:
+        whose = f"The {TESTS[tests[0]['test']]} agrees"
+        whose = f"All {counted(len(tests), 'test')} agree" if len(tests) > 1 else whose
+        return Line("Tests", f"{whose} with the interval.")
+    row = contrary[0]
+    p_value = p_text(row["p_value"], None, "p ")
+    finds = "no clear effect" if has_effect else "an effect"
+    text = f"Unlike the interval, the {TESTS[row['test']]} finds {finds} ({p_value})."
+    return Line("Tests", text, "They rest on different assumptions, so report both.", True)
+
+
+def _drift(finding: Finding, _: Others) -> Line | None:
+    if finding.row is None or finding.doubt:
+        return None
+    found = finding.assurances(finding.row)
+    if not (text := found.drift()):
+        return None
+    return Line("Drift", text, warning=0 < found.drifts[0]["breakdown"] < 1)
+
+
+CHECKS = (
+    Check(
+        "the backtest",
+        ("robustness.backtest",),
+        "Intervals like the headline's missed the truth more often than chance explains",
+        backtest_line,
+    ),
+    Check(
+        "leads",
+        ("robustness.leads",),
+        "The last periods before adoption are predicted worse than chance explains",
+        _leads,
+        shows_bias=True,
+    ),
+    Check(
+        "the placebo in time",
+        ("robustness.placebo_shift",),
+        "With adoption moved earlier, the headline's interval excludes zero",
+        _placebo_in_time,
+        shows_bias=True,
+    ),
+    Check(
+        "leave-one-out",
+        ("robustness.leave_one_out",),
+        "Without one donor, the estimate moves by over a quarter of its interval's length",
+        _leave_one_out,
+    ),
+    Check(
+        "tests",
+        tuple(f"tests.{name}" for name in TESTS),
+        "A test rejects where the interval includes zero, or the reverse",
+        _tests,
+    ),
+    Check(
+        "drift",
+        ("robustness.drift",),
+        "A drift smaller than that of the leads would overturn the finding",
+        _drift,
+    ),
+)
