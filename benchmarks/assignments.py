@@ -1,55 +1,14 @@
-"""Real panels, and placebo assignments on them under which every true effect is zero."""
+"""Placebo assignments on a real panel, under which every true effect is zero."""
 
 import zlib
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from benchmarks.common import ROOT, shipped
 from scpi_lib.core.arrays import Floats, Ints
-from scpi_lib.storage.download import fetch
 
 MOST_UNITS = 60
 SELECTIONS = ("random", "level", "volatility", "trend", "dip", "alike")
-_SYNTHDID = (
-    "https://raw.githubusercontent.com/synth-inference/synthdid/"
-    "70c1ce3eac58e28c30b67435ca377bb48baa9b8a/data/"
-)
-_CHECKSUMS = {
-    "CPS.csv": "b859140a1374b92e5de480d300d9971b633b13926cba88caf21db2cc03e214b3",
-    "PENN.csv": "f0d00c351aa4c82bee3d6e0b5cd5d7f9528487f28a3dd4b2cdea93a53d987c74",
-}
-PANELS = ("wages", "hours", "unemployment", "gdp", "cigarettes", "state_gdp", "employment")
-
-
-def _synthdid(name: str) -> pd.DataFrame:
-    path = ROOT / "resources" / "downloads" / name
-    if not Path(path).exists():
-        fetch(_SYNTHDID + name, _CHECKSUMS[name], str(path))
-    return pd.read_csv(path, sep=";")
-
-
-@cache
-def outcomes(name: str) -> Floats:
-    """A balanced panel as units by periods."""
-    if name in ("wages", "hours", "unemployment"):
-        column = {"wages": "log_wage", "hours": "hours", "unemployment": "urate"}[name]
-        wide = _synthdid("CPS.csv").pivot(index="state", columns="year", values=column)
-    elif name == "gdp":
-        wide = _synthdid("PENN.csv").pivot(index="country", columns="year", values="log_gdp")
-    elif name == "cigarettes":
-        frame = pd.read_csv(shipped("prop99")["data"]["path"])
-        wide = frame.pivot(index="state", columns="year", values="cigsale").drop("California")
-    elif name == "state_gdp":
-        frame = pd.read_csv(shipped("kansas")["data"]["path"])
-        wide = frame.pivot(index="state", columns="year_qtr", values="lngdpcapita").iloc[:, -60:]
-    else:
-        frame = pd.read_parquet(shipped("walmart")["data"]["path"])
-        wide = np.log(frame.pivot(index="cty_fips", columns="year", values="emps_n10"))
-    return wide.dropna().to_numpy(dtype=float)
 
 
 @dataclass(frozen=True)

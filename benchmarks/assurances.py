@@ -10,9 +10,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks.assignments import PANELS, SELECTIONS, PlaceboAssignment, draw_assignment, outcomes
+from benchmarks.assignments import SELECTIONS, PlaceboAssignment, draw_assignment
 from benchmarks.common import tables_of_panel
 from benchmarks.pages import Row, Table, parse
+from benchmarks.panels import PANELS, outcomes
 from benchmarks.real_panels import FORECAST, LABELS, METHODS, SDID
 from scpi_lib.core.arrays import Floats
 from scpi_lib.options import (

@@ -11,10 +11,11 @@ from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.data.files import read_table
 from scpi_lib.data.panel import NEVER, Panel
 from scpi_lib.data.timeline import Timeline
-from scpi_lib.design.layout import Layout, lay_out
+from scpi_lib.design.layout import Layout
 from scpi_lib.design.matrices import Designs
 from scpi_lib.options import ComputeOptions, Scenario
 from scpi_lib.planning.earlier import with_earlier
+from scpi_lib.planning.layouts import layout_for
 from scpi_lib.planning.memory import MemoryCache
 from scpi_lib.planning.planner import Planner
 from scpi_lib.planning.scenarios import prepare_study
@@ -71,7 +72,7 @@ def tables_of_panel(
     """A scenario's tables, by the study's own tasks but without a DataFrame."""
     memory, compute = memory or MemoryCache(), ComputeOptions()
     panel = as_panel(values, adoption, **others)
-    layout, designs, studied = lay_out(panel, scenario, {})
+    layout, designs, studied = layout_for(panel, scenario, {})
     planner = Planner(scenario, layout, designs, studied, compute, memory.keep)
     plan = with_earlier(planner.plan(), planner, panel, {})
     tables = gather(scenario, plan, compute, memory)

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.assignments import PANELS, SELECTIONS, PlaceboAssignment, draw_assignment, outcomes
+from benchmarks.assignments import SELECTIONS, PlaceboAssignment, draw_assignment
 from benchmarks.common import ROOT, tables_of_panel
 from benchmarks.coverage import TARGETS
 from benchmarks.pages import Row, Table, header, parse, row
+from benchmarks.panels import PANELS, outcomes
 from benchmarks.real_panels_figure import draw
 from scpi_lib.core.arrays import Floats
 from scpi_lib.options import DesignOptions, InferenceOptions, Scenario, WeightOptions
