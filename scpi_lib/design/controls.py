@@ -16,7 +16,7 @@ from scpi_lib.errors import DataError, Notice
 from scpi_lib.notices import notice
 from scpi_lib.options import Scenario
 
-BEYOND_CHANCE = (1.5, 2.5)
+BEYOND_CHANCE = (2.0, 3.0)
 """The difference of two estimates, in standard errors, from which it counts, and counts in full."""
 
 
@@ -59,7 +59,10 @@ def _controls(
         other = [*found.values()][-1]
         scores = chosen.distance_to(other)
         shares = np.interp(scores, BEYOND_CHANCE, (0.0, 1.0))
-        disagreement = shares * (other.coefficients - chosen.coefficients)
+        # What biases changes most biases levels least, so the truth may lie as far away as those.
+        differences = np.array([fit.coefficients - chosen.coefficients for fit in found.values()])
+        sign = np.sign(differences[-1])
+        disagreement = shares * sign * np.max(sign * differences, axis=0)
         for at in np.flatnonzero(shares == 1):
             values = {"used": chosen.coefficients[at], "other": other.coefficients[at]}
             notices.append(notice("control_uncertain", control=names[at], **values))

@@ -32,7 +32,7 @@ def p_text(p_value: float | None, row: Record | None, name: str = "") -> str:
     """`0.042` or `<0.001`, and with the name `p ` then `p = 0.042`. Empty if there is none.
 
     `row` has its method and level. The paper's bounds are too short far beyond the usual levels, so
-    their p-values say only that they are under the error rate. A test that stands alone has no `row`.
+    their p-values say only that they are under the error rate. A test's has no `row`.
     """
     if p_value is None or math.isnan(p_value):
         return ""

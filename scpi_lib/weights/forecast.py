@@ -177,7 +177,9 @@ class Model:
         )
         count, errors = len(self.traits), np.zeros(len(priors))
         for first in range(0, count, size := max(_NUMBERS_AT_ONCE // priors.size, 1)):
-            errors += np.abs(self._left_out(slice(first, first + size), self._later)[0]).sum((1, 2))
+            donors = slice(first, first + size)
+            (projected, free), (centred, products) = self._left_out(donors), self._later
+            errors += np.sum(np.abs(centred[donors] - projected @ products).sum(axis=2) / free, 1)
         scores = -count / 2 * np.log(np.maximum(errors, 1e-300))
         self.chances = np.exp(scores - scores.max()) / np.exp(scores - scores.max()).sum()
         self.posterior, self.prior = (
@@ -198,19 +200,23 @@ class Model:
     def _throughout(self) -> tuple[Floats, Floats]:
         return self._regression(self.misses)
 
-    def _left_out(
-        self, donors: Ints | slice, regression: tuple[Floats, Floats]
-    ) -> tuple[Floats, Floats]:
-        """By prior and donor, its errors and their variance when the others predict it."""
-        (centred, products), traits = regression, self.traits[donors]
-        projected, variances = traits @ self.posteriors, self.variances[donors]
-        free = 1 - self.shares[donors] - np.sum(projected * traits, axis=2) / variances
-        return (centred[donors] - projected @ products) / free[:, :, None], variances / free
+    def _left_out(self, donors: Ints | slice) -> tuple[Floats, Floats]:
+        """By prior and donor: its traits times the posterior, and 1 less its leverage.
+
+        A donor's error when the others predict it is its residual over the second.
+        """
+        traits = self.traits[donors]
+        projected = traits @ self.posteriors
+        leverage = self.shares[donors] + np.sum(projected * traits, axis=2) / self.variances[donors]
+        return projected, 1 - leverage
 
     def placebos(self, donors: Ints) -> tuple[Floats, Floats]:
         """Those donors' gaps in every period, and their scales."""
-        gaps, variances = self._left_out(donors, self._throughout)
-        return np.tensordot(self.chances, gaps, 1), np.sqrt(self.chances @ variances / self.typical)
+        (projected, free), (centred, products) = self._left_out(donors), self._throughout
+        weights = self.chances[:, None] / free
+        inflation, mixed = weights.sum(axis=0), np.einsum("pd,pdk->dk", weights, projected)
+        gaps = inflation[:, None] * centred[donors] - mixed @ products
+        return gaps, np.sqrt(inflation * self.variances[donors] / self.typical)
 
     def predict(self, units: Floats, size: float = 1.0) -> tuple[Floats, Floats, Floats, Floats]:
         """By treated unit: its path, its error's scale, its shocks' part of that, its traits."""
@@ -246,13 +252,15 @@ def _model(content: bytes, periods: int, window: Window) -> Model:
     return Model(donors, fitted, window.n_post, earlier_years(window))
 
 
-_SMALL, _LARGE = lru_cache(maxsize=64)(_model), lru_cache(maxsize=1)(_model)
+_SMALL, _MEDIUM, _LARGE = (lru_cache(maxsize=size)(_model) for size in (64, 20, 1))
 
 
 def model_of(design: Design, count: int) -> Model:
     """Of the columns after the first `count`. Remembered, since a cohort's units share it."""
     donors = design.values[design.outcome][:, count:]
-    remembered = _SMALL if donors.size < 20_000 and len(donors) < 100 else _LARGE
+    remembered = _MEDIUM if donors.size < 60_000 else _LARGE
+    if donors.size < 20_000 and len(donors) < 100:
+        remembered = _SMALL
     return remembered(donors.astype(float, copy=False).tobytes(), len(donors), Window.of(design))
 
 
