@@ -183,6 +183,7 @@ SIMULATED: dict[str, Design] = {
     "A drift, long horizon": partial(drift, slope=0.25, start=12),
     "A slow drift, long horizon": partial(drift, slope=0.05, start=12),
     "No drift, long horizon": partial(drift, slope=0.0, start=12),
+    "No drift, behind anticipation": partial(drift, slope=0.0, start=12, anticipation=4, horizon=3),
 }
 
 

@@ -136,11 +136,7 @@ def test_they_only_widen_and_see_no_treated_value(backend, design):
     ("start", "design"),
     [
         (12, {}),
-        pytest.param(
-            12,
-            {"anticipation": 4, "horizon": 3},
-            marks=pytest.mark.xfail(strict=True, reason="No treated event time can be rehearsed."),
-        ),
+        (12, {"anticipation": 4, "horizon": 3}),
         (24, {"fit_periods": {"from": 0, "to": 7}}),
     ],
     ids=["beyond the rehearsals", "after anticipation", "after the fitted periods"],

@@ -11,6 +11,7 @@ from scpi_lib.design.columns import BUILT_IN_COVARIATES
 from scpi_lib.design.matrices import Design
 from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import Pool, WeightOptions
+from scpi_lib.uncertainty.calibrated.slopes import DonorTrends
 from scpi_lib.weights.fit import ROUNDING
 from scpi_lib.weights.sdid import first_differences
 
@@ -35,7 +36,8 @@ class Placebos:
     usual: tuple[float, float] | None
     """Their usual volatility and RMSPE, 0 if negligible. None if the estimator gave the scales."""
     slopes: Floats
-    """The trend in each one's gaps before adoption."""
+    """How fast each drifted from the others before adoption."""
+    trends: DonorTrends
     exact: int = 0
     """How many more were predicted without any error."""
     failed: int = 0
@@ -65,16 +67,6 @@ def volatility(unit_changes: Floats, drift: Floats) -> Floats:
     return np.sqrt(np.mean((unit_changes - drift[:, None]) ** 2, axis=0))
 
 
-def slopes_of(design: Design, pre_gaps: Floats) -> Floats:
-    """The least-squares trend of each row of gaps, without the periods that drove a selection."""
-    periods = design.complete(design.outcome)
-    used = periods < design.adoption - design.selection_periods
-    if used.sum() < 3:
-        return np.zeros(len(pre_gaps))
-    times = design.calendar[periods[used]] - design.calendar[periods[used]].mean()
-    return pre_gaps[:, used] @ times / (times @ times)
-
-
 @dataclass(frozen=True)
 class PlaceboSet:
     """All that determines some placebos. Units with equal sets share them."""
@@ -100,19 +92,19 @@ class PlaceboSet:
         exact = fitted & ~before.any(axis=1) & ~np.nan_to_num(after).any(axis=1)
         kept = fitted & ~exact
         sample, rmspe = self.sample[kept], np.sqrt(np.mean(before[kept] ** 2, axis=1))
-        slopes = slopes_of(design, before[kept])
+        trends = DonorTrends.of(design)
+        slopes = trends.drift(design, values[periods][:, sample].T, before[kept])
         counts = int(exact.sum()), int((~fitted).sum())
+        found = Placebos(sample, after[kept], rmspe, rmspe, drift, None, slopes, trends, *counts)
         if modelled is not None:
-            return Placebos(
-                sample, after[kept], rmspe, modelled[kept], drift, None, slopes, *counts
-            )
+            return replace(found, scales=modelled[kept])
         volatilities = volatility(changes(design)[:, sample], drift)
         floor = _NEGLIGIBLE * rms(values[periods][:, sample])
         first, second = (
             usual if usual > floor else 0.0
             for usual in (float(np.median(volatilities)) if len(sample) else 0.0, rms(rmspe))
         )
-        found = Placebos(sample, after[kept], rmspe, rmspe, drift, (first, second), slopes, *counts)
+        found = replace(found, usual=(first, second))
         return replace(found, scales=found.scales_of(volatilities, rmspe))
 
 

@@ -15,7 +15,6 @@ from scpi_lib.uncertainty.calibrated.placebos import (
     LEAST_PLACEBOS,
     Placebos,
     changes,
-    slopes_of,
     volatility,
 )
 from scpi_lib.uncertainty.calibrated.ranks import rank
@@ -60,8 +59,10 @@ class Calibration:
 
     @property
     def slope(self) -> float:
-        """The trend in the unit's gaps before adoption."""
-        return float(slopes_of(self.fit.design, self.fit.pre_gaps[None])[0])
+        """How fast the unit drifted from its donors before adoption."""
+        design = self.fit.design
+        outcomes = design.y[None, design.complete(design.outcome)]
+        return float(self.placebos.trends.drift(design, outcomes, self.fit.pre_gaps[None])[0])
 
     @property
     def placebo_names(self) -> list[str]:
