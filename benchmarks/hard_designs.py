@@ -20,6 +20,7 @@ import scpi_lib
 from benchmarks.common import ROOT
 from benchmarks.designs import RANDOMISED, SELECTED, SIMULATED, Study
 from benchmarks.pages import Row, Table, header, parse, row
+from benchmarks.panels import HELD_OUT
 from scpi_lib.core.arrays import rms
 
 DESIGNS = SIMULATED | RANDOMISED | SELECTED
@@ -31,10 +32,16 @@ ESTIMATORS: dict[str, dict[str, Any]] = {
     "outcome": {"backend": "outcome"},
 }
 LAWS = 100
-_COLUMNS = tuple(f"`{name}`" for name in ESTIMATORS)
+LONGEST_FOR_SDID = 400
+"""With more periods, one study takes it minutes."""
+_COLUMNS = ("Covers", "Bias", "Length", "Band covers")
+_HELD_OUT = [design for design in RANDOMISED if design.split(",")[0].lower() in HELD_OUT]
 _ROWS = {
     Table("hard-designs", ("Design", *_COLUMNS)): list(SIMULATED),
-    Table("random-thirds", ("Panel", *_COLUMNS)): [*RANDOMISED, *SELECTED],
+    Table("random-thirds", ("Panel", *_COLUMNS)): [
+        design for design in RANDOMISED | SELECTED if design not in _HELD_OUT
+    ],
+    Table("held-out", ("Panel", *_COLUMNS)): _HELD_OUT,
 }
 TABLES = tuple(_ROWS)
 
@@ -53,8 +60,10 @@ class Scores:
     band_coverage: float
     """How often the band of the event study covered all of its periods."""
 
-    def __str__(self) -> str:
-        return f"{self.coverage:.0%}, {self.bias:+.1f}, {self.length:.1f}×"
+    def cells(self) -> Row:
+        """Those under the tables' headings."""
+        bias, length = f"{self.bias:+.2f}", f"{self.length:.1f}×"
+        return f"{self.coverage:.0%}", bias, length, f"{self.band_coverage:.0%}"
 
 
 @cache
@@ -104,54 +113,50 @@ def measure(design: str, estimator: str, laws: int, checkout: str | None = None)
     )
 
 
-def _rows(designs: list[str], options: argparse.Namespace) -> Iterator[Row]:
-    with ProcessPoolExecutor(options.cores) as pool:
-        jobs = {
-            design: [pool.submit(measure, design, name, options.laws) for name in ESTIMATORS]
-            for design in designs
-        }
-        for design, by_estimator in jobs.items():
-            yield (design, *(job.result() or "Refused" for job in by_estimator))
-
-
-def _in_full(design: str, estimator: str, options: argparse.Namespace) -> Row:
+def _row(design: str, estimator: str, options: argparse.Namespace) -> Row:
+    """The scores, and how they compare with those of the `--release`."""
+    periods = DESIGNS[design](np.random.default_rng(0)).outcomes.shape[1]
+    if estimator == "sdid" and periods > LONGEST_FOR_SDID:
+        return ("Too slow",)
     if (ours := measure(design, estimator, options.laws)) is None:
-        return design, estimator, "Refused"
-    shown = f"{ours.coverage:.3f}", f"{ours.bias:+.2f}", f"{ours.length:.2f}×"
-    cells = design, estimator, *shown, f"{ours.band_coverage:.3f}"
+        return ("Refused",)
     theirs = options.release and measure(design, estimator, options.laws, options.release)
     if not theirs:
-        return cells
+        return ours.cells()
     ratios = ours.rmse / theirs.rmse, ours.half_width / theirs.half_width
-    return *cells, f"{theirs.coverage:.3f}", *(f"{ratio:.3f}×" for ratio in ratios)
+    return *ours.cells(), f"{theirs.coverage:.0%}", *(f"{ratio:.3f}×" for ratio in ratios)
+
+
+def _rows(runs: list[tuple[str, str]], options: argparse.Namespace) -> Iterator[Row]:
+    """For each design and estimator."""
+    with ProcessPoolExecutor(options.cores) as pool:
+        for job in [pool.submit(_row, *run, options) for run in runs]:
+            yield job.result()
 
 
 def main() -> None:
-    """Print the tables of the docs, or more figures on the designs that `--only` names."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", help="a regular expression for the designs' names")
+    """Print a table of the docs, or else every design under every estimator."""
+    parser, tables = argparse.ArgumentParser(description=__doc__), {t.name: t for t in TABLES}
+    parser.add_argument("--table", choices=tables, help="of the docs, which show `forecast`")
+    parser.add_argument("--only", default="", help="a regular expression for the designs' names")
     parser.add_argument("--estimators", nargs="+", choices=ESTIMATORS, default=list(ESTIMATORS))
     parser.add_argument("--release", help="a checkout of another version, to compare with")
     parser.add_argument("--laws", type=int, default=LAWS)
     parser.add_argument("--cores", type=int, default=2)
-    options = parse(parser, fixed=("only", "estimators", "release", "laws"))
-    if not options.only and not options.release and options.estimators == list(ESTIMATORS):
-        for table, designs in _ROWS.items():
-            table.show(_rows(designs, options), options.write)
+    options = parse(parser, fixed=("only", "estimators", "release", "laws"), needed=("table",))
+    if options.table:
+        if options.only or options.release:
+            parser.error("--table takes neither --only nor --release")
+        designs = _ROWS[tables[options.table]]
+        found = zip(designs, _rows([(d, "forecast") for d in designs], options), strict=True)
+        tables[options.table].show(((design, *cells) for design, cells in found), options.write)
         return
-    columns = ["Design", "Estimator", "Covers", "Bias", "Length", "Band covers"]
-    if options.release:
-        columns += ["The release covers", "RMSE over its", "Length over its"]
-    header(columns)
-    with ProcessPoolExecutor(options.cores) as pool:
-        jobs = [
-            pool.submit(_in_full, design, estimator, options)
-            for design in DESIGNS
-            if re.search(options.only or "", design)
-            for estimator in options.estimators
-        ]
-        for job in jobs:
-            row(*job.result())
+    compared = ("The release covers", "RMSE over its", "Length over its") if options.release else ()
+    header(("Design", "Estimator", *_COLUMNS, *compared))
+    designs = [design for design in DESIGNS if re.search(options.only, design)]
+    runs = [(design, estimator) for design in designs for estimator in options.estimators]
+    for run, cells in zip(runs, _rows(runs, options), strict=True):
+        row(*run, *cells)
 
 
 if __name__ == "__main__":

@@ -136,6 +136,19 @@ def test_results_of_version_0_2_still_load(tmp_path):
     )
 
 
+def test_results_of_version_0_3_still_load(tmp_path):
+    folder = STORED.with_name("format-1-of-0.3")
+    results = scpi_lib.load_results(folder)
+    for name in results.manifest["tables"]:
+        stored = pd.read_parquet(folder / f"{name}.parquet")
+        pd.testing.assert_frame_equal(results.tables[name][list(stored)], stored, check_dtype=False)
+    assert list(results.controls.regression) == ["levels"]
+    answer = (folder / "summary.txt").read_text().split("How far")[0]
+    assert results.summary().startswith(answer)
+    results.write_report(tmp_path / "report.html")
+    assert "Maine" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_a_newer_format_is_refused_and_a_cache_of_another_is_dropped(tmp_path, monkeypatch):
     folder = shutil.copytree(STORED, tmp_path / "newer")
     (folder / "manifest.json").write_text('{"format_version": 99}')

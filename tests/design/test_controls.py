@@ -107,3 +107,23 @@ def test_a_covariate_that_leaves_the_donors_alone_keeps_its_interval():
     results = study(frame, design={"cov_adj": ["x", "common"]}, weights={"backend": "sdid"})
     assert results.effects.lower.notna().all()
     assert list(results.notices.query("code == 'covariate_shared'").facts) == ['{"column": "x"}']
+
+
+def test_a_forecast_takes_its_coefficients_from_changes():
+    frame = confounded()
+    results = study(frame, design={"controls": ["x", "z"]}, weights={"backend": "forecast"})
+    changes = frame.groupby("unit")[["y", "x", "z"]].diff().assign(year=frame.year, unit=frame.unit)
+    expected = smf.ols("y ~ x + z + C(unit) + C(year)", changes[frame.on == 0].dropna()).fit()
+    np.testing.assert_allclose(results.controls.coefficient, expected.params[["x", "z"]])
+    assert set(results.controls.regression) == {"changes"}
+
+
+def test_a_control_with_measurement_error_is_named_and_allowed_for():
+    rng = np.random.default_rng(0)
+    true = rng.normal(size=(50, 19)).cumsum(axis=1) / 2
+    true[:10, 15:] += 2
+    y, x = true + 0.1 * rng.normal(size=true.shape), true + 0.4 * rng.normal(size=true.shape)
+    results = study(as_frame(y, [15] * 10, x=x), design=CONTROLS, weights={"backend": "forecast"})
+    average = rows(results, "TAUA").iloc[0]
+    assert "control_uncertain" in codes(results)
+    assert average.lower < 0 < 0.5 < average.effect

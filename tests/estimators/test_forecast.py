@@ -22,7 +22,7 @@ def test_the_regression_equals_the_gaussian_process_in_the_space_of_donors():
     for decay in forecast.DECAYS:
         recency = decay ** np.arange(17)[::-1]
         for size in forecast.SHOCK_PRIORS:
-            for level in forecast.LEVEL_PRIORS:
+            for level in forecast._level_priors(model.traits[:, 1], model.shares):
                 kernel = traits * np.append(level, size * recency / recency.sum()) @ traits.T + 1e7
                 inverse = np.linalg.inv(kernel[1:, 1:] + np.diag(variances[1:]))
                 weights.append(kernel[0, 1:] @ inverse)
@@ -32,6 +32,13 @@ def test_the_regression_equals_the_gaussian_process_in_the_space_of_donors():
     np.testing.assert_allclose(fit.w, w, atol=1e-5)
     np.testing.assert_allclose(fit.gaps[design.post], misses[0] - w @ misses[1:], atol=1e-4)
     np.testing.assert_allclose(model.placebos(np.arange(12))[0][:, design.post], errors, atol=1e-4)
+
+
+def test_the_baseline_gives_the_effect_from_the_gaps():
+    design = design_of(FRAME)
+    fit = forecast.forecast_fit(design)
+    gaps = design.y - design.donor_outcomes @ fit.w
+    np.testing.assert_allclose(fit.effect_of(gaps), fit.gaps[design.post], atol=1e-9)
 
 
 @pytest.mark.parametrize(("kind", "most"), [("trend", 0.35), ("season", 0.35), ("noise", 1.15)])
@@ -81,6 +88,10 @@ def awkward(name):
         y[5:] = 1.0
     elif name == "mostly zero":
         y = 1.0 * rng.poisson(0.08, y.shape)
+    elif name == "equal levels":
+        y -= y[:, 8:11].mean(axis=1, keepdims=True)
+    elif name == "negative levels":
+        y -= 100
     elif name == "gaps":
         y[[0, 3, 5], [2, 6, 12]] = np.nan
     shape = {"two donors": (4, 14), "many donors": (300, 14), "many periods": (8, 150)}.get(name)
@@ -94,6 +105,8 @@ def awkward(name):
         "constant donors",
         "most donors constant",
         "mostly zero",
+        "equal levels",
+        "negative levels",
         "gaps",
         "two donors",
         "many donors",

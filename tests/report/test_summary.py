@@ -204,7 +204,7 @@ def test_the_verdict_follows_the_checks():
     assert "passed every check" in study(frame, **DID, **wide, robustness=checks).summary()
     y[:4, 24:] += 10
     results = study(as_frame(y, [26] * 4), **DID, robustness={"leads": 2})
-    assert results.tests["p_value"].item() < 0.1
+    assert results.tests.query("test == 'leads'")["p_value"].item() < 0.1
     assert "trust it? The estimate is probably biased.\n! Pre-trends" in results.summary()
 
 

@@ -67,7 +67,8 @@ def test_every_interval_and_band_follows_its_formula(weights, common, move_toget
     np.testing.assert_allclose(half(rows(results, "TSUS")), tenth[:, :-1].ravel())
     np.testing.assert_allclose(half(rows(results, "TAUS")), tenth[:, -1])
     size = np.sqrt((b**2).mean(axis=1))
-    path = np.sort(np.abs(b / size[:, None])[..., :-1].max(axis=2), axis=1)[:, 9:10] * size[:, :-1]
+    others = np.stack([np.sqrt((np.delete(b, j, 1) ** 2).mean(axis=1)) for j in range(11)], 1)
+    path = np.sort(np.abs(b / others)[..., :-1].max(axis=2), axis=1)[:, 9:10] * size[:, :-1]
     np.testing.assert_allclose(half(rows(results, "TSUS"), "_simultaneous"), path.ravel())
     far = stats.t.isf(0.2 / 6, 3) / stats.t.isf(1 / 24, 3) * np.abs(b[..., -1]).max(axis=1)
     band = np.maximum(stats.t.isf(0.2 / 6, 10) * size[:, -1], far)
@@ -79,13 +80,16 @@ def test_every_interval_and_band_follows_its_formula(weights, common, move_toget
     rho = np.clip((np.corrcoef([np.diff(part[3][:18]) for part in parts]).sum() - 3) / 6, 0, 1)
     moving = (1 - rho) * own + rho * together
     assert (moving > own + shared).all() == move_together  # Both branches are tried.
-    scale = np.sqrt(np.maximum(own + shared, moving))
+    mean = e.mean(axis=0)
+    bias = mean.mean(axis=0) * np.clip(np.abs(mean.mean(axis=0)) / stats.sem(mean) - 1, 0, 1)
+    scale = np.sqrt(np.maximum(own + shared, moving) + bias**2)
     found = pd.concat([rows(results, "TSUA"), rows(results, "TAUA")])
     np.testing.assert_allclose(half(found), stats.t.isf(0.1, 10) * scale)
     critical = half(rows(results, "TSUA"), "_simultaneous") / scale[:-1]
     stacked = b[..., :-1].reshape(-1, HORIZON)
     shape = stacked.T @ stacked / np.outer(*[np.linalg.norm(stacked, axis=0)] * 2)
-    inside = stats.multivariate_t(shape=shape, df=10, seed=0).cdf(critical, lower_limit=-critical)
+    normal = stats.norm.isf(stats.t.sf(critical, 10))
+    inside = stats.multivariate_normal(cov=shape, seed=0).cdf(normal, lower_limit=-normal)
     assert inside == pytest.approx(0.8, abs=0.006)
     assert (results.effects.level == 0.8).all()
     assert results.effects.filter(regex="^(in|out)_").isna().all().all()

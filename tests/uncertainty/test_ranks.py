@@ -47,10 +47,10 @@ def test_a_band_without_three_whole_paths_is_a_union_bound():
 
 def test_the_sup_t_value_lies_between_one_variable_and_independent_ones():
     one = stats.t.ppf(0.95, 7)
-    assert ranks.sup_t(np.array([[4.0]]), 0.1, 7) == pytest.approx(one)
-    assert ranks.sup_t(np.ones((3, 3)), 0.1, 7) == pytest.approx(one, rel=0.02)
+    assert ranks.SupT(np.array([[4.0]]), 7)(0.1) == pytest.approx(one)
+    assert ranks.SupT(np.ones((3, 3)), 7)(0.1) == pytest.approx(one, rel=0.02)
     two = stats.norm.ppf((1 + np.sqrt(0.9)) / 2)
-    assert ranks.sup_t(np.diag([1.0, 9.0]), 0.1, 10_000) == pytest.approx(two, rel=0.02)
+    assert ranks.SupT(np.diag([1.0, 9.0]), 10_000)(0.1) == pytest.approx(two, rel=0.02)
 
 
 @pytest.mark.parametrize("donors", [3, 4])

@@ -14,7 +14,7 @@ def _least_squares(series: Floats, times: Floats) -> Floats:
 
 
 def _before_adoption(design: Design, series: Floats) -> Floats:
-    """The trend of each row, which has the complete fitted periods. Those of a selection sit out."""
+    """The trend of each row over the complete fitted periods, without those of a selection."""
     periods = design.complete(design.outcome)
     used = periods < design.adoption - design.selection_periods
     if used.sum() < 3:
