@@ -46,7 +46,8 @@ def _controls(
     """Estimate the coefficients in the form that suits the estimator, and compare with another.
 
     Units' own trends confound a regression in levels. An estimator that allows for such trends
-    therefore takes changes. Measurement error and lags bias those, which the comparison shows.
+    therefore takes changes. Measurement error and lags bias those. Where the comparison shows
+    that, it takes levels with a trend for each unit, which they bias less.
     """
     found: dict[Form, Regression] = {"levels": _regression(panel, scenario, names, "levels")}
     others: tuple[Form, ...] = ("changes", "detrended") if own_trends else ("changes",)
@@ -54,18 +55,20 @@ def _controls(
         with suppress(DataError):  # A control may be a trend in each unit, or the panel too short.
             found[form] = _regression(panel, scenario, names, form)
     form = "changes" if own_trends and "changes" in found else "levels"
-    chosen, disagreement, notices = found.pop(form), np.zeros(len(names)), []
-    if found:
-        other = [*found.values()][-1]
-        scores = chosen.distance_to(other)
-        shares = np.interp(scores, BEYOND_CHANCE, (0.0, 1.0))
+    first, disagreement, notices = found[form], np.zeros(len(names)), []
+    if rivals := [rival for rival in found if rival != form]:
+        other = found[rivals[-1]]
+        shares = np.interp(first.distance_to(other), BEYOND_CHANCE, (0.0, 1.0))
         # What biases changes most biases levels least, so the truth may lie as far away as those.
-        differences = np.array([fit.coefficients - chosen.coefficients for fit in found.values()])
+        differences = np.array([found[r].coefficients - first.coefficients for r in rivals])
         sign = np.sign(differences[-1])
         disagreement = shares * sign * np.max(sign * differences, axis=0)
+        if shares.any() and "detrended" in found:
+            form, other = "detrended", first
         for at in np.flatnonzero(shares == 1):
-            values = {"used": chosen.coefficients[at], "other": other.coefficients[at]}
+            values = {"used": found[form].coefficients[at], "other": other.coefficients[at]}
             notices.append(notice("control_uncertain", control=names[at], **values))
+    chosen = found[form]
     return Controls(names, form, chosen.coefficients, chosen.covariance, disagreement), notices
 
 

@@ -105,13 +105,18 @@ def _tests_of_headline(finding: Finding, headline: Record) -> Records:
     return list(found.values())
 
 
+def _contradicts(test: Record, alpha: float, has_effect: bool) -> bool:
+    """Whether a test disagrees with the interval, both at its own error rate and at that one's."""
+    return all((test["p_value"] <= rate + 1e-12) != has_effect for rate in (test["alpha"], alpha))
+
+
 def _tests(finding: Finding, _: Others) -> Line | None:
     if finding.row is None or not finding.has_interval:
         return None
     if not (tests := _tests_of_headline(finding, finding.row)):
         return None
     has_effect = _excludes_zero(finding.row)
-    contrary = [row for row in tests if (row["p_value"] <= row["alpha"]) != has_effect]
+    contrary = [row for row in tests if _contradicts(row, 1 - finding.row["level"], has_effect)]
     if not contrary:
         whose = f"The {TESTS[tests[0]['test']]} agrees"
         whose = f"All {counted(len(tests), 'test')} agree" if len(tests) > 1 else whose

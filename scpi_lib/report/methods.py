@@ -142,7 +142,7 @@ def _design(view: View, design: DesignOptions, built: str) -> list[str]:
     if (early := -view.event_times["min"]).max() > 0:
         sentences.append(f"They end {_range(early)} periods early, to allow for anticipation.")
     if len(controls := view.tables["controls"]):
-        form = " in first differences" if controls["regression"].iloc[0] == "changes" else ""
+        form = _REGRESSIONS[controls["regression"].iloc[0]]
         sentences.append(
             f"We first remove the part of {listing(controls['control'], 20)}, by a regression"
             f"{form} with unit and period effects on the untreated observations."
@@ -162,6 +162,13 @@ def _design(view: View, design: DesignOptions, built: str) -> list[str]:
     if (paths[paths["event_time"] >= 0].groupby("group")["n_units"].nunique() > 1).any():
         sentences.append("Each event time averages the units that are observed then.")
     return sentences
+
+
+_REGRESSIONS = {
+    "levels": "",
+    "changes": " in first differences",
+    "detrended": " with a linear trend for each unit and",
+}
 
 
 def _periods_used(fits: pd.DataFrame) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any
 
 from scpi_lib.core.names import counted
@@ -17,6 +18,7 @@ SHORTER = 0.75
 """The share of a valid interval's length under which another counts as better."""
 FAILED, DOUBTFUL = 2.0, 1.0
 """Shortfalls of coverage, in standard errors: for a warning, and for not being recommended."""
+_FEW_TRIALS = 100
 _OF_UNITS, _OF_GROUPS = ("TSUS", "TAUS"), ("TSUA", "TAUA")
 WHERE = {"donors": "made-up laws on the donors", "dates": "adoption moved earlier"}
 _NO_REMEDY = (
@@ -62,9 +64,19 @@ class Backtested:
         return int(self.rows.get((row["kind"], "TAUA"), row)["n"])
 
     def shortfall(self, row: Record) -> float:
-        """How many standard errors its coverage lies under its level."""
-        level = row["level"]
-        return float(level - row["coverage"]) / math.sqrt(level * (1 - level) / self.trials(row))
+        """How many standard errors its coverage lies under its level.
+
+        An overall average has few trials, so there it is the normal score of the binomial chance.
+        """
+        level, trials = row["level"], self.trials(row)
+        score = float(level - row["coverage"]) / math.sqrt(level * (1 - level) / trials)
+        if row["predictand"] != "TAUA" or score <= 0 or trials > _FEW_TRIALS:
+            return score
+        chance = sum(
+            math.comb(trials, hits) * level**hits * (1 - level) ** (trials - hits)
+            for hits in range(round(row["coverage"] * trials) + 1)
+        )
+        return -NormalDist().inv_cdf(max(chance, 1e-300))
 
 
 def better_scenario(name: str, row: Record, scenarios: Mapping[str, Backtested]) -> str | None:

@@ -1,7 +1,7 @@
 """What a unit did on the predicted dates of earlier years, as weights on its past values."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -62,6 +62,12 @@ class EarlierYears:
         return self.mean @ values, self.deviations @ values
 
 
+def base_periods(year: float) -> int:
+    """How many periods a rise is measured from."""
+    return max(round(BASE_SHARE * year), 2)
+
+
+@lru_cache(maxsize=4)
 def earlier_years(window: Window) -> EarlierYears | None:
     """Those among a window's fitted periods. None if they hold none of the predicted dates."""
     if (year := window.year) is None:
@@ -102,7 +108,7 @@ def _rise_in_one_year(known: Floats, places: Floats, year: float) -> Floats:
         np.flatnonzero(known < places[0] - 0.5),
         np.flatnonzero(known > places[-1] + 0.5),
     )
-    base = np.append(before[::-1], after)[: max(round(BASE_SHARE * year), 2)]
+    base = np.append(before[::-1], after)[: base_periods(year)]
     comparable = np.ones((len(places), len(base)), dtype=bool)
     if seasons.is_daily(year):
         comparable = (places[:, None] - known[base]).round() % 7 == 0

@@ -11,7 +11,6 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, Ints, Projection, rms, whole
 from scpi_lib.core.covariance import likeliest_mix
 from scpi_lib.design.matrices import Design
-from scpi_lib.notices import notice
 from scpi_lib.weights.earlier_years import EarlierYears, Window, earlier_years
 from scpi_lib.weights.fit import Counterfactual, ErrorModel, Fit
 
@@ -286,10 +285,8 @@ def with_diagnostics(fit: Fit) -> Fit:
         "rmspe_forecast": errors[0],
         "rmspe_forecast_donors": np.sort(errors[1:])[3 * len(design.donors) // 4],
     }
-    unseen = bool(design.year) and not (earlier and earlier.weights.any(axis=(0, 2)).mean() > 0.5)
     return replace(
         fit,
         details=details,
-        notices=(notice("season_unseen", design.unit),) if unseen else (),
         periods_used=np.union1d(model.before, earlier.rows) if earlier else model.before,
     )

@@ -19,7 +19,7 @@ from scpi_lib.uncertainty.calibrated.mean_error import MeanError
 from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS
 from scpi_lib.uncertainty.calibrated.rehearsals import Attempt, Cohort, TrialSums
 from scpi_lib.uncertainty.calibrated.scaled_errors import Calibration
-from scpi_lib.uncertainty.calibrated.trends import Trends
+from scpi_lib.uncertainty.calibrated.trends import Trends, add_trends
 from scpi_lib.uncertainty.calibrated.widening import PastErrors
 from scpi_lib.uncertainty.intervals import DonorErrors, FitReport, Intervals
 from scpi_lib.uncertainty.inversion import Inversion
@@ -99,7 +99,7 @@ class _Member:
 
     unit: str
     scale: float
-    slope: float
+    excess: dict[str, float]
     predictands: list[Predictand]
     attempts: list[Attempt]
 
@@ -116,13 +116,16 @@ class _Batch:
         """Each member's."""
         return np.array([member.scale for member in self.members])
 
-    def trends(self, shares: Floats) -> Trends | None:
-        """Of sums with these shares. None if the study trusts the donors alone."""
+    def trends(self, shares: Floats) -> dict[str, Trends]:
+        """By kind of pattern, for sums with these shares. Empty if only the donors are trusted."""
         if not self.first.options.rehearsals or not len(self.first.placebos.donors):
-            return None
-        slopes = np.array([member.slope for member in self.members])
+            return {}
         past = MIN_PERIODS + max((attempt.shift for attempt in self.members[0].attempts), default=0)
-        return Trends.of(self.first, slopes, self.scales, shares, past)
+        found = {}
+        for kind in self.first.placebos.patterns:
+            excess = np.array([member.excess[kind] for member in self.members])
+            found[kind] = Trends.of(kind, self.first, excess, self.scales, shares, past)
+        return found
 
 
 @dataclass(frozen=True)
@@ -131,7 +134,7 @@ class _Sums:
 
     errors: dict[Key, ErrorSums]
     trials: dict[Key, TrialSums]
-    trends: dict[Key, Trends]
+    trends: dict[Key, dict[str, Trends]]
     widened: dict[Key, tuple[Notice, ...]]
     """Of units."""
     placebo_counts: dict[str, int]
@@ -151,7 +154,7 @@ class CalibratedIntervals(Intervals):
             width, by_row = len(predictand.names), predictand.kind in ("calendar", "contrast")
             self.kept.errors[predictand.key] = ErrorSums.empty(width, predictand.starts, by_row)
             self.kept.trials[predictand.key] = TrialSums.empty(width)
-            self.kept.trends[predictand.key] = Trends.none(width)
+            self.kept.trends[predictand.key] = {}
 
     @cached_property
     def attempts(self) -> dict[tuple[str, Pool], list[Attempt]]:
@@ -178,7 +181,9 @@ class CalibratedIntervals(Intervals):
             *((attempt.shift, id(attempt.covariance)) for attempt in made),
         )
         batch = self.batches.setdefault(key, _Batch(calibration, []))
-        batch.members.append(_Member(unit, calibration.scale, calibration.slope, predictands, made))
+        batch.members.append(
+            _Member(unit, calibration.scale, calibration.excess, predictands, made)
+        )
         size = len(batch.members) * (len(made) + 1) * design.n_post**2
         if size > _NUMBERS_AT_ONCE or len(self.batches) > _MOST_BATCHES:
             self._add_batches()
@@ -199,8 +204,8 @@ class CalibratedIntervals(Intervals):
                     continue
                 shares = np.array([alike[0].shares(member.unit) for member in members])
                 self.kept.trials[alike[0].key].add(cohort, shares)
-                if trends := batch.trends(shares):
-                    self.kept.trends[alike[0].key] += trends.summed()
+                summed = {kind: each.summed() for kind, each in batch.trends(shares).items()}
+                add_trends(self.kept.trends[alike[0].key], summed)
 
     def _add_units(self, alike: tuple[Predictand, ...], batch: _Batch, cohort: Cohort) -> None:
         first, predictand, scales = batch.first, alike[0], batch.scales[:, None]
@@ -291,7 +296,7 @@ class CalibratedIntervals(Intervals):
         for key in sums.errors:
             self.kept.errors[key].merge(sums.errors[key])
             self.kept.trials[key].merge(sums.trials[key])
-            self.kept.trends[key] += sums.trends[key]
+            add_trends(self.kept.trends[key], sums.trends[key])
         self.kept.widened.update(sums.widened)
         self.kept.of_lone_unit.update(sums.of_lone_unit)
         self.kept.placebo_counts.update(sums.placebo_counts)

@@ -11,7 +11,7 @@ from scpi_lib.design.columns import BUILT_IN_COVARIATES
 from scpi_lib.design.matrices import Design
 from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import Pool, WeightOptions
-from scpi_lib.uncertainty.calibrated.slopes import DonorTrends
+from scpi_lib.uncertainty.calibrated.patterns import Pattern, donor_patterns
 from scpi_lib.weights.fit import ROUNDING
 from scpi_lib.weights.sdid import first_differences
 
@@ -35,9 +35,9 @@ class Placebos:
     """The donors' median change between pre-treatment periods."""
     usual: tuple[float, float] | None
     """Their usual volatility and RMSPE, 0 if negligible. None if the estimator gave the scales."""
-    slopes: Floats
-    """How fast each drifted from the others before adoption."""
-    trends: DonorTrends
+    patterns: dict[str, Pattern]
+    excess: dict[str, Floats]
+    """By kind of pattern, how far each one's exceeded the others' before adoption."""
     exact: int = 0
     """How many more were predicted without any error."""
     failed: int = 0
@@ -92,10 +92,10 @@ class PlaceboSet:
         exact = fitted & ~before.any(axis=1) & ~np.nan_to_num(after).any(axis=1)
         kept = fitted & ~exact
         sample, rmspe = self.sample[kept], np.sqrt(np.mean(before[kept] ** 2, axis=1))
-        trends = DonorTrends.of(design)
-        slopes = trends.drift(design, values[periods][:, sample].T, before[kept])
+        patterns, outcomes = donor_patterns(design), values[periods][:, sample].T
+        excess = {kind: each.excess(outcomes, before[kept]) for kind, each in patterns.items()}
         counts = int(exact.sum()), int((~fitted).sum())
-        found = Placebos(sample, after[kept], rmspe, rmspe, drift, None, slopes, trends, *counts)
+        found = Placebos(sample, after[kept], rmspe, rmspe, drift, None, patterns, excess, *counts)
         if modelled is not None:
             return replace(found, scales=modelled[kept])
         volatilities = volatility(changes(design)[:, sample], drift)

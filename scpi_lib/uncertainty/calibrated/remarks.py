@@ -13,6 +13,8 @@ from scpi_lib.weights.fit import Fit
 WIDENED = 1.25
 """The factor from which a time average's widening gets a notice."""
 WIDENED_PERIOD = 2.0
+CLEAR_PATTERN = 2.5
+"""The standard errors from which a trend or a season is reported as a likely bias."""
 BIASED = 1.1
 """The factor from which the placebos' mean error gets one."""
 
@@ -53,14 +55,17 @@ def widening_notices(
         trials = past.yearly if kind == "season" else past.trials
         at = PROBES + row if trials.weights[:, PROBES + row].any() else PROBES - 1
         count, bias = np.count_nonzero(trials.weights[:, at]), trials.bias[at]
-        if kind == "trend" and past.trends is not None:
-            bias = past.trends.bias[row]
         facts = {"factor": factors[kind][row], "rehearsals": count, "name": _name(predictand)}
+        if trends := past.trends.get(kind):
+            bias = trends.bias[row]
+            if trends.score(past.variance)[row] < CLEAR_PATTERN:
+                notices.append(notice("interval_widened", unit, kind, **facts))
+                continue
         if bias and (count > 1 or kind != "dates"):
             side = "above" if bias > 0 else "below"
             notices.append(notice("drift_before_adoption", unit, kind, side=side, **facts))
         else:
-            notices.append(notice("interval_widened", unit, **facts))
+            notices.append(notice("interval_widened", unit, "dates", **facts))
     return notices
 
 

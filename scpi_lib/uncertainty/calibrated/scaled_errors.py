@@ -11,6 +11,7 @@ from scpi_lib.data.seeding import drawn_order
 from scpi_lib.errors import Notice
 from scpi_lib.notices import notice
 from scpi_lib.options import InferenceOptions
+from scpi_lib.uncertainty.calibrated.patterns import matched_periods
 from scpi_lib.uncertainty.calibrated.placebos import (
     LEAST_PLACEBOS,
     Placebos,
@@ -58,11 +59,11 @@ class Calibration:
         return max((3 * scale - 1) / 2, least**0.5)
 
     @property
-    def slope(self) -> float:
-        """How fast the unit drifted from its donors before adoption."""
-        design = self.fit.design
-        outcomes = design.y[None, design.complete(design.outcome)]
-        return float(self.placebos.trends.drift(design, outcomes, self.fit.pre_gaps[None])[0])
+    def excess(self) -> dict[str, float]:
+        """By kind of pattern, how far the unit's exceeded its donors' before adoption."""
+        design, patterns = self.fit.design, self.placebos.patterns
+        outcomes = design.y[design.complete(design.outcome)]
+        return {kind: float(p.excess(outcomes, self.fit.pre_gaps)) for kind, p in patterns.items()}
 
     @property
     def placebo_names(self) -> list[str]:
@@ -117,6 +118,8 @@ class Calibration:
             return [notice("too_few_placebos", unit, variant, needed=LEAST_PLACEBOS, **facts)]
         if causes:
             notices.append(notice("placebos_dropped", unit, placebos=count, **facts))
+        if self.fit.design.year and matched_periods(self.fit.design).mean() <= 0.5:
+            notices.append(notice("season_unseen", unit))
         if rank(count, self.alpha) > count:
             notices.append(notice("few_placebos", unit, placebos=count, level=self.options.level))
         return notices

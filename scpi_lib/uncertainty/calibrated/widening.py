@@ -1,4 +1,4 @@
-"""The three kinds of evidence from the treated units' past, of which the gravest widens."""
+"""The kinds of evidence from the treated units' past, of which the gravest widens."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from scpi_lib.core.arrays import Floats
 from scpi_lib.uncertainty.calibrated.rehearsals import Trials, Widening
-from scpi_lib.uncertainty.calibrated.trends import THRESHOLD_OF_GROUP, THRESHOLD_OF_UNIT, Trends
+from scpi_lib.uncertainty.calibrated.trends import THRESHOLDS_OF_GROUP, THRESHOLDS_OF_UNIT, Trends
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,8 @@ class PastErrors:
     trials: Trials
     anniversaries: Collection[int]
     """The shifts that rehearse the same dates of an earlier year."""
-    trends: Trends | None
+    trends: dict[str, Trends]
+    """By kind of pattern."""
     chance: Floats | float
     """The prior chance that the donors misjudge the errors."""
     variance: Floats | None = None
@@ -35,9 +36,10 @@ class PastErrors:
         rules = {"dates": self.trials.widening(self.chance, student=grouped)}
         if len(self.yearly.shifts):
             rules["season"] = self.yearly.widening(self.chance, student=grouped)
-        if self.trends is not None and self.trends.overreach.any():
-            threshold = THRESHOLD_OF_GROUP if grouped else THRESHOLD_OF_UNIT
-            rules["trend"] = self.trends.widening(threshold, self.variance)
+        thresholds = THRESHOLDS_OF_GROUP if grouped else THRESHOLDS_OF_UNIT
+        for kind, trends in self.trends.items():
+            if trends.overreach.any():
+                rules[kind] = trends.widening(thresholds[kind], self.variance)
         return rules
 
     def factors(self, half_widths: Floats, alpha: Floats | float) -> dict[str, Floats]:
@@ -50,10 +52,10 @@ class PastErrors:
 
     def without_drift(self) -> "PastErrors":
         """What is left for a test of a drift, which must not allow for the drift itself."""
-        return PastErrors(self.trials.centred(), (), None, self.chance, self.variance)
+        return PastErrors(self.trials.centred(), (), {}, self.chance, self.variance)
 
     def of_unit(self, at: int) -> "PastErrors":
         """Those of one of its units."""
-        trends = self.trends and self.trends.of_unit(at)
+        trends = {kind: trends.of_unit(at) for kind, trends in self.trends.items()}
         chance = np.asarray(self.chance)[at]
         return PastErrors(self.trials.of_unit(at), self.anniversaries, trends, chance)
