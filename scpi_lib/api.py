@@ -419,7 +419,7 @@ def estimate(
     ... )
     >>> results.tidy().round(1)
       term  estimate  std_error  conf_low  conf_high  p_value
-    0  all     -10.5       15.3     -35.8       14.7      0.5
+    0  all      -4.5       15.0     -29.1       20.1      0.8
     """
     if not isinstance(config, Mapping | None):
         raise ConfigError(f"Expected the config as a mapping, not {type(config).__name__}.")

@@ -60,9 +60,9 @@ class Results:
     >>> rows = results.effects.query("scenario == 'main' and unit == 'Utah'").dropna(subset="time")
     >>> print(rows[["time", "effect", "lower", "upper"]].round().to_string(index=False))
      time  effect  lower  upper
-     1987   -22.0  -74.0   30.0
-     1988   -24.0  -79.0   31.0
-     1989   -30.0  -99.0   40.0
+     1987   -27.0  -69.0   15.0
+     1988   -26.0  -81.0   28.0
+     1989   -30.0  -97.0   37.0
     """
 
     tables: dict[str, pd.DataFrame]

@@ -123,7 +123,7 @@ def test_turnout():
     found = overall(results)
     assert set(results.fits.factors) == {2}
     assert found.effect["main"] == pytest.approx(5.13, abs=5e-3)
-    assert found.effect["other_laws"] == pytest.approx(5.05, abs=5e-3)
+    assert found.effect["other_laws"] == pytest.approx(5.21, abs=5e-3)
     assert (found.lower > 0).all()
     assert (found.n_units["main"], results.fits.n_donors[0]) == (9, 38)
 

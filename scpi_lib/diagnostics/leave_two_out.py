@@ -156,8 +156,9 @@ def _invert(
         for edge in (centres - reach, centres + reach)
     )
 
-    def p_values(effects: Floats) -> Floats:
-        first, last = np.searchsorted(starts, effects, "right"), np.searchsorted(ends, effects)
+    def p_values(effects: Floats, slack: float = 0.0) -> Floats:
+        first = np.searchsorted(starts, effects + slack, "right")
+        last = np.searchsorted(ends, effects - slack)
         return (begun[first] - ended[last]) / float(weights.sum())
 
     edges = np.concatenate([starts, ends])
@@ -166,4 +167,5 @@ def _invert(
     shown = [value for value in (lower, upper, estimate, 0.0) if math.isfinite(value)]
     margin = (max(shown) - min(shown)) / 2 or 1.0
     effects = np.linspace(min(shown) - margin, max(shown) + margin, _CURVE_POINTS)
-    return lower, upper, {"effect": effects, "p_value": p_values(effects)}
+    # Two of these lie on the interval's ends, where rounding must not decide the p-value.
+    return lower, upper, {"effect": effects, "p_value": p_values(effects, 1e-9 * margin)}

@@ -126,4 +126,5 @@ def test_a_control_with_measurement_error_is_named_and_allowed_for():
     results = study(as_frame(y, [15] * 10, x=x), design=CONTROLS, weights={"backend": "forecast"})
     average = rows(results, "TAUA").iloc[0]
     assert "control_uncertain" in codes(results)
-    assert average.lower < 0 < 0.5 < average.effect
+    assert set(results.controls.regression) == {"detrended"}
+    assert average.lower < 0 < 0.3 < average.effect

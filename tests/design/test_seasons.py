@@ -77,11 +77,27 @@ def test_29_february_is_matched_with_the_28th():
     assert results.effects.lower.notna().all()
 
 
-def test_under_a_year_of_history_is_named():
+@pytest.mark.parametrize("backend", ["forecast", "did"])
+def test_a_season_that_was_seen_once_is_allowed_for(backend):
+    """One year's peaks are a noisy guide among donors, and no rehearsal has a year before it."""
+    dates, rng = pd.date_range(end="2024-12-20", periods=56, freq="W-FRI"), np.random.default_rng(0)
+    y = rng.normal(size=(60, 56)) + 0.3 * rng.normal(size=(60, 1)) * (dates.month == 12)
+    y[:20] += 2 * (dates.month == 12)
+    frame = as_frame(y, [53] * 20)
+    results = study(frame.assign(year=dates[frame.year]), weights={"backend": backend})
+    average = rows(results, "TAUA").iloc[0]
+    assert average.lower < 0 < 1 < average.effect
+    drifts = results.notices.query("code == 'drift_before_adoption'").message
+    assert drifts.str.contains("earlier years, group all lay above").any()
+
+
+@pytest.mark.parametrize("backend", ["forecast", "did"])
+def test_under_a_year_of_history_is_named(backend):
     dates = pd.date_range("2024-04-05", "2024-12-20", freq="W-FRI")
     frame = dated(dates, "2024-12-01", dates.month == 12)
-    assert "season_unseen" in codes(study(frame, **FORECAST))
-    assert "season_unseen" not in codes(study(frame, **FORECAST, design={"season": None}))
+    for season, named in (("auto", True), (None, False)):
+        results = study(frame, weights={"backend": backend}, design={"season": season})
+        assert ("season_unseen" in codes(results)) == named
 
 
 def test_numbered_periods_take_a_stated_season():
@@ -98,12 +114,14 @@ def test_another_estimator_is_rehearsed_on_the_same_dates():
     dates = pd.date_range("2022-01-01", "2024-12-20", freq="W-FRI")
     frame = dated(dates, "2024-12-05", (dates.month == 12) & (dates.day >= 5))
     frame.loc[frame.unit.str.startswith("t"), "y"] *= 3
+    did = {"backend": "did", "base": "last"}
     seen, ignored = (
-        rows(study(frame, weights={"backend": "did"}, design={"season": season}), "TAUA").iloc[0]
+        rows(study(frame, weights=did, design={"season": season}), "TAUA").iloc[0]
         for season in ("auto", None)
     )
     assert seen.effect == ignored.effect
-    assert seen.lower < 0 < ignored.lower
+    assert seen.lower < 0
+    assert seen.widening > 2 * ignored.widening
 
 
 def test_the_papers_method_says_that_it_has_no_use_for_a_season():

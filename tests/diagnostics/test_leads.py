@@ -23,6 +23,10 @@ def planted(added):
     return as_frame(np.vstack([Y[:4] + added, Y[4:]]), ADOPTION)
 
 
+def leads_test(results):
+    return results.tests.query("test == 'leads'").iloc[0]
+
+
 def checked(frame=FRAME, design=(), robustness=CHECKS, **sections):
     return study(frame, design={"horizon": 4, **dict(design)}, robustness=robustness, **sections)
 
@@ -45,14 +49,14 @@ def test_a_leads_own_error_does_not_widen_it_and_the_test_rejects(method, treate
         checked(planted(size * (SINCE >= -3)), {"treated": treated}, **method) for size in (0, 30)
     )
     np.testing.assert_allclose(moved.leads.std_error, calm.leads.std_error)
-    assert moved.tests.p_value.item() < 0.01 < 0.1 < calm.tests.p_value.item()
-    assert 30 < moved.tests.upper.item() < 36
+    assert leads_test(moved).p_value < 0.01 < 0.1 < leads_test(calm).p_value
+    assert 30 < leads_test(moved).upper < 36
 
 
 def test_a_steady_drift_is_rejected_although_rehearsals_widen_the_leads():
     results = checked(planted(0.7 * SINCE), **DID)
     assert results.leads.query("group == 'all'").widening.min() > 2
-    assert results.tests.p_value.item() < 0.01
+    assert leads_test(results).p_value < 0.01
 
 
 @pytest.mark.parametrize("method", [{}, {"inference": {"rehearsals": 0}, **DID}])
@@ -62,7 +66,7 @@ def test_the_test_is_the_bands_and_the_bound_two_one_sided_tests(method):
         results = checked(
             planted((2.5 if method else 4.5) * (SINCE == -1)), **method | {"inference": inference}
         )
-        return results.tests.iloc[0], results.leads.query("group == 'all'")
+        return leads_test(results), results.leads.query("group == 'all'")
 
     test = at(0.9)[0]
     for factor in (0.9, 1.1):
@@ -170,7 +174,7 @@ def test_they_work_with_other_options(sections):
     results = checked(**sections)
     assert np.isfinite(results.drift[ENDS]).all(axis=None)
     assert results.power.detectable.item() > 0
-    assert 0 < results.tests.p_value.item() <= 1
+    assert 0 < leads_test(results).p_value <= 1
 
 
 @pytest.mark.parametrize(

@@ -67,6 +67,7 @@ FEATURES = {
             "design": {"horizon": 1},
         },
     ),
+    "selection": (Capability.FORECASTS, {"design": {"selection_periods": 2}}),
     "t-test": (Capability.ANY_PERIODS, {"tests": {"ttest": True}}),
     "conformal": (Capability.ANY_PERIODS, {"tests": {"conformal": {"alpha": 0.01}}}),
     "the paper's bounds": (Capability.PAPER_BOUNDS, {"inference": {"method": "scpi"}}),

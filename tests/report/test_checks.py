@@ -5,10 +5,12 @@ from dataclasses import fields
 import numpy as np
 import pytest
 from helpers import as_frame, codes, rows, study
+from scipy import stats
 
-from scpi_lib.options import RobustnessOptions
+from scpi_lib.options import DataOptions, RobustnessOptions
 from scpi_lib.options import Tests as ChosenTests
 from scpi_lib.report.checks import CHECKS
+from scpi_lib.tables.comparison import Backtested
 
 DID, FORECAST = ({"weights": {"backend": name}} for name in ("did", "forecast"))
 BACKTEST = {"backtest": {"laws": 10, "kinds": ["donors"]}}
@@ -83,6 +85,21 @@ def test_every_key_that_runs_a_check_is_in_the_list():
     keys |= {f"tests.{field.name}" for field in fields(ChosenTests)}
     describe_only = {"robustness.power", "robustness.sensitivity"}
     assert keys - describe_only == {key for check in CHECKS for key in check.keys}
+
+
+def test_a_test_at_ten_percent_does_not_contradict_an_interval_at_95():
+    y = noise(13)
+    y[0, 21:] += 10
+    wide = {"w_bounds": [-50, 50], "e_bounds": [-1, 1], "level": 0.95}
+    results = study(as_frame(y, [21]), inference=wide, tests={"placebo": {}})
+    assert 0.05 < results.tests.p_value.item() < 0.1
+    assert "Tests" not in points(results)[1]
+
+
+def test_a_few_trials_are_judged_by_their_binomial_chance():
+    row = {"kind": "dates", "predictand": "TAUA", "n": 5, "level": 0.9, "coverage": 0.6}
+    backtested = Backtested(DataOptions(), "calibrated", {}, {("dates", "TAUA"): row})
+    assert backtested.shortfall(row) == pytest.approx(stats.norm.isf(stats.binom.cdf(3, 5, 0.9)))
 
 
 def test_checks_that_were_not_run_are_named():

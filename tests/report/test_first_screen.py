@@ -113,7 +113,7 @@ def test_units_left_out_are_named_with_the_reason_and_a_remedy():
         assert words in found["Left out"].text
     assert "averages.balance: false" in found["Left out"].advice
     complete = lines(make_panel())
-    assert "robustness.backtest: true" in complete["Backtest"].text
+    assert "robustness.backtest" in complete["Not run"].advice
     assert "Left out" not in complete
 
 

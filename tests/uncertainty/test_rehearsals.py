@@ -151,6 +151,15 @@ def test_a_steady_drift_is_covered(start, design):
     assert covered / 15 >= 0.9 - 3 * np.sqrt(0.09 / 15)
 
 
+def test_a_trend_within_chance_lengthens_without_a_warning():
+    found = [
+        study(as_frame(np.random.default_rng(seed).normal(size=(30, 12)), [4] * 8), weights=DID)
+        for seed in range(20)
+    ]
+    assert sum("interval_widened" in codes(results) for results in found) >= 3
+    assert sum("drift_before_adoption" in codes(results) for results in found) <= 1
+
+
 def test_a_cohort_is_rehearsed_without_a_dropped_donor():
     y = exchangeable(2, 12, 20)
     y[5, 3] = np.nan

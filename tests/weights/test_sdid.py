@@ -101,7 +101,7 @@ def test_tests_and_checks_find_a_large_effect():
     checks = {"placebo_shift": 3, "leave_one_out": True, "sensitivity": True}
     results = study(frame, weights=SDID, tests=tests, robustness=checks)
     whole = results.tests[results.tests.event_time.isna()]
-    assert set(whole.test) == set(tests)
+    assert set(whole.test) == {*tests, "effects"}
     assert (whole.p_value <= 0.1).all()
     without = study(frame[frame.unit != "d3"], weights=SDID).effects.effect
     np.testing.assert_allclose(results.leave_one_out.query("dropped == 'd3'").effect, without)
