@@ -9,9 +9,10 @@ from scpi_lib.core.names import counted
 from scpi_lib.data.files import read_table
 from scpi_lib.planning.keys import content_key
 from scpi_lib.planning.scenarios import prepare_study
-from scpi_lib.runner.hooks import claim
+from scpi_lib.runner.claim import claim
 from scpi_lib.runner.run import Run
 from scpi_lib.runner.unused import in_words, unused_files
+from scpi_lib.storage.ownership import check_inputs
 from scpi_lib.storage.versions import code_version
 from scpi_lib.study.study import Study
 
@@ -24,6 +25,7 @@ def clean(study: Study, dry_run: bool) -> str:
     with ExitStack() as held:
         if not dry_run:
             held.callback(claim(run.folder).release)
+        check_inputs(run.folder, (), run.checksums)
         files = _unused(run)
         for path in () if dry_run else files:
             path.unlink(missing_ok=True)

@@ -1,12 +1,10 @@
 """From the name under `weights.backend` to an estimator: built in, installed or registered."""
 
-import inspect
 import pkgutil
-import sys
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import TypeVar
 
 from scpi_lib.core.names import hint
@@ -14,6 +12,7 @@ from scpi_lib.errors import ConfigError
 from scpi_lib.estimators.averaged import Averaged
 from scpi_lib.estimators.base import Estimator
 from scpi_lib.estimators.modified import Pooled, RidgeAugmented
+from scpi_lib.estimators.source import source_hash
 from scpi_lib.estimators.synthetic_control import GivenWeights
 from scpi_lib.options import Capability, Scenario, WeightOptions
 
@@ -30,6 +29,8 @@ BUILT_IN = {
 }
 REGISTERED: dict[str, type[Estimator]] = {}
 """Those that only this process knows."""
+_LOADED: dict[str, str] = {}
+"""By installed estimator, the hash of its code when this process imported it."""
 Subclass = TypeVar("Subclass", bound=type[Estimator])
 
 
@@ -114,6 +115,7 @@ def _imported(name: str) -> type[Estimator]:
         raise ConfigError(f"weights.backend: {target} cannot be loaded: {error}") from error
     if kind.name != name:
         raise ConfigError(f'The entry point "{name}" leads to an estimator named "{kind.name}".')
+    _LOADED[name] = source_hash(kind)
     return kind
 
 
@@ -144,25 +146,18 @@ def estimator_of(options: WeightOptions) -> Estimator:
     return Pooled(estimator) if options.pooled else estimator
 
 
-def outside_code(scenario: Scenario) -> list[bytes]:
-    """The source of a scenario's estimators that are not built in, for the keys of its results.
-
-    That is every module of each package that defines the class or one that it derives from.
-    """
+def outside_code(scenario: Scenario) -> dict[str, str]:
+    """By name, a hash of the code of each of a scenario's estimators that is not built in."""
     names = {
         name for unit in (scenario, *scenario.units.values()) for name in unit.weights.backends
     }
-    packages = {
-        parent.__module__.partition(".")[0]
-        for name in names - set(BUILT_IN)
-        for parent in inspect.getmro(estimator_class(name))
-    }
-    paths: list[Path] = []
-    for package in sorted(packages - {"scpi_lib"} - sys.stdlib_module_names):
-        module = sys.modules.get(package)
-        for folder in getattr(module, "__path__", ()):
-            paths += sorted(
-                p for p in Path(folder).rglob("*") if p.suffix in (".py", ".so", ".pyd")
-            )
-        paths += [Path(file)] if (file := getattr(module, "__file__", None)) else []
-    return [path.read_bytes() for path in paths if path.is_file()]
+    return {name: source_hash(estimator_class(name)) for name in sorted(names - set(BUILT_IN))}
+
+
+def changed_estimators(planned: Mapping[str, str]) -> list[str]:
+    """The installed estimators of this process whose code was or is not the `planned` one."""
+    return [
+        name
+        for name, loaded in _LOADED.items()
+        if name in planned and not planned[name] == loaded == source_hash(_imported(name))
+    ]

@@ -46,7 +46,7 @@ def prepare_study(
     files = {path: read_matrix(path, key, study.data) for path, key in study.side_files().items()}
     planned_sets: dict[str, Job] = {}
     for name, scenario in study.scenarios.items():
-        keyed = partial(keep, code=digest(code, *outside_code(scenario)))
+        keyed = partial(keep, code=digest(code, *outside_code(scenario).values()))
         planner = partial(Planner, compute=study.compute, keep=keyed, planned_sets=planned_sets)
         columns = tuple(scenario_columns(scenario))
         traits = scenario_traits(scenario)

@@ -4,6 +4,8 @@ The package allows only the minor version of Snakemake that this was tried on.
 """
 
 import gc
+import json
+import os
 import sys
 import threading
 from collections.abc import Mapping
@@ -11,6 +13,8 @@ from pathlib import Path
 from typing import Any, Literal, NoReturn
 
 Mode = Literal["run", "dry run", "touch", "inspect", "job"]
+PLANNED_CODE = "SCPI_FLOW_PLANNED_CODE"
+"""The variable that gives jobs the outside estimators' hashes. A parameter would rerun them all."""
 
 
 def mode(workflow: Any) -> Mode:
@@ -33,6 +37,18 @@ def command_line_config(workflow: Any, root: Path) -> tuple[list[Path], Mapping[
     if Path(workflow.main_snakefile).resolve().parent not in (root, root / "workflow"):
         return [], {}
     return list(workflow.config_settings.configfiles), workflow.config_settings.config
+
+
+def config_files(workflow: Any) -> list[str]:
+    """The paths of all config files, whether the command line or a Snakefile names them."""
+    return list(map(str, workflow.configfiles))
+
+
+def tell_jobs(outside: Mapping[str, str]) -> None:
+    """Hand the hashes of the outside estimators' code on to the jobs of this process."""
+    if outside:
+        known = json.loads(os.environ.get(PLANNED_CODE, "{}"))
+        os.environ[PLANNED_CODE] = json.dumps({**known, **outside})
 
 
 def exit_promptly() -> None:

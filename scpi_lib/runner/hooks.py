@@ -8,44 +8,30 @@ import re
 import shutil
 import sys
 from collections.abc import Iterator
-from functools import cache, cached_property
+from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import IO, Any, NoReturn
 
-from scpi_lib.core.locks import Lock
+from scpi_lib.core.names import listing
 from scpi_lib.data.encoding import printable
 from scpi_lib.errors import ConfigError, exhausted
-from scpi_lib.runner import engine, repair
+from scpi_lib.runner import engine, repair, targets
+from scpi_lib.runner.claim import Claim, claim
 from scpi_lib.runner.run import Run
 from scpi_lib.runner.unused import in_words, unused_files
+from scpi_lib.storage import ownership, rollback
 from scpi_lib.storage.atomic import write_text
-from scpi_lib.storage.folder import PARTS, Folder
+from scpi_lib.storage.folder import PARTS
 from scpi_lib.storage.listing import Listing
 from scpi_lib.storage.published import current_files
 from snakemake_logger_plugin_scpi_flow import HANDLERS
 
 UNUSED_BYTES = 10**9
 """From this much, the summary points to `scpi-flow clean`."""
-
-
-@cache
-def _lock(path: str) -> Lock:
-    return Lock(path)
-
-
-def claim(folder: Folder) -> Lock:
-    """Lock the results folder. Unlike Snakemake's own lock, this one dies with its process."""
-    lock = _lock(os.path.realpath(folder.path("cache", "lock")))
-    outcome = lock.attempt()
-    if outcome == "busy":
-        raise ConfigError(
-            f"Another run is writing to {folder.root}. Wait for it, or change `output`."
-        )
-    if outcome == "unavailable":
-        message = f"Warning: {folder.root} cannot be locked. Start no second run there meanwhile."
-        print(message, file=sys.stderr)
-    return lock
+NEARLY_FULL = 10**6
+"""With fewer free bytes, the disk is taken to be why a job failed without a message."""
 
 
 class RunHooks:
@@ -53,8 +39,9 @@ class RunHooks:
 
     def __init__(self, run: Run, workflow: Any) -> None:
         self.run, self.workflow, self.folder = run, workflow, run.folder
-        self.lock: Lock | None = None
+        self.lock: Claim | None = None
         self.over, self.repaired, self.stamps = False, False, dict[str, list[str]]()
+        self.set_aside, self.saved = list[str](), list[str]()
 
     @property
     def mode(self) -> engine.Mode:
@@ -71,8 +58,10 @@ class RunHooks:
             stamp, due = self.folder.stamp(part), self.current(part) is None
             if self.mode == "touch" and due:
                 self.refuse("--touch cannot stand in for a run after an edit. Run without it.")
+            self._spare_the_users_files(part)
             if self.mode == "run":
-                self._begin(part if due else None)
+                self._begin()
+                self._prepare_publication(part, due)
             elif due:
                 stamp = self.new_file.name
             self.stamps[part] = [stamp] * os.path.exists(stamp)
@@ -83,23 +72,63 @@ class RunHooks:
         """What stands in for a stamp where nothing may be changed, as in a dry run."""
         return NamedTemporaryFile(prefix="scpi-flow-")
 
-    def _begin(self, due: str | None = None) -> None:
+    @contextmanager
+    def _refusing(self) -> Iterator[None]:
         try:
-            if self.lock is None:
-                self.lock = claim(self.folder)
-                atexit.register(self.ended)  # Snakemake calls no handler of a module.
-                for path in self._error_files():
-                    path.unlink()
-                repair.discard_leftovers(self.run)
-            for part in PARTS:
-                if part == due or not os.path.exists(self.folder.stamp(part)):
-                    write_text(self.folder.stamp(part), os.urandom(8).hex())
-            if due:  # The receipt is one of the outputs, and now the oldest by any clock.
-                Path(self.folder.receipt(due)).touch()
-                earlier = os.path.getmtime(self.folder.stamp(due)) - 10
-                os.utime(self.folder.receipt(due), (earlier, earlier))
+            yield
         except (ConfigError, OSError) as error:
             self.refuse(exhausted(error) or error)
+
+    def _spare_the_users_files(self, part: str) -> None:
+        """Stop before a job, or Snakemake itself, removes a file that no run has written."""
+        own = ownership.records(self.folder, part)
+        names = targets.names_of(self.folder, self.run.study, part)
+        inputs = [*self.run.checksums, *engine.config_files(self.workflow)]
+        with self._refusing():
+            ownership.check_inputs(self.folder, [*names, *own], inputs)
+            ownership.check_names(self.folder, names, own)
+
+    def _begin(self) -> None:
+        if self.lock is not None:
+            return
+        with self._refusing():
+            self.lock = claim(self.folder)
+            atexit.register(self._exiting)  # Snakemake calls no handler of a module.
+            for path in self._error_files():
+                path.unlink()
+            repair.discard_leftovers(self.run)
+            for part in PARTS:
+                if not os.path.exists(self.folder.stamp(part)):
+                    write_text(self.folder.stamp(part), os.urandom(8).hex())
+
+    def _prepare_publication(self, part: str, due: bool) -> None:
+        """Set the part's files aside, and if it is `due`, make Snakemake publish it."""
+        with self._refusing():
+            own = ownership.records(self.folder, part)
+            self.saved += rollback.discard(self.folder, part)  # What a killed run set aside.
+            rollback.set_aside(self.folder, part, own, due)
+            self.set_aside.append(part)
+            if due:  # The receipt is one of the outputs, and now the oldest by any clock.
+                write_text(self.folder.stamp(part), os.urandom(8).hex())
+                Path(self.folder.receipt(part)).touch()
+                earlier = os.path.getmtime(self.folder.stamp(part)) - 10
+                os.utime(self.folder.receipt(part), (earlier, earlier))
+
+    def _end_publication(self) -> bool:
+        """Put all parts back if one has lost its receipt, and say whether that was so."""
+        parts, self.set_aside = self.set_aside, []
+        failed = not all(os.path.exists(self.folder.receipt(part)) for part in parts)
+        for part in parts:
+            if failed:
+                rollback.restore(self.folder, part)
+            self.saved += rollback.discard(self.folder, part)
+        return failed
+
+    def _exiting(self) -> None:
+        self.ended()
+        self._end_publication()  # A refusal ends the run without a summary.
+        if self.lock:
+            self.lock.release()
 
     def planned(self) -> None:
         """The plan is known."""
@@ -129,12 +158,19 @@ class RunHooks:
             return
         logged = (path.read_text("utf-8").rsplit("\n", 1) for path in self._error_files())
         self.over, causes = True, [f"{cause}\nIts log is {log}" for cause, log in logged]
-        if not causes and not all(shutil.disk_usage(at).free for at in (self.folder.root, ".")):
+        free = min(shutil.disk_usage(at).free for at in (self.folder.root, "."))
+        restored = self._end_publication()
+        if not causes and (not free or ((failed or restored) and free < NEARLY_FULL)):
             causes = [str(exhausted(OSError(errno.ENOSPC, "")))]
+        if restored:
+            causes.append("The new results could not be put in place. Any earlier ones stay.")
         for display in HANDLERS:
             display.end(explained=not failed or bool(causes))
         for cause in causes:
             print(printable(f"\nError: {cause}"), file=sys.stderr)
+        if self.saved:
+            note = f"Changed files were made again. Yours are kept as {listing(self.saved, 3)}."
+            print(printable(f"\n{note}"), file=sys.stderr)
         if not (failed or causes) and self.current("tables"):
             print(printable("\n".join(["", *self._summary()])), flush=True)
         self.lock.release()

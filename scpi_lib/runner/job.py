@@ -1,6 +1,8 @@
 """What every job does: keep a log, and leave the cause of a failure."""
 
 import gc
+import json
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -9,8 +11,9 @@ from pathlib import Path
 from resource import RUSAGE_CHILDREN, RUSAGE_SELF, getrusage
 from typing import Any
 
-from scpi_lib.errors import ScpiError, exhausted
+from scpi_lib.errors import ConfigError, ScpiError, exhausted
 from scpi_lib.planning.keys import digest
+from scpi_lib.runner.engine import PLANNED_CODE
 from scpi_lib.storage.atomic import write_text
 from scpi_lib.storage.folder import Folder
 
@@ -25,6 +28,17 @@ def _memory_line(requested: object) -> str:
     return f"Peak memory: {megabytes:.0f} MB of {requested} MB requested."
 
 
+def _check_estimators() -> None:
+    """Fail if an outside estimator's code is not that which the job's key stands for."""
+    if planned := os.environ.get(PLANNED_CODE):
+        from scpi_lib.estimators.registry import changed_estimators
+
+        if changed := changed_estimators(json.loads(planned)):
+            raise ConfigError(
+                f'The code of the estimator "{changed[0]}" changed during the run. Run again.'
+            )
+
+
 @contextmanager
 def logged(snakemake: Any) -> Iterator[Folder]:
     """Run a job with its warnings in its log. A failure leaves a message for the run's end."""
@@ -32,6 +46,7 @@ def logged(snakemake: Any) -> Iterator[Folder]:
     try:
         with open(log, "w", encoding="utf-8") as stream, redirect_stderr(stream):
             yield folder
+            _check_estimators()
             if requested := snakemake.resources.get("mem_mb"):
                 print(_memory_line(requested), file=stream)
         gc.freeze()  # The process ends now, and need not look at every object first.

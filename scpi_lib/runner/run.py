@@ -8,6 +8,7 @@ import json
 import zipfile
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 from scpi_lib.errors import ConfigError, ScpiError
@@ -24,6 +25,8 @@ from scpi_lib.storage.manifest import manifest
 from scpi_lib.storage.versions import code_version
 from scpi_lib.study.study import Study, without_figures
 
+CHANGED = "The config, the data or an estimator's code changed during the run. Run again."
+
 
 class Run:
     """One invocation of the workflow on a study."""
@@ -33,8 +36,10 @@ class Run:
         self.folder = Folder(study.output)
         self.checksums = input_checksums(study)
         self.planning = codec.dumps(study.for_planning())
-        outside = (digest(*outside_code(scenario)) for scenario in study.scenarios.values())
-        self.plan_key = digest(code_version(), *outside, *self.checksums.values(), self.planning)
+        self.outside = dict(chain(*(outside_code(s).items() for s in study.scenarios.values())))
+        """By name, the hash of each outside estimator's code."""
+        inputs = *self.outside.values(), *self.checksums.values()
+        self.plan_key = digest(code_version(), *inputs, self.planning)
         scenarios = {  # The summary names the outcome by its label.
             name: replace(options, figures=FigureOptions(y_label=options.figures.y_label))
             for name, options in study.scenarios.items()
@@ -89,7 +94,13 @@ class Run:
         for name, known in self.table_keys.items():
             if key == known:
                 return name
-        raise ConfigError("The config or the data changed during the run. Run again.")
+        raise ConfigError(CHANGED)
+
+    def planning_for(self, key: str) -> str:
+        """The argument of the `prepare` job with that key, which a cluster's node derives anew."""
+        if key != self.plan_key:
+            raise ConfigError(CHANGED)
+        return self.planning
 
     def fan_out(self, scenario: str) -> dict[str, list[str]]:
         """By rule, the files that a scenario's tables are made from."""

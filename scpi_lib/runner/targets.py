@@ -8,6 +8,7 @@ from pathlib import Path
 
 from scpi_lib.core.names import listing
 from scpi_lib.figures.captions import CAPTIONS, STUDY
+from scpi_lib.options import MAIN
 from scpi_lib.storage.folder import Folder
 from scpi_lib.study.study import Study
 from scpi_lib.tables.schemas import TABLES, tables_of
@@ -23,6 +24,21 @@ def table_files(folder: Folder, study: Study) -> list[str]:
 def unwritten_tables(folder: Folder, study: Study) -> list[str]:
     """The tables that only another config would write."""
     return folder.tables(name for name in TABLES if name not in tables_of(study))
+
+
+def names_of(folder: Folder, study: Study, part: str) -> list[str]:
+    """The paths in the folder that a part may take. Of the figures, only those that exist."""
+    top = Folder("")
+    if part != "figures":
+        return table_files(top, study) if part == "tables" else [top.report]
+    names = []
+    for name, scenario in (*study.scenarios.items(), (STUDY, study.scenarios[MAIN])):
+        drawn = {f"{figure}.{kind}" for figure in CAPTIONS for kind in scenario.figures.formats}
+        try:
+            names += [f"figures/{name}/{n}" for n in drawn & set(os.listdir(folder.figure(name)))]
+        except OSError:  # A file of the user's may stand where the folder is to be.
+            names.append(f"figures/{name}/{min(drawn, default='')}")
+    return sorted(names)
 
 
 def other_names(folder: Folder, study: Study) -> str:

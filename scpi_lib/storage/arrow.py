@@ -139,17 +139,3 @@ def to_frame(table: pa.Table) -> "pd.DataFrame":
     import pandas as pd
 
     return table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
-
-
-def is_table(path: str, name: str) -> bool:
-    """Whether a file is that table or its CSV twin, of any release, and not a user's own."""
-    try:
-        if path.endswith(".parquet"):
-            schema = pa.parquet.read_schema(path)
-            columns = schema.names if b"format_version" in (schema.metadata or {}) else []
-        else:
-            with open(path, encoding="utf-8") as stream:
-                columns = stream.readline(10_000).strip().split(",")
-    except (OSError, ValueError):
-        return False
-    return len(columns) > 3 and columns == ["scenario", *TABLES[name]][: len(columns)]

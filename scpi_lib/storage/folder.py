@@ -77,6 +77,30 @@ class Folder:
         """Which study the `tables`, the `figures` or the `report` were last made from."""
         return self.path(".published", f"{name}.json")
 
+    def earlier(self, part: str, *names: str) -> str:
+        """Where a part's published files wait while new ones take their place."""
+        return self.path(".published", "earlier", part, *names)
+
+    def edited(self, name: str, checksum: str) -> str:
+        """Where a published file that someone changed is saved when it is made again."""
+        stem, ending = os.path.splitext(name)
+        return self.path(".published", "edited", f"{stem}.{checksum[:8]}{ending}")
+
+    @property
+    def lock(self) -> str:
+        """The empty file that a run locks."""
+        return self.path("cache", "lock")
+
+    @property
+    def running(self) -> str:
+        """The folder in which a run leaves a sign of life."""
+        return self.path(".published", "running")
+
+    @property
+    def replaced_folders(self) -> list[str]:
+        """Those whose files a run or `clean` may remove at any time."""
+        return [*(self.path("cache", name) for name in CACHE_FOLDERS), self.earlier("")]
+
     def figure(self, name: str) -> str:
         """A figure, by its `scenario/name.format`."""
         return self.path("figures", name)
@@ -95,9 +119,9 @@ class Folder:
         """The HTML report."""
         return self.path("report.html")
 
-    def log(self, rule: str, name: str = "") -> str:
-        """A job's log."""
-        return self.path("logs", rule, f"{name}.log") if name else self.path("logs", f"{rule}.log")
+    def log(self, rule: str, key: str) -> str:
+        """A job's log. Its name holds a key, so that it is no file of the user's."""
+        return self.path("logs", rule, f"{key}.log")
 
     @property
     def errors(self) -> str:

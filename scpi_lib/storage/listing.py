@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from scpi_lib.errors import StorageError
-from scpi_lib.storage.atomic import PARTIAL, atomic, write_text
+from scpi_lib.storage.atomic import PARTIAL, write_text
 from scpi_lib.storage.folder import Folder
 from scpi_lib.storage.versions import file_sha256
 
@@ -57,11 +57,9 @@ def is_whole(folder: Folder, path: str) -> bool:
         return False
 
 
-def copy_out(folder: Folder, name: str, key: str) -> None:
-    """Give a stored file its name in the results folder, unless it is there already."""
-    if checksum(folder.path(name)) != key:
-        with atomic(folder.path(name)) as partial:
-            shutil.copyfile(folder.stored(key), partial)
-            if checksum(partial) != key:
-                os.unlink(folder.stored(key))
-                raise StorageError.damaged(folder.stored(key), ValueError("a wrong checksum"))
+def copy_out(folder: Folder, key: str, target: Path) -> None:
+    """Copy a stored file. A damaged one is removed, so that the next run makes it again."""
+    shutil.copyfile(folder.stored(key), target)
+    if checksum(target) != key:
+        os.unlink(folder.stored(key))
+        raise StorageError.damaged(folder.stored(key), ValueError("a wrong checksum"))

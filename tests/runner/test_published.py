@@ -16,6 +16,7 @@ from scpi_lib.cli.run import snakemake_command
 from scpi_lib.core import locks
 from scpi_lib.runner import hooks
 from scpi_lib.runner.run import Run
+from scpi_lib.storage.folder import Folder
 from scpi_lib.study.overrides import resolve_config
 from scpi_lib.study.reading import read_config, workflow_config
 
@@ -203,5 +204,5 @@ def test_a_file_system_that_cannot_lock_gets_a_warning(fault, tmp_path, monkeypa
 
     monkeypatch.setattr("fcntl.flock", flock)
     monkeypatch.setattr(locks, "PATIENCE_SECONDS", 0.1)
-    hooks.claim(hooks.Folder(str(tmp_path)))
+    hooks.claim(Folder(str(tmp_path))).release()
     assert "cannot be locked" in capsys.readouterr().err

@@ -65,7 +65,7 @@ rule write_tables:
     output:
         listing=RUN.listings["tables"],
     log:
-        OUT.log("write_tables"),
+        OUT.log("write_tables", RUN.key),
     localrule: STAYS_HERE
     threads: 4 if STAYS_HERE else 1
     resources:
@@ -86,7 +86,7 @@ rule draw_figures:
     output:
         listing=RUN.listings["figures"],
     log:
-        OUT.log("draw_figures"),
+        OUT.log("draw_figures", RUN.key),
     threads: 8 if STAYS_HERE else 1
     resources:
         mem_mb=memory(study_cost),
@@ -108,7 +108,7 @@ rule write_report:
     output:
         listing=RUN.listings["report"],
     log:
-        OUT.log("write_report"),
+        OUT.log("write_report", RUN.key),
     localrule: STAYS_HERE
     resources:
         mem_mb=memory(study_cost),

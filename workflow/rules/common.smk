@@ -30,6 +30,7 @@ try:
     RUN = Run(resolve_config(workflow_config(config, files, settings, workflow_root())))
 except ScpiError as error:
     engine.refuse(error)
+engine.tell_jobs(RUN.outside)
 OUT, HOOKS = RUN.folder, RunHooks(RUN, workflow)
 # With a queue, nothing whose cost grows with the study runs on the submit host.
 STAYS_HERE = not RUN.study.compute.queue

@@ -10,7 +10,7 @@ if DATA.url and not DATA_IS_HERE:
         output:
             data=DATA.path,
         log:
-            OUT.log("download_data"),
+            OUT.log("download_data", RUN.key),
         localrule: True
         resources:
             mem_mb=memory(small_cost),
@@ -38,7 +38,7 @@ checkpoint prepare:
         runtime=minutes(reading_cost),
     params:
         folder=literal(OUT.root),
-        study=literal(RUN.planning),
+        study=lambda wildcards: RUN.planning_for(wildcards.key),
         checksums=literal(RUN.checksums),
     message:
         "Reading the panel and planning the jobs"

@@ -13,14 +13,13 @@ rule tables:
         targets.table_files(OUT, RUN.study),
         receipt=OUT.receipt("tables"),
     log:
-        OUT.log("tables"),
+        OUT.log("tables", RUN.key),
     localrule: True
     params:
         folder=literal(OUT.root),
         part="tables",
         key=RUN.key,
         manifest=literal(RUN.manifest),
-        unwritten=literal(targets.unwritten_tables(OUT, RUN.study)),
     message:
         "Publishing the tables"
     script:
@@ -34,7 +33,7 @@ rule figures:
     output:
         receipt=OUT.receipt("figures"),
     log:
-        OUT.log("figures"),
+        OUT.log("figures", RUN.key),
     localrule: True
     params:
         folder=literal(OUT.root),
@@ -59,7 +58,7 @@ rule html_report:
         ),
         receipt=OUT.receipt("report"),
     log:
-        OUT.log("html_report"),
+        OUT.log("html_report", RUN.key),
     localrule: True
     params:
         folder=literal(OUT.root),
@@ -85,7 +84,7 @@ rule figure:
             labels={"figure": "{figure}", "format": "{format}"},
         ),
     log:
-        OUT.log("figure", "{scenario}.{figure}.{format}"),
+        OUT.log("figure", RUN.key + ".{scenario}.{figure}.{format}"),
     wildcard_constraints:
         scenario="[^/]+",
         figure="|".join(CAPTIONS),

@@ -3,12 +3,11 @@
 from typing import TYPE_CHECKING
 
 from scpi_lib.runner.job import logged
-from scpi_lib.storage.published import publish, remove_tables
+from scpi_lib.storage.published import publish
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with logged(snakemake) as folder:
     params = snakemake.params
-    remove_tables(params.get("unwritten", []))
     publish(folder, params.part, snakemake.input.listing, params.key, params.get("manifest", ""))
