@@ -2,9 +2,9 @@ usage:
   mandatory-flags:
     desc: Name your own study with --configfile. Without it, the example study runs.
     flags: --configfile study.yaml
-  # The rules run in Snakemake's own environment, into which scpi-flow is installed.
+  # Where scpi-flow is not installed beside Snakemake, conda deploys what it depends on.
   software-stack-deployment:
-    conda: false
+    conda: true
     apptainer: false
     apptainer+conda: false
   report: true

@@ -34,6 +34,10 @@ def snakemake_command(config: str, arguments: list[str], terminal: bool = False)
     command = [sys.executable, "-m", "snakemake", "--configfile", config]
     if not any(flag in ("--cores", "--jobs") or flag[:2] in ("-c", "-j") for flag in flags):
         command += ["--cores", "all"]
+    elsewhere = {*_PROFILE_FLAGS, "--executor", "-e"} & set(flags)
+    if not elsewhere and "SNAKEMAKE_PROFILE" not in os.environ:
+        # The scheduler looks at every ready job many times a second. Job arrays need it to.
+        command += ["--scheduler-subsample", "32"]
     if terminal and not {"--verbose", "--logger"} & set(flags):
         command += ["--logger", "scpi-flow"]
     if "--report" in flags:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from scpi_lib import weights
 from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.timing import Timing
 from scpi_lib.options import Capability, DesignOptions, WeightOptions
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ class Averaged(Estimator):
         self.sources = {name: work for member in members for name, work in member.sources.items()}
         self.tables = tuple(name for m in members for name in m.tables if name != "time_weights")
         self.cost = max(member.cost for member in members)
+        self.timing = Timing.total(member.timing for member in members)
         self.least_donors = max(member.least_donors for member in members)
         self.seeded = any(member.seeded for member in members)
         self.own_trends = any(member.own_trends for member in members)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from scpi_lib import weights
 from scpi_lib.core.names import hint, listing
+from scpi_lib.estimators.timing import Timing
 from scpi_lib.options import Capability, DesignOptions, WeightOptions
 
 if TYPE_CHECKING:
@@ -43,6 +44,8 @@ class Estimator:
         The names of the optional tables that it fills.
     cost
         About how long a set of placebos takes, where 1 is a batch in compiled code.
+    timing
+        The seconds that a fit takes, by its size. A cluster's jobs ask for their time by it.
     least_donors
         The fewest donors that it can work with.
     seeded
@@ -83,6 +86,7 @@ class Estimator:
     sources: Mapping[str, str] = {}
     tables: tuple[str, ...] = ()
     cost: int = 4
+    timing: Timing = Timing(0.1, 1e-6)
     least_donors: int = 2
     seeded: bool = False
     own_trends: bool = False

@@ -7,6 +7,7 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, Ints, Mask
 from scpi_lib.design.matrices import Design
 from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.timing import Timing
 from scpi_lib.options import Capability, DesignOptions
 from scpi_lib.weights.fit import Counterfactual
 
@@ -27,6 +28,7 @@ class DifferenceInDifferences(Estimator):
         "Journal of Econometrics 225(2), 200-230."
     }
     cost, least_donors = 1, 1
+    timing = Timing(2e-4, 1e-8, in_batch=0.1)
 
     def _base(self, design: Design) -> Floats:
         """Each unit's level before adoption."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from scpi_lib import weights
 from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.timing import Timing
 from scpi_lib.options import Capability, DesignOptions, WeightOptions
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ class Factor(Estimator):
     }
     tables = ("factors",)
     own_trends = True
+
+    timing = Timing(3e-3, 2e-7, in_batch=0.5)
 
     def fit(self, design: Design) -> Fit:
         model, count = weights.factors.FactorModel(design), self.options.factors

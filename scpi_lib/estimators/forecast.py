@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from scpi_lib import weights
 from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.timing import Timing
 from scpi_lib.options import Capability, DesignOptions
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ class Forecast(Estimator):
     )
     summary = "a forecast"
     cost = 1
+    timing = Timing(3e-4, 3e-8, in_batch=0.1)
     own_trends = True
 
     def fit(self, design: Design) -> Fit:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from scpi_lib import weights
 from scpi_lib.core.names import listing
 from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.timing import Timing
 from scpi_lib.options import Capability, DesignOptions
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ class Modified(Estimator):
         self.supports = base.supports - self.loses | self.gains
         self.summary, self.sources, self.seeded = base.summary, base.sources, base.seeded
         self.cost, self.least_donors = max(base.cost, Estimator.cost), base.least_donors
+        self.timing = Timing.total([base.timing, Timing(3e-3, 1e-6)])
 
     def problems(self, design: DesignOptions, outcome: str) -> Iterator[str]:
         return self.base.problems(design, outcome)

@@ -10,6 +10,7 @@ from scpi_lib import weights
 from scpi_lib.errors import UnitError
 from scpi_lib.estimators.base import Estimator
 from scpi_lib.estimators.synthetic_control import LeastSquares, SyntheticControl
+from scpi_lib.estimators.timing import Timing
 from scpi_lib.options import Capability, DesignOptions
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ class Penalized(OnPredictors):
 
     name = "penalized"
     distinction = "a penalty on distant donors (Abadie and L'Hour 2021)"
+    timing = Timing(5e-3, 5e-7, per_pair=1.5e-6)
 
     def choose(self, matching: Matching) -> DonorWeights:
         return weights.penalized.penalized(matching, self.options.penalty)
@@ -68,6 +70,7 @@ class Mscmt(Bilevel):
     name = "mscmt"
     distinction = "predictor weights found by global search (Becker and Klößner 2018)"
     seeded, cost = True, 16
+    timing = Timing(0.4, 1e-6)
 
     def choose(self, matching: Matching) -> DonorWeights:
         return weights.bilevel.mscmt(matching, self.options.seed)
@@ -80,6 +83,7 @@ class Malo(Bilevel):
     distinction = (
         "predictor weights found by corner search (Malo, Eskelinen, Zhou and Kuosmanen 2024)"
     )
+    timing = Timing(0.1, 1e-6)
 
     def choose(self, matching: Matching) -> DonorWeights:
         return weights.bilevel.malo(matching)

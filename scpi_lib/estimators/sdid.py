@@ -10,6 +10,7 @@ from scpi_lib import weights
 from scpi_lib.core.names import find
 from scpi_lib.estimators.base import Estimator
 from scpi_lib.estimators.synthetic_control import SyntheticControl
+from scpi_lib.estimators.timing import Timing
 from scpi_lib.options import Capability, DesignOptions
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ class Sdid(SdidDonorWeights):
         "difference-in-differences (Arkhangelsky, Athey, Hirshberg, Imbens and Wager 2021)"
     )
     has_intercept, cost, tables = True, 1, ("time_weights",)
+    timing = Timing(2e-3, 5e-8, per_time_weight=6e-10, in_batch=0.1)
 
     def fit(self, design: Design) -> WeightedFit:
         fit = super().fit(design)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from scpi_lib import weights
 from scpi_lib.core.names import listing
 from scpi_lib.estimators.base import Estimator
+from scpi_lib.estimators.timing import Timing
 from scpi_lib.options import Capability, DesignOptions, WeightOptions
 
 if TYPE_CHECKING:
@@ -74,12 +75,14 @@ class LeastSquares(SyntheticControl):
     name = "outcome"
     supports = SyntheticControl.supports | {Capability.CONSTRAINTS, Capability.POOLING}
     least_donors = 1
+    timing = Timing(4e-3, 5e-7, per_factorisation=1e-8)
 
     def __init__(self, options: WeightOptions) -> None:
         super().__init__(options)
         if options.on_simplex:
             self.supports |= {Capability.MANY_DONORS}
             self.plain_simplex, self.cost = True, 1
+            self.timing = Timing(2e-3, 2e-7, in_batch=0.3)
 
     def fit(self, design: Design) -> WeightedFit:
         return weights.estimate.weighted_fit(design, self.options, weights.estimate.least_squares)

@@ -118,5 +118,6 @@ def with_backtest(
         units = tuple(unit for assignment in batch for unit in assignment.adoption)
         directions = 2 * len(units) * max(design.n_post for design in designs)
         draws = procedure.inference.sims * (not METHODS[scenario.inference.method].calibrated)
-        jobs.append(Job(planner.keep(task), units, *largest(designs), directions, repeats=draws))
+        job = Job(planner.keep(task), units, *largest(designs), directions, repeats=draws)
+        jobs.append(planner.timed(job, designs))
     return replace(plan, backtest=tuple(jobs), notices=(*plan.notices, *notices))

@@ -136,14 +136,15 @@ def _placebo_jobs(planner: "Planner", sets: dict[str, PlaceboSet]) -> tuple[Job,
     size = sets_per_job(planner.scenario.weights, planner.compute, donors)
     for first in range(0, len(waiting), size):
         batch = {name: sets[name] for name in waiting[first : first + size]}
+        designs = [placebos.design for placebos in batch.values()]
         job = Job(
             planner.keep(PlaceboTask(batch)),
             tuple(batch),
-            *largest([placebos.design for placebos in batch.values()]),
+            *largest(designs),
             directions=0,
             repeats=max(len(placebos.sample) for placebos in batch.values()),
         )
-        planner.planned_sets.update(dict.fromkeys(batch, job))
+        planner.planned_sets.update(dict.fromkeys(batch, planner.timed(job, designs)))
     return tuple(dict.fromkeys(planner.planned_sets[name] for name in sets))
 
 
@@ -153,10 +154,9 @@ def _rehearsal_jobs(planner: "Planner", windows: dict[str, _Window], partition: 
 
     def close_batch() -> None:
         task, fits = RehearsalTask(tuple(batch)), max(len(part.members) for part in batch)
-        sizes = largest([part.design for part in batch])
-        jobs.append(
-            Job(planner.keep(task), tuple(p.placebos for p in batch), *sizes, 0, repeats=fits)
-        )
+        designs, names = [part.design for part in batch], tuple(part.placebos for part in batch)
+        job = Job(planner.keep(task), names, *largest(designs), 0, repeats=fits)
+        jobs.append(planner.timed(job, designs))
         batch.clear()
 
     for name, window in windows.items():

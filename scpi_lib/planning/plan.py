@@ -42,9 +42,14 @@ class Job:
     solver: str = "auto"
     """`coupled` and `coupled_ecos` take several units at once."""
     repeats: int = 1
-    """The placebos in a set, or the draws in an assignment."""
+    """The placebos in a set, the draws in an assignment, or a check's fits for each unit."""
     partition: int = 0
     """The one whose units it rehearses."""
+    fit_seconds: float = 0.0
+    placebo_seconds: float = 0.0
+    """About how long one fit takes alone, and in a batch of placebos."""
+    dense: bool = True
+    """Whether its estimator may hold a matrix of donors by donors."""
 
     def blocks(self, rule: str, sims: int, compute: ComputeOptions) -> list[str]:
         """It runs once for each. Only shards have blocks of draws."""

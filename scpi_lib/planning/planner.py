@@ -12,6 +12,7 @@ from scpi_lib.design.layout import Layout
 from scpi_lib.design.matrices import Design
 from scpi_lib.design.shared import SharedDesigns, SpecificDesigns
 from scpi_lib.errors import ConfigError
+from scpi_lib.estimators.base import Estimator
 from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import (
     Capability,
@@ -23,7 +24,7 @@ from scpi_lib.options import (
 from scpi_lib.planning.calibrating import with_calibration
 from scpi_lib.planning.plan import Job, ScenarioPlan, batch_sizes, largest, partitioned
 from scpi_lib.study.study import for_draws
-from scpi_lib.tasks.diagnosing import DiagnosisTask
+from scpi_lib.tasks.diagnosing import DiagnosisTask, refits
 from scpi_lib.tasks.fitting import FitTask
 from scpi_lib.tasks.simulating import JointTask, ShardTask, Simulated, UnitInputs
 from scpi_lib.uncertainty.averages import OF_GROUPS
@@ -123,7 +124,7 @@ class Planner:
                 norms = {self.weights(unit).shape.p for unit in task.units}
                 fast = solver == "auto" and norms <= ({"L1"} if pooled else {"L1", "L1-L2"})
                 solver = "coupled" if fast else "coupled_ecos"
-            return replace(self._job(task, units), solver=solver)
+            return replace(self._job(task, units), solver=solver, dense=True)
 
         # Pooling ties the members' errors together, which a mean of their own bounds would ignore.
         every = self.scenario.inference.unit_average_bound == "joint"
@@ -151,9 +152,25 @@ class Planner:
             averages = sum(map(len, self.layout.lengths[alike.units[0]].values()))
             directions += len(rows) * (averages + sum(d.n_post for d in alike.templates))
             designs += alike.templates
-        return Job(
-            self.keep(task), units, *largest(designs), directions, getattr(task, "needs", ())
+        needs = getattr(task, "needs", ())
+        return self.timed(
+            Job(self.keep(task), units, *largest(designs), directions, needs), designs
         )
+
+    def timed(self, job: Job, designs: list[Design]) -> Job:
+        """The job with what the scenario's slowest estimator needs for the largest design."""
+        estimators = self._estimators
+        seconds = [max(map(estimator.timing.seconds, designs)) for estimator in estimators]
+        in_batch = max(estimator.timing.in_batch for estimator in estimators)
+        dense = any(Capability.MANY_DONORS not in estimator.supports for estimator in estimators)
+        return replace(
+            job, fit_seconds=max(seconds), placebo_seconds=in_batch * max(seconds), dense=dense
+        )
+
+    @cached_property
+    def _estimators(self) -> list[Estimator]:
+        distinct = {repr(plain): plain for plain, _ in self._weights.values()}
+        return list(map(estimator_of, distinct.values()))
 
     def weights(self, unit: str, tuned: bool = True) -> WeightOptions:
         """A unit's options. A test must treat all units alike, so it takes them not `tuned`."""
@@ -206,10 +223,12 @@ class Planner:
             parts = {u: (fit_of[u], self.weights(u, tuned=name == "leave_one_out")) for u in units}
             return DiagnosisTask(name, checks[name], parts)
 
+        def job(name: str, units: Units) -> Job:
+            found = self._job(task(name, units), units)
+            periods = found.directions // len(units)
+            return replace(found, repeats=refits(name, checks[name], found.donors, periods))
+
         checks = self.scenario.tests.chosen(self.scenario.inference.seed)
         if self.scenario.robustness.leave_one_out:
             checks["leave_one_out"] = None
-        return {
-            name: tuple(self._job(task(name, batch), batch) for batch in self._batches(size))
-            for name in checks
-        }
+        return {name: tuple(job(name, batch) for batch in self._batches(size)) for name in checks}

@@ -70,9 +70,10 @@ def with_reassignments(plan: ScenarioPlan, planner: Planner) -> ScenarioPlan:
             except UnitError as error:
                 notices.append(notice("test_skipped", None, "group", name=name, reason=error))
                 continue
-            sizes = largest([window.design for window in problem.windows])
+            designs = [window.design for window in problem.windows]
+            sized = planner.timed(Job("", (name,), *largest(designs), 0), designs)
             jobs[column][name] = tuple(
-                Job(planner.keep(task), (name,), *sizes, 0, repeats=task.fits)
+                replace(sized, key=planner.keep(task), repeats=task.fits)
                 for task in blocks(problem, options)
             )
     return replace(plan, reassignments=jobs, notices=(*plan.notices, *notices))

@@ -1,15 +1,23 @@
-"""Memory and time to request for a job, estimated generously from its size."""
+"""Memory and time to request for a job, estimated from its size and its estimator."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, dataclass, replace
 
 from scpi_lib.core import limits
 from scpi_lib.design.columns import scenario_columns
-from scpi_lib.planning.plan import Job, ScenarioPlan
+from scpi_lib.planning.plan import Job, ScenarioPlan, block_draws
 from scpi_lib.planning.steps import Tabulation
 from scpi_lib.study.study import Study
 
+LEAST_MINUTES, MOST_MINUTES = 5, 240
+"""The range of a first try's time. SLURM never starts a job that exceeds its partition's limit."""
+_SLOWER_NODE = 3
+"""How many times the estimated seconds a job asks for."""
+_SECONDS_PER_UNIT = 2e-3
+_PLACEBOS_PER_UNIT = 200
+"""In a backtest, whose units share their placebos and their rehearsals'."""
+_COPIES_OF_DESIGN = 30
 _MEGABYTES_PER_NUMBER = 8e-6
 _PROCESS_MB = 700
 """A cluster job holds Snakemake as well as the script."""
@@ -26,45 +34,53 @@ class Cost:
 
     numbers: float = 0.0
     seconds: float = 0.0
+    most_numbers: float = 0.0
+    """What it may hold in a rare case, which only a retry allows for."""
 
     def mem_mb(self, attempt: int) -> int:
         """Memory in megabytes, doubled on each retry."""
-        return math.ceil(_PROCESS_MB + self.numbers * _MEGABYTES_PER_NUMBER) << (attempt - 1)
+        numbers = max(self.numbers, self.most_numbers / 2) if attempt > 1 else self.numbers
+        return math.ceil(_PROCESS_MB + numbers * _MEGABYTES_PER_NUMBER) << (attempt - 1)
 
     def runtime(self, attempt: int) -> int:
         """Time in minutes, doubled on each retry."""
-        return math.ceil(5 + 3 * self.seconds / 60) << (attempt - 1)
+        minutes = math.ceil(_SLOWER_NODE * self.seconds / 60)
+        return min(max(minutes, LEAST_MINUTES), MOST_MINUTES) << (attempt - 1)
+
+    @classmethod
+    def covering(cls, costs: Iterable["Cost"]) -> "Cost":
+        """The least that is enough for each of several jobs."""
+        return cls(*map(max, zip(*map(astuple, costs), strict=True)))
 
 
 def _square(job: Job) -> float:
     """Donors by donors, where a solver may hold that; over the limit, only lean ones run."""
-    return job.donors * (job.donors if job.donors <= limits.DENSE_DONORS else job.rows / 10)
+    return job.donors**2 if job.dense and job.donors <= limits.DENSE_DONORS else 0.0
 
 
 def _design_numbers(job: Job) -> float:
-    return 16 * len(job.units) * job.rows * job.donors + 30 * _square(job)
+    """Each unit's design, and the copies that one fit works on."""
+    return (_COPIES_OF_DESIGN + len(job.units)) * job.rows * job.donors + 10 * _square(job)
 
 
 def fit_cost(job: Job) -> Cost:
     """Of a `fit_unit` job."""
-    return Cost(
-        _design_numbers(job),
-        len(job.units) * (0.1 + 1e-7 * _square(job) * (min(job.donors, 1000) + job.rows)),
-    )
+    return Cost(_design_numbers(job), len(job.units) * (_SECONDS_PER_UNIT + job.fit_seconds))
 
 
 def placebo_cost(job: Job) -> Cost:
-    """Of a `fit_placebos` job, whose `units` are sets of placebos."""
+    """Of a job that fits `repeats` placebos for each of its `units`, such as a set of them."""
     return Cost(
-        _design_numbers(job) + 2e7 + 3 * job.repeats * job.donors,
-        fit_cost(job).seconds * job.repeats,
+        _design_numbers(job) + 2e7 + 3 * min(job.repeats, job.donors) * job.donors,
+        len(job.units) * (job.fit_seconds + job.repeats * job.placebo_seconds),
     )
 
 
 def backtest_cost(job: Job) -> Cost:
     """Of a `backtest_laws` job, which keeps the fits and draws of all its assignments' `units`."""
-    parts = fit_cost(job), shard_cost(job, job.repeats), placebo_cost(replace(job, repeats=10))
-    return Cost(2 * sum(part.numbers for part in parts), sum(part.seconds for part in parts))
+    intervals = placebo_cost(replace(job, repeats=_PLACEBOS_PER_UNIT))
+    parts = fit_cost(job), shard_cost(job, job.repeats) if job.repeats else intervals
+    return Cost(sum(part.numbers for part in parts), sum(part.seconds for part in parts))
 
 
 def shard_cost(job: Job, draws: int) -> Cost:
@@ -81,11 +97,8 @@ def shard_cost(job: Job, draws: int) -> Cost:
 
 
 def diagnosis_cost(job: Job) -> Cost:
-    """Of a `diagnose_unit` job, which may refit for every pair of donors."""
-    return Cost(
-        _design_numbers(job) + 4 * job.rows * _square(job),
-        fit_cost(job).seconds * min(_square(job) / 4, 1e4),
-    )
+    """Of a `diagnose_unit` job, which makes `repeats` fits for each unit."""
+    return Cost(_design_numbers(job) + 2e7 + 4 * job.rows * job.repeats, placebo_cost(job).seconds)
 
 
 def survey_cost(job: Job) -> Cost:
@@ -121,11 +134,34 @@ def table_cost(plans: Sequence[ScenarioPlan], draws: int) -> Cost:
 
 
 def reading_cost(file_bytes: int, study: Study) -> Cost:
-    """Of `prepare`. Only reading a file tells its grid, so this allows for the largest possible.
+    """Of `prepare`. Only reading a file tells its grid, so a retry allows for the largest possible.
 
     A sparse file needs just one row for each unit and period, and a compressed row few bytes.
     """
-    cells = min((file_bytes / _LEAST_BYTES_PER_ROW) ** 2, limits.GRID_CELLS)
+    most_rows = file_bytes / _LEAST_BYTES_PER_ROW
+    cells, most_cells = (min(count, limits.GRID_CELLS) for count in (most_rows, most_rows**2))
     grids = max(1 + len(set(scenario_columns(scenario))) for scenario in study.scenarios.values())
     rows = 4 * file_bytes + min(8 * file_bytes, limits.DESIGN_CELLS)
-    return Cost(rows + _COPIES_OF_GRID * grids * cells, 2e-7 * (file_bytes + grids * cells))
+    return Cost(
+        rows + _COPIES_OF_GRID * grids * cells,
+        2e-7 * (file_bytes + grids * cells),
+        rows + _COPIES_OF_GRID * grids * most_cells,
+    )
+
+
+def job_cost(rule: str, job: Job, block: str = "") -> Cost:
+    """Of any fan-out job. A shard's `block` is its draws."""
+    if rule == "simulate_shard":
+        return shard_cost(job, len(block_draws(block)))
+    return _OF_RULE[rule](job)
+
+
+_OF_RULE = {
+    "fit_unit": fit_cost,
+    "survey_fits": survey_cost,
+    "diagnose_unit": diagnosis_cost,
+    "fit_placebos": placebo_cost,
+    "rehearse": placebo_cost,
+    "backtest_laws": backtest_cost,
+    "reassign_dates": placebo_cost,
+}

@@ -12,6 +12,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, NoReturn
 
+from scpi_lib.runner.location import workflow_root
+
 Mode = Literal["run", "dry run", "touch", "inspect", "job"]
 PLANNED_CODE = "SCPI_FLOW_PLANNED_CODE"
 """The variable that gives jobs the outside estimators' hashes. A parameter would rerun them all."""
@@ -33,10 +35,38 @@ def command_line_config(workflow: Any, root: Path) -> tuple[list[Path], Mapping[
     """The files of `--configfile` and the settings of `--config`, to be read again.
 
     Snakemake's YAML turns the county 01001 into 513. A module is handed its config, and has none.
+    The exception is a module that `snakedeploy` set up, whose Snakefile lays those files over a
+    copy of the example study.
     """
-    if Path(workflow.main_snakefile).resolve().parent not in (root, root / "workflow"):
-        return [], {}
-    return list(workflow.config_settings.configfiles), workflow.config_settings.config
+    files, settings = list(workflow.config_settings.configfiles), workflow.config_settings.config
+    if Path(workflow.main_snakefile).resolve().parent in (root, root / "workflow"):
+        return files, settings
+    example = (workflow_root() / "config" / "config.yaml").read_bytes()
+    if files and any(Path(path).read_bytes() == example for path in config_files(workflow)):
+        return files, settings
+    return [], {}
+
+
+def uses_job_arrays(workflow: Any) -> bool:
+    """Whether SLURM's plugin submits a rule's jobs as one array."""
+    return bool(getattr(workflow.executor_settings, "array_jobs", None))
+
+
+def cluster_problem(workflow: Any, jobs: int) -> str | None:
+    """Why a run of so many jobs would fail or hang with these settings, if it would."""
+    shared = {use.name for use in workflow.storage_settings.shared_fs_usage}
+    if "INPUT_OUTPUT" not in shared:
+        return (
+            "The jobs read and write the results folder's cache directly, so all nodes must share "
+            "it. Remove --shared-fs-usage, and work in a folder that they share."
+        )
+    limits = workflow.resource_settings.nodes, workflow.scheduling_settings.subsample
+    if uses_job_arrays(workflow) and any(limit and limit < jobs for limit in limits):
+        return (
+            "Job arrays wait for ever if only some of a rule's jobs may start, and this study has "
+            f"{jobs:,}. Set --jobs unlimited and no --scheduler-subsample, or use no arrays."
+        )
+    return None
 
 
 def config_files(workflow: Any) -> list[str]:

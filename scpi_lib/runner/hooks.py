@@ -88,9 +88,14 @@ class RunHooks:
             ownership.check_inputs(self.folder, [*names, *own], inputs)
             ownership.check_names(self.folder, names, own)
 
+    def _check_cluster(self, jobs: int) -> None:
+        if problem := engine.cluster_problem(self.workflow, jobs):
+            self.refuse(problem)
+
     def _begin(self) -> None:
         if self.lock is not None:
             return
+        self._check_cluster(1)
         with self._refusing():
             self.lock = claim(self.folder)
             atexit.register(self._exiting)  # Snakemake calls no handler of a module.
@@ -135,6 +140,7 @@ class RunHooks:
         if self.mode == "run" and not self.repaired:
             self.repaired = True
             self._begin()
+            self._check_cluster(sum(map(len, self.run.results.values())))
             repair.repair_results(self.run)
             results = self.run.results.items()
             stages = {rule: (len(of), sum(map(os.path.exists, of))) for rule, of in results}

@@ -4,6 +4,7 @@ import gc
 import json
 import os
 import sys
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, suppress
@@ -19,13 +20,15 @@ from scpi_lib.storage.folder import Folder
 
 # A job makes few reference cycles, and looking for them would take a fifth of its start.
 gc.set_threshold(200_000)
+_STARTED = time.monotonic()
 
 
-def _memory_line(requested: object) -> str:
+def _use_line(requested: Any) -> str:
     """The peak of this process or of its largest worker. macOS counts bytes, Linux kilobytes."""
     peak = max(getrusage(who).ru_maxrss for who in (RUSAGE_SELF, RUSAGE_CHILDREN))
     megabytes = peak / 1024 ** (1 + (sys.platform == "darwin"))
-    return f"Peak memory: {megabytes:.0f} MB of {requested} MB requested."
+    seconds = f"Time: {time.monotonic() - _STARTED:.1f} s of {requested.runtime} minutes."
+    return f"Peak memory: {megabytes:.0f} MB of {requested.mem_mb} MB requested. {seconds}"
 
 
 def _check_estimators() -> None:
@@ -47,8 +50,8 @@ def logged(snakemake: Any) -> Iterator[Folder]:
         with open(log, "w", encoding="utf-8") as stream, redirect_stderr(stream):
             yield folder
             _check_estimators()
-            if requested := snakemake.resources.get("mem_mb"):
-                print(_memory_line(requested), file=stream)
+            if snakemake.resources.get("mem_mb") and snakemake.resources.get("runtime"):
+                print(_use_line(snakemake.resources), file=stream)
         gc.freeze()  # The process ends now, and need not look at every object first.
     except Exception as error:
         known = str(error) if isinstance(error, ScpiError) else exhausted(error)

@@ -30,6 +30,14 @@ FOR_GROUPS_TOO = ("leave_one_out",)
 """The checks that also need the fit that groups average."""
 
 
+def refits(check: str, options: Any, donors: int, periods: int) -> int:
+    """About how many fits a check makes for a unit with so many donors and predicted periods."""
+    if check == "lto":
+        pairs = donors * (donors - 1) // 2
+        return 3 * min(pairs, options.max_pairs or pairs)
+    return {"conformal": 40 * periods, "ttest": 5}.get(check, donors)
+
+
 @dataclass(frozen=True)
 class DiagnosisTask:
     """One check, for some units: each with its fits' key and its estimator."""

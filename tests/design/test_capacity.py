@@ -66,7 +66,7 @@ def test_the_request_for_preparing_covers_a_sparse_file_at_the_limit(tmp_path, m
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 8 * reading_cost(path.stat().st_size, asked).numbers < 3 * peak
+    assert peak < 8 * reading_cost(path.stat().st_size, asked).most_numbers < 3 * peak
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")

@@ -119,6 +119,7 @@ def test_clean_removes_only_what_the_study_does_not_use(project, capsys, monkeyp
     (project.results / "cache" / "fits" / "notes.npz").write_text("mine")
     monkeypatch.setattr(hooks, "UNUSED_BYTES", 10)
     monkeypatch.setattr(hooks.engine, "mode", lambda _: "run")
+    monkeypatch.setattr(hooks.engine, "cluster_problem", lambda *_: None)
     observer = hooks.RunHooks(Run(resolve_config(read_config("study.yaml"))), None)
     observer.planned()
     observer.ended()
@@ -156,7 +157,17 @@ def test_settings_on_the_command_line_are_read_as_in_a_file(project, tmp_path):
     assert typed["data"]["keep"] == {"u": ["01", 2, None]}
 
 
+def test_a_deployed_workflow_takes_no_key_of_the_example(project):
+    """As `snakedeploy` sets it up: a module, and a copy of the example's config."""
+    shutil.copy(ROOT / "config" / "config.yaml", "example.yaml")
+    deployed = project.importing(before='configfile: "example.yaml"')
+    deployed.run("scpi_tables")
+    project.assert_holds(make_panel(adoption=(20,)), **SMALL)
+
+
 def test_the_command_line():
+    assert "--scheduler-subsample" in snakemake_command("s.yaml", [])
+    assert "--scheduler-subsample" not in snakemake_command("s.yaml", ["--profile", "slurm"])
     profile = str(ROOT / "workflow" / "profiles" / "slurm")
     for spelling in (["--profile=slurm"], ["--profile", "slurm"]):
         assert snakemake_command("s.yaml", spelling)[-2:] == ["--profile", profile]

@@ -6,9 +6,6 @@ import pytest
 from filelock import FileLock
 from helpers import Project, make_panel
 
-from scpi_lib.planning.plan import Job
-from scpi_lib.planning.resources import shard_cost
-
 FRAME = make_panel()
 SECTIONS = {"sims": 60, "compute": {"draws_per_shard": 30}}
 EDITED = SECTIONS | {"inference": {"e_alpha": 0.2}}
@@ -27,6 +24,14 @@ def project(finished, tmp_path):
     return Project(shutil.copytree(finished.folder, tmp_path / "copy"))
 
 
+def test_a_run_killed_while_it_publishes_is_completed_by_the_same_command(project):
+    project.configure(**EDITED)
+    assert project.kill_at("Publishing the t", "tables", delay=0.05)
+    project.run()
+    project.assert_holds(FRAME, **EDITED)
+
+
+@pytest.mark.long
 def test_a_run_killed_in_every_rule_is_completed_by_the_same_command(tmp_path):
     sections = {"sims": 4, "figures": {"dpi": 30}, "compute": {"units_per_job": 2}}
     sections |= {"tests": {"placebo": {"draws": 9}}, "design": {"horizon": 2}}
@@ -67,7 +72,11 @@ def test_a_run_killed_in_every_rule_is_completed_by_the_same_command(tmp_path):
 
 @pytest.mark.parametrize(
     "folders",
-    [("fits", "draws", "scenarios"), ("specs", "draws"), ("plans", "files")],
+    [
+        ("fits", "draws", "scenarios"),
+        pytest.param(("specs", "draws"), marks=pytest.mark.long),
+        pytest.param(("plans", "files"), marks=pytest.mark.long),
+    ],
     ids="+".join,
 )
 def test_truncated_cache_files_are_rebuilt(project, finished, folders):
@@ -82,7 +91,9 @@ def test_truncated_cache_files_are_rebuilt(project, finished, folders):
     assert project.snapshot() == finished.snapshot()
 
 
-@pytest.mark.parametrize("rule", ["fit_unit", "simulate_shard"])
+@pytest.mark.parametrize(
+    "rule", ["fit_unit", pytest.param("simulate_shard", marks=pytest.mark.long)]
+)
 def test_a_forced_rule_does_not_hold_back_an_edit(project, rule):
     project.configure(**EDITED)
     assert project.run("tables", "--forcerun", rule)[rule] > 0
@@ -118,10 +129,3 @@ def test_a_second_run_in_the_same_folder_is_refused(project):
         assert project.attempt("tables", "--dry-run") == 0
         assert project.attempt("tables", "--no-hooks") != 0
     assert "Another run is writing to results" in project.output
-
-
-def test_requests_grow_with_the_job_and_on_retry():
-    small, large = (shard_cost(Job("", ("a",), 30, 40, 400), draws) for draws in (100, 10**6))
-    assert large.mem_mb(1) > small.mem_mb(1)
-    assert large.runtime(1) > small.runtime(1)
-    assert (small.mem_mb(3), small.runtime(3)) == (4 * small.mem_mb(1), 4 * small.runtime(1))

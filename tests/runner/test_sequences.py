@@ -117,6 +117,14 @@ class Player:
         self.step(edits, "all", "run")
 
 
+def test_another_spelling_and_a_rule_of_theirs_follow_the_data(tmp_path):
+    player = Player(tmp_path, 0)
+    player.step([], "slide", "run")
+    player.step(EDITS[:1], "{}/results/effects.csv", "forget")
+    player.step(EDITS[:1], "slide", "by time")
+
+
+@pytest.mark.long
 def test_each_kind_of_target_follows_the_data(tmp_path):
     """Twice for a rule of theirs, since its first run would make its output in any case."""
     player = Player(tmp_path, 0)

@@ -39,8 +39,14 @@ SlurmdSpoolDir={state}
 SlurmctldPidFile={state}/slurmctld.pid
 SlurmdPidFile={state}/slurmd.pid
 NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000
-PartitionName=main Nodes={host} Default=YES State=UP
+PartitionName=main Nodes={host} Default=YES MaxTime=240 State=UP
 """
+# There is no accounting database to ask.
+FLAGS = [
+    *("--profile", str(ROOT / "workflow/profiles/slurm"), "--retries", "0"),
+    *("--slurm-no-account", "--slurm-status-command", "squeue"),
+    *("--slurm-init-seconds-before-status-checks", "3"),
+]
 
 
 def free_ports():
@@ -99,10 +105,7 @@ def test_slurm_gives_the_tables_of_a_local_run(cluster, tmp_path):
             robustness={"backtest": {"laws": 4}},
         )
     local.run()
-    # There is no accounting database to ask.
-    flags = ["--slurm-no-account", "--slurm-status-command", "squeue", "--retries", "0"]
-    flags += ["--slurm-init-seconds-before-status-checks", "3"]
-    jobs = queued.run("all", "--profile", str(ROOT / "workflow/profiles/slurm"), *flags)
+    jobs = queued.run("all", *FLAGS)
     assert (jobs["fit_unit"], jobs["simulate_shard"]) == (4, 2), "90 units are two batches"
     submitted = output_of("squeue", "-h", "--states=all", "-o", "%T").split()
     local_rules = {"tables", "figures", "html_report", "all"}
@@ -120,3 +123,15 @@ def test_slurm_gives_the_tables_of_a_local_run(cluster, tmp_path):
     assert set(peaks) == set(jobs) - local_rules
     # A job holds Snakemake too, which takes about 100 MB.
     assert all(peak + 200 < requested for own in peaks.values() for peak, requested in own)
+
+
+def test_job_arrays_run_every_job(cluster, tmp_path):
+    frame, sections = make_panel(adoption=(20,) * 36), {"sims": 0, "compute": {"units_per_job": 1}}
+    project = Project(tmp_path, frame)
+    project.configure(**sections)
+    assert project.attempt("tables", *FLAGS, "--shared-fs-usage", "none") != 0
+    assert "share" in project.output
+    assert project.run("tables", *FLAGS, "--slurm-array-jobs", "all")["fit_unit"] == 36
+    tasks = output_of("squeue", "-h", "--array", "--states=all", "-o", "%i").split()
+    assert sum("_" in task for task in tasks) == 36
+    project.assert_holds(frame, **sections)

@@ -11,8 +11,8 @@ rule survey_fits:
     log:
         OUT.log("survey_fits", "{key}"),
     resources:
-        mem_mb=memory(survey_cost),
-        runtime=minutes(survey_cost),
+        mem_mb=memory(cost_of("survey_fits")),
+        runtime=minutes(cost_of("survey_fits")),
     params:
         folder=literal(OUT.root),
     message:
@@ -29,8 +29,8 @@ rule tabulate_units:
     log:
         OUT.log("tabulate_units", "{key}"),
     resources:
-        mem_mb=memory(partition_cost),
-        runtime=minutes(partition_cost),
+        mem_mb=memory(cost_of("tabulate_units")),
+        runtime=minutes(cost_of("tabulate_units")),
     params:
         folder=literal(OUT.root),
         step=lambda wildcards: codec.dumps(planned().tabulations[wildcards.key]),
@@ -48,8 +48,8 @@ rule aggregate:
     log:
         OUT.log("aggregate", "{key}"),
     resources:
-        mem_mb=memory(scenario_cost),
-        runtime=minutes(scenario_cost),
+        mem_mb=memory(cost_of("aggregate")),
+        runtime=minutes(cost_of("aggregate")),
     params:
         folder=literal(OUT.root),
         task=lambda wildcards: planned().aggregation(RUN.scenario(wildcards.key)),

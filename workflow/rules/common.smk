@@ -1,5 +1,6 @@
 # The study of this run, and the functions that connect the rules.
 
+import importlib.util
 import os
 import sys
 from pathlib import Path
@@ -11,14 +12,29 @@ if (ROOT / "scpi_lib").is_dir():
     paths = filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
     os.environ.update(PYTHONPATH=os.pathsep.join(paths))
 
+# With `--sdm conda`, Snakemake deploys the library's dependencies unless they are installed.
+if not all(map(importlib.util.find_spec, ["numba", "pyarrow", "pydantic", "python_calamine"])):
+
+    conda: "../envs/scpi-flow.yaml"
+
+    importlib.invalidate_caches()
+    os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, sys.path)))
+
+
+if missing := [name for name in ("scpi_lib", "numba") if not importlib.util.find_spec(name)]:
+    sys.exit(
+        f"Error: The workflow needs the package {missing[0]}. Install scpi-flow beside Snakemake "
+        "with `pip install`, or run from a copy of its repository with `--sdm conda`."
+    )
+
 from scpi_lib.core.names import listing
 from scpi_lib.errors import ScpiError
 from scpi_lib.figures.captions import CAPTIONS
 from scpi_lib.planning import resources as costs
-from scpi_lib.planning.plan import block_draws
 from scpi_lib.runner import engine, targets
 from scpi_lib.runner.hooks import RunHooks
 from scpi_lib.runner.location import workflow_root
+from scpi_lib.runner.requests import Requests
 from scpi_lib.runner.run import Run
 from scpi_lib.storage import codec
 from scpi_lib.storage.listing import read_listing
@@ -30,8 +46,11 @@ try:
     RUN = Run(resolve_config(workflow_config(config, files, settings, workflow_root())))
 except ScpiError as error:
     engine.refuse(error)
+if not workflow.is_main_process and not os.path.isdir(RUN.folder.root):
+    engine.refuse(f"This node cannot see {RUN.folder.root}. Work in a folder that all nodes share.")
 engine.tell_jobs(RUN.outside)
 OUT, HOOKS = RUN.folder, RunHooks(RUN, workflow)
+REQUESTS = Requests(RUN, engine.uses_job_arrays(workflow))
 # With a queue, nothing whose cost grows with the study runs on the submit host.
 STAYS_HERE = not RUN.study.compute.queue
 
@@ -139,38 +158,8 @@ def reading_cost(wildcards):
     return costs.reading_cost(os.path.getsize(path) if os.path.exists(path) else 0, RUN.study)
 
 
-def fit_cost(wildcards):
-    return costs.fit_cost(RUN.jobs[wildcards.key])
-
-
-def placebo_cost(wildcards):
-    return costs.placebo_cost(RUN.jobs[wildcards.key])
-
-
-def backtest_cost(wildcards):
-    return costs.backtest_cost(RUN.jobs[wildcards.key])
-
-
-def shard_cost(wildcards):
-    draws = len(block_draws(wildcards.block))
-    return costs.shard_cost(RUN.jobs[wildcards.key], draws)
-
-
-def diagnosis_cost(wildcards):
-    return costs.diagnosis_cost(RUN.jobs[wildcards.key])
-
-
-def survey_cost(wildcards):
-    return costs.survey_cost(RUN.jobs[wildcards.key])
-
-
-def partition_cost(wildcards):
-    return costs.partition_cost(RUN.tabulations[wildcards.key], RUN.jobs)
-
-
-def scenario_cost(wildcards):
-    name = RUN.scenario(wildcards.key)
-    return costs.table_cost([RUN.plan[name]], RUN.study.scenarios[name].inference.sims)
+def cost_of(rule):
+    return lambda wildcards: REQUESTS.of(rule, wildcards.key, wildcards.get("block", ""))
 
 
 def study_cost(wildcards):

@@ -10,8 +10,8 @@ rule diagnose_unit:
     log:
         OUT.log("diagnose_unit", "{key}"),
     resources:
-        mem_mb=memory(diagnosis_cost),
-        runtime=minutes(diagnosis_cost),
+        mem_mb=memory(cost_of("diagnose_unit")),
+        runtime=minutes(cost_of("diagnose_unit")),
     params:
         folder=literal(OUT.root),
         units=job_units,
@@ -29,8 +29,8 @@ rule backtest_laws:
     log:
         OUT.log("backtest_laws", "{key}"),
     resources:
-        mem_mb=memory(backtest_cost),
-        runtime=minutes(backtest_cost),
+        mem_mb=memory(cost_of("backtest_laws")),
+        runtime=minutes(cost_of("backtest_laws")),
     params:
         folder=literal(OUT.root),
     message:
@@ -47,8 +47,8 @@ rule reassign_dates:
     log:
         OUT.log("reassign_dates", "{key}"),
     resources:
-        mem_mb=memory(placebo_cost),
-        runtime=minutes(placebo_cost),
+        mem_mb=memory(cost_of("reassign_dates")),
+        runtime=minutes(cost_of("reassign_dates")),
     params:
         folder=literal(OUT.root),
         units=job_units,

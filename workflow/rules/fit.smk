@@ -9,8 +9,8 @@ rule fit_unit:
     log:
         OUT.log("fit_unit", "{key}"),
     resources:
-        mem_mb=memory(fit_cost),
-        runtime=minutes(fit_cost),
+        mem_mb=memory(cost_of("fit_unit")),
+        runtime=minutes(cost_of("fit_unit")),
     params:
         folder=literal(OUT.root),
         units=job_units,
@@ -28,8 +28,8 @@ rule fit_placebos:
     log:
         OUT.log("fit_placebos", "{key}"),
     resources:
-        mem_mb=memory(placebo_cost),
-        runtime=minutes(placebo_cost),
+        mem_mb=memory(cost_of("fit_placebos")),
+        runtime=minutes(cost_of("fit_placebos")),
     params:
         folder=literal(OUT.root),
     message:
@@ -46,8 +46,8 @@ rule rehearse:
     log:
         OUT.log("rehearse", "{key}"),
     resources:
-        mem_mb=memory(placebo_cost),
-        runtime=minutes(placebo_cost),
+        mem_mb=memory(cost_of("rehearse")),
+        runtime=minutes(cost_of("rehearse")),
     params:
         folder=literal(OUT.root),
     message:

@@ -10,8 +10,8 @@ rule simulate_shard:
     log:
         OUT.log("simulate_shard", "{key}.{block}"),
     resources:
-        mem_mb=memory(shard_cost),
-        runtime=minutes(shard_cost),
+        mem_mb=memory(cost_of("simulate_shard")),
+        runtime=minutes(cost_of("simulate_shard")),
     params:
         folder=literal(OUT.root),
         units=job_units,

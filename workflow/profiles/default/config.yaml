@@ -4,7 +4,5 @@ rerun-incomplete: true
 nolock: true
 # The jobs are short and alike, so solving a program to order them would only cost time.
 scheduler: greedy
-# It looks at the files of every job that it considers, many times a second.
-scheduler-subsample: 32
 # A job's reason lists hashed file names, which tell a reader nothing.
 quiet: [reason]

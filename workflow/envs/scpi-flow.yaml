@@ -1,0 +1,22 @@
+# What `--sdm conda` adds to Snakemake's own environment if scpi-flow is not installed there.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - clarabel>=0.11
+  - filelock
+  - jinja2>=3.1
+  - matplotlib-base>=3.9
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2.3
+  - pyarrow>=18
+  - pydantic>=2.10
+  - python-calamine>=0.4
+  - pyyaml>=6
+  - rich>=13
+  - scipy>=1.15
+  - seaborn-base>=0.13.2
+  - statsmodels>=0.14.4
+  - tqdm>=4.66
+  - xlrd>=2
