@@ -40,7 +40,7 @@ class Sdid(SdidDonorWeights):
         "difference-in-differences (Arkhangelsky, Athey, Hirshberg, Imbens and Wager 2021)"
     )
     has_intercept, cost, tables = True, 1, ("time_weights",)
-    timing = Timing(2e-3, 5e-8, per_time_weight=6e-10, in_batch=0.1)
+    timing = Timing(2e-3, 5e-8, per_time_weight=6e-10, in_batch=0.04)
 
     def fit(self, design: Design) -> WeightedFit:
         fit = super().fit(design)

@@ -14,7 +14,7 @@ LEAST_MINUTES, MOST_MINUTES = 5, 240
 """The range of a first try's time. SLURM never starts a job that exceeds its partition's limit."""
 _SLOWER_NODE = 3
 """How many times the estimated seconds a job asks for."""
-_SECONDS_PER_UNIT = 2e-3
+_SECONDS_PER_UNIT, _SECONDS_OF_FIGURES = 2e-3, 6
 _PLACEBOS_PER_UNIT = 200
 """In a backtest, whose units share their placebos and their rehearsals'."""
 _COPIES_OF_DESIGN = 30
@@ -112,7 +112,7 @@ def _rows_cost(held: Sequence[Job], every: Sequence[Job], draws: int) -> Cost:
     largest = max(_design_numbers(job) + 6 * draws * job.directions for job in every)
     return Cost(
         largest + 80 * cells + 4e7,
-        30 + 1e-4 * cells + 1e-6 * draws * sum(job.directions for job in held),
+        10 + 2e-5 * cells + 1e-6 * draws * sum(job.directions for job in held),
     )
 
 
@@ -124,13 +124,19 @@ def partition_cost(step: Tabulation, jobs: Mapping[str, Job]) -> Cost:
 
 
 def table_cost(plans: Sequence[ScenarioPlan], draws: int) -> Cost:
-    """Of aggregating, writing or drawing results. Partitions' units have only a few rows held."""
+    """Of aggregating results. Partitions' units have only a few rows held."""
     held = [
         job for plan in plans for job in (plan.backtest if plan.partitions else plan.table_jobs)
     ]
     rows = _rows_cost(held, [job for plan in plans for job in plan.table_jobs], draws)
     units = sum(job.repeats for plan in plans for job in plan.jobs()["survey_fits"])
     return Cost(rows.numbers + _NUMBERS_PER_UNIT * units, rows.seconds + 2e-3 * units)
+
+
+def study_cost(plans: Sequence[ScenarioPlan]) -> Cost:
+    """Of writing or drawing all scenarios' tables, which no longer hold the backtest's fits."""
+    tables = table_cost([replace(plan, backtest=()) for plan in plans], 0)
+    return replace(tables, seconds=tables.seconds + _SECONDS_OF_FIGURES * len(plans))
 
 
 def reading_cost(file_bytes: int, study: Study) -> Cost:

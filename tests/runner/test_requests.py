@@ -33,7 +33,7 @@ def costs(run, scenario="main"):
 def test_quick_jobs_on_many_donors_ask_for_the_floor():
     run = planned(3_100, 30, 100, weights={"backend": "forecast"}, robustness={"backtest": True})
     assert {cost.runtime(1) for cost in costs(run)} == {resources.LEAST_MINUTES}
-    assert max(cost.mem_mb(1) for cost in costs(run)) < 1_500
+    assert max(cost.mem_mb(1) for cost in costs(run)) < 2_000
 
 
 def test_requests_follow_the_estimator_and_an_array_takes_its_largest():

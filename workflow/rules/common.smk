@@ -164,4 +164,4 @@ def cost_of(rule):
 
 def study_cost(wildcards):
     plans = list(RUN.plan.values()) if HOOKS.repaired or HOOKS.mode == "job" else []
-    return costs.table_cost(plans, 0) if plans else costs.Cost()
+    return costs.study_cost(plans) if plans else costs.Cost()
