@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from scpi_lib.options import Capability
     from scpi_lib.results import Results, load_results
     from scpi_lib.runner.location import snakefile
+    from scpi_lib.study.reading import read_config
     from scpi_lib.weights.fit import Counterfactual
 
 __version__ = "0.3.0"
@@ -35,10 +36,19 @@ __all__ = [
     "intervals",
     "load_results",
     "prepare",
+    "read_config",
     "register_estimator",
     "snakefile",
 ]
-_HOMES = ("errors", "runner.location", "estimators.registry", "weights.fit", "results", "api")
+_HOMES = (
+    "errors",
+    "runner.location",
+    "study.reading",
+    "estimators.registry",
+    "weights.fit",
+    "results",
+    "api",
+)
 """Where those names are found, the quickest to import first."""
 
 

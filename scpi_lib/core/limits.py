@@ -32,7 +32,14 @@ LAGS = 100
 POLYNOMIAL_COLUMNS = 2_000
 """In a residual model that the overfitting guard allows."""
 
+CLASSES = 100
+"""In one column of `design.controls`."""
+
 CONFIG_BYTES = 10 * 1024**2
+"""A config, on disk and with its aliases written out."""
+
+CONFIG_DEPTH = 20
+"""The levels of lists and maps in a config. The deepest option needs about 10."""
 
 COUPLED_WEIGHTS = 3_000
 """The weights of all units in one pooled fit or joint bound, which share one matrix."""

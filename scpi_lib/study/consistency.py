@@ -3,10 +3,11 @@
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from scpi_lib.core import limits
-from scpi_lib.core.names import find, hint
+from scpi_lib.core.names import as_yaml, find, hint
 from scpi_lib.data.date_formats import format_problem
 from scpi_lib.data.periods import DateStyle, written_period
 from scpi_lib.errors import ConfigError
@@ -34,15 +35,18 @@ _REQUIRED = {
 }
 
 
-def first_problem(scenario: Scenario) -> str | None:
-    """What is wrong with a resolved scenario, if anything."""
+def first_problem(scenario: Scenario, written: Mapping[str, Any]) -> str | None:
+    """What is wrong with a resolved scenario, if anything. `written` is its section `units`."""
     problems = [
         _data_problem(scenario.data),
         *_option_problems(scenario, scenario),
         *(
             f"units.{u}: {p}"
             for u, options in scenario.units.items()
-            for p in _option_problems(options, scenario)
+            for p in (
+                *_override_problems(options, scenario, written[u] or {}),
+                *_option_problems(options, scenario),
+            )
         ),
         *_scenario_problems(scenario),
         *_average_problems(scenario),
@@ -169,17 +173,39 @@ def _average_problems(scenario: Scenario) -> Iterator[str]:
             yield f"averages.contrasts.{name}: give two different groups."
 
 
+def _override_problems(
+    options: UnitOptions, scenario: Scenario, written: Mapping[str, Any]
+) -> Iterator[str]:
+    """The keys common to all units that a unit's `written` override changes, or rules out."""
+    changed = [
+        (section, key)
+        for section in roles(UnitOptions)
+        for key in keys(type(getattr(options, section)), scope="scenario")
+        if getattr(getattr(options, section), key) != getattr(getattr(scenario, section), key)
+    ]
+    for section, key in changed:
+        if key in (written.get(section) or {}):
+            yield f"{section}.{key} is common to all units."
+    own = written.get("weights") or {}
+    if (options.weights.V == "pooled") != (scenario.weights.V == "pooled"):
+        if "V" in own:
+            yield "pooling is common to all units. Choose the pooled ones with weights.group."
+        changed.insert(0, ("weights", "V"))
+    if changed:
+        ruled_out = " and ".join(
+            f"{section}.{key}: {as_yaml(getattr(getattr(scenario, section), key))}"
+            for section, key in changed
+        )
+        yield (
+            f"its weights.backend: {as_yaml(options.weights.backend)} does not work with "
+            f"{ruled_out}, which the study sets for all units. Remove one or the other, or give "
+            "this unit a scenario of its own with design.treated."
+        )
+
+
 def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
     weights, inference = options.weights, options.inference
     yield from (f"weights.constraint: {problem}" for problem in _constraint_problems(weights.shape))
-    for section in roles(UnitOptions):
-        of_unit, common = getattr(options, section), getattr(scenario, section)
-        changed = (
-            key
-            for key in keys(type(of_unit), scope="scenario")
-            if getattr(of_unit, key) != getattr(common, key)
-        )
-        yield from (f"{section}.{key} is common to all units." for key in changed)
     yield from _estimator_problems(options, scenario)
     yield from _method_problems(options)
     for size in ("Q", "Q2"):
@@ -190,8 +216,6 @@ def _option_problems(options: UnitOptions, scenario: Scenario) -> Iterator[str]:
             yield f"weights.{size} must be finite."
     if isinstance(weights.V, dict) and not all(0 < v < math.inf for v in weights.V.values()):
         yield "weights.V: a feature's weight must be positive."
-    if (weights.V == "pooled") != (scenario.weights.V == "pooled"):
-        yield "pooling is common to all units. Choose the pooled ones with weights.group."
     if inference.u_alpha + inference.e_alpha >= 1:
         yield "inference.u_alpha and inference.e_alpha must add up to less than 1."
     if isinstance(inference.rho, float) and not 0 <= inference.rho < math.inf:

@@ -184,6 +184,6 @@ def _scenario(raw: Raw, where: str) -> Scenario:
         unit_raw["weights"] = unit_raw["weights"] | {"backend": chosen_backend(unit_raw["weights"])}
     weights = raw["weights"] | {"backend": chosen_backend(raw["weights"])}
     scenario = _as_scenario(validate(raw | {"units": units, "weights": weights}))
-    if problem := first_problem(scenario):
+    if problem := first_problem(scenario, raw["units"]):
         raise ConfigError(where + problem)
     return scenario

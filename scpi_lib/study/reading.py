@@ -6,7 +6,8 @@ false, and lets a repeated key silently replace the first.
 
 import copy
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ import yaml
 from scpi_lib.core import limits
 from scpi_lib.data.encoding import decode
 from scpi_lib.errors import ConfigError
+from scpi_lib.study.extent import check_extent, check_yaml_extent
 
 _TAG = "tag:yaml.org,2002:"
 _SCALARS = {
@@ -55,9 +57,39 @@ def config_text(path: str | Path) -> str:
 
 
 def read_config(path: str | Path) -> dict[str, Any]:
-    """A YAML or JSON config file as a mapping."""
+    """Read a config file as `scpi-flow run` does, for `analyze` or for a Snakemake module.
+
+    Other YAML readers turn the county code `01001` into the number 513, and Norway's `NO` into
+    false. This one keeps both as text, and refuses a key that appears twice.
+
+    Parameters
+    ----------
+    path
+        A YAML or JSON file.
+
+    Returns
+    -------
+    dict
+        The file's keys and values. The options are checked when a study starts.
+
+    Raises
+    ------
+    ConfigError
+        If the file cannot be read, or is over the limits on a config's depth and size.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import scpi_lib
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "study.yaml")
+    >>> _ = path.write_text("data: {drop: {county: [01001]}}")
+    >>> scpi_lib.read_config(path)
+    {'data': {'drop': {'county': ['01001']}}}
+    """
+    text = config_text(path)
     try:
-        content = yaml.load(config_text(path), _Loader)
+        check_yaml_extent(text, str(path))
+        content = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         advice = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
@@ -70,13 +102,22 @@ def read_config(path: str | Path) -> dict[str, Any]:
 
 
 def workflow_config(
-    config: Mapping[str, Any], files: Sequence[Path], settings: Mapping[str, Any], root: Path
+    config: Mapping[str, Any],
+    files: Sequence[Path],
+    settings: Mapping[str, Any],
+    root: Path,
+    loaded: Sequence[str | Path] = (),
 ) -> dict[str, Any]:
     """The config of a Snakemake run: its `files` read again, then its `--config` `settings`.
 
     The default study under `root` is used only if nothing else names a study, so none of its keys
-    can leak into a user's. An importing workflow's `config` is taken as it is.
+    can leak into a user's. An importing workflow's `config` is taken as it is, unless it holds a
+    code that Snakemake misread in one of the files that it has `loaded`.
     """
+    check_extent(settings)
+    if not files:
+        check_extent(config)
+        _refuse_misread_codes(config, loaded)
     merged: dict[str, Any] = {}
     example = read_config(root / "config" / "config.yaml") if not files else None
     if example and "data" not in config:
@@ -87,6 +128,38 @@ def workflow_config(
     if example and path == example["data"]["path"] and not Path(path).exists():
         merged["data"]["path"] = str(root / path)
     return merged
+
+
+def _refuse_misread_codes(config: Mapping[str, Any], loaded: Sequence[str | Path]) -> None:
+    """Refuse a number in the config that a file writes as a code, such as 513 for `01001`."""
+    held = {value for value in _scalars(config) if type(value) in (int, str)}
+    for path in loaded:
+        for text, number, line in _misread_codes(path):
+            if number in held and text not in held:
+                raise ConfigError(
+                    f"{path}, line {line}: Snakemake reads {text} as the number {number}. Put it "
+                    f'in quotes, as "{text}", or read the file with scpi_lib.read_config.'
+                )
+
+
+def _misread_codes(path: str | Path) -> Iterator[tuple[str, int, int]]:
+    """Each text that YAML 1.1 reads in base 8 or 60, with the number that results and its line."""
+    with suppress(ConfigError, yaml.YAMLError):  # The file is another workflow's to judge.
+        for token in yaml.scan(config_text(path), yaml.SafeLoader):
+            text = token.value if isinstance(token, yaml.ScalarToken) and token.plain else ""
+            if re.fullmatch(r"0+[1-7][0-7]+|[1-9][0-9]*(:[0-5]?[0-9])+", text):
+                yield text, yaml.safe_load(text), token.start_mark.line + 1
+
+
+def _scalars(value: Any) -> Iterator[Any]:
+    """Every key and value of a config that is no list or map."""
+    if isinstance(value, Mapping):
+        yield from _scalars([*value, *value.values()])
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _scalars(item)
+    else:
+        yield value
 
 
 def _typed(setting: Any) -> Any:

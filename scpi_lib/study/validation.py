@@ -13,6 +13,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 from scpi_lib.core.names import hint
 from scpi_lib.errors import ConfigError
 from scpi_lib.options import BacktestOptions, Config, PowerOptions, Predictor, Tests
+from scpi_lib.study.extent import LISTS, check_extent
 
 _SETTINGS = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
 _SWITCHED = (
@@ -59,16 +60,21 @@ def json_schema() -> dict[str, Any]:
 
 def plain(value: Any) -> Any:
     """A config given in Python, with only the types that a YAML file can hold."""
+    check_extent(value)
+    return _plain(value)
+
+
+def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {str(plain(key)): plain(item) for key, item in value.items()}
+        return {str(_plain(key)): _plain(item) for key, item in value.items()}
     if type(value).__name__ in ("NAType", "NaTType", "Period"):  # Without importing pandas.
         return str(value)
     if getattr(getattr(value, "dtype", None), "kind", "") == "M" and hasattr(value, "strides"):
         value = value.astype(str)  # `tolist` would give nanoseconds as whole numbers.
     if hasattr(value, "tolist"):
         value = value.tolist()
-    if isinstance(value, list | tuple | set | frozenset | range):
-        return [plain(item) for item in value]
+    if isinstance(value, LISTS):
+        return [_plain(item) for item in value]
     return str(value) if isinstance(value, dt.date | os.PathLike) else value
 
 

@@ -132,3 +132,29 @@ def test_the_pins_agree():
     assert {line.replace("-base", "") for line in conda + from_pip} == expected
     assert project == "--editable ."
     assert "://" not in lock
+
+
+@pytest.mark.parametrize(
+    ("sections", "conflict"),
+    [
+        ({"weights": {"V": "pooled", "nu": 0.5}}, "weights.V: pooled and weights.nu: 0.5"),
+        ({"weights": {"V": "pooled"}}, "weights.V: pooled"),
+        ({"inference": {"ingredients": True}}, "inference.ingredients: true"),
+    ],
+)
+def test_a_units_backend_is_named_beside_the_studys_key_that_it_rules_out(sections, conflict):
+    text = f"units.t0: its weights.backend: did does not work with {conflict}, which the study sets"
+    with pytest.raises(ConfigError, match=re.escape(text)):
+        resolve_config(config(**sections, units={"t0": {"weights": {"backend": "did"}}}))
+
+
+def test_a_module_refuses_a_code_that_snakemake_misread(tmp_path):
+    path = tmp_path / "config.yaml"
+    path.write_text("mode: 0644\nscpi:\n  data: {drop: {unit: [007, 01001]}}\n")
+    with pytest.raises(ConfigError, match="line 3: Snakemake reads 01001 as the number 513"):
+        workflow_config(yaml.safe_load(path.read_text())["scpi"], [], {}, ROOT, [path])
+    as_written = workflow_config(scpi_lib.read_config(path)["scpi"], [], {}, ROOT, [path])
+    assert as_written == {"data": {"drop": {"unit": ["007", "01001"]}}}
+    path.write_text("mode: 0644\nscpi:\n  data: {drop: {unit: [007, 513]}}\n")
+    harmless = workflow_config(yaml.safe_load(path.read_text())["scpi"], [], {}, ROOT, [path])
+    assert harmless == {"data": {"drop": {"unit": [7, 513]}}}

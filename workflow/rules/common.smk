@@ -43,7 +43,8 @@ from scpi_lib.study.reading import workflow_config
 
 try:
     files, settings = engine.command_line_config(workflow, ROOT)
-    RUN = Run(resolve_config(workflow_config(config, files, settings, workflow_root())))
+    given = workflow_config(config, files, settings, workflow_root(), workflow.configfiles)
+    RUN = Run(resolve_config(given))
 except ScpiError as error:
     engine.refuse(error)
 if not workflow.is_main_process and not os.path.isdir(RUN.folder.root):
