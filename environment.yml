@@ -16,6 +16,7 @@ dependencies:
   - pydantic>=2.10,<=2.14.4
   - python-calamine>=0.4,<=0.11.0
   - pyyaml>=6,<=6.0.5
+  - rdata>=1.1,<=1.1.0
   - rich>=13,<=15.0.0
   - scipy>=1.15,<=1.17.1
   - seaborn-base>=0.13.2,<=0.13.2

@@ -9,7 +9,8 @@ from typing import Any
 from tqdm.auto import tqdm
 
 from scpi_lib.core.names import resolve
-from scpi_lib.data.files import as_frame, frame_table
+from scpi_lib.data.files import as_frame
+from scpi_lib.data.frames import frame_table
 from scpi_lib.data.table import Table
 from scpi_lib.design.matrices import Designs
 from scpi_lib.diagnostics.reassignment import reassignment_test

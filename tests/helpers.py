@@ -20,7 +20,8 @@ import pytest
 
 from scpi_lib.api import analyze
 from scpi_lib.data.build import build_panel
-from scpi_lib.data.files import frame_table, read_table
+from scpi_lib.data.files import read_table
+from scpi_lib.data.frames import frame_table
 from scpi_lib.design.build import build_design
 from scpi_lib.design.columns import scenario_columns
 from scpi_lib.design.scope import in_scope

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from scpi_lib.core import limits
 from scpi_lib.core.names import as_yaml, listing
 from scpi_lib.data.files import read_table
 from scpi_lib.data.guess import Guess, guess_columns
@@ -30,7 +31,7 @@ design:
 weights:
   constraint: simplex         # or lasso, ridge, ols, L1-L2
 
-inference:
+inference:{method}
   sims: 2000                  # 0 gives point predictions only
   level: 0.9                  # the intervals' coverage
 
@@ -42,7 +43,7 @@ robustness:
 
 headline: calibrated          # the scenario that the summary and the report lead with
 
-scenarios:                    # variations, run beside the study itself, which is the paper's method
+scenarios:                    # variations, run beside the study itself, which {main}
   # The recommended estimator, with intervals calibrated on the donors and on earlier dates.
   calibrated: {{weights: {{backend: {backend}}}}}
   # A new scenario starts from the keys above. To vary the recommended one, name its estimator:
@@ -77,6 +78,21 @@ def _key_lines(guess: Guess) -> Iterator[str]:
         yield f"  {key}: {as_yaml(value)}{comment}"
 
 
+def _sheet_lines(table: Table) -> Iterator[str]:
+    """The line that says which of a file's several tables the guesses are about."""
+    if len(table.sheets) > 1:
+        yield f"  sheet: {as_yaml(table.sheets[0])}   # the longest; or {listing(table.sheets[1:])}"
+
+
+def _rest(guess: Guess) -> str:
+    """The sections after `data`. With very many donors, the main scenario is calibrated too."""
+    method, main = "", "is the paper's method"
+    if guess.donors > limits.DENSE_DONORS:
+        reason = f"the paper's intervals take at most {limits.DENSE_DONORS:,} donors"
+        method, main = f"\n  method: calibrated          # {reason}", "has the classical weights"
+    return _REST.format(period=guess.example[1], backend=BACKEND, method=method, main=main)
+
+
 def starter_config(path: str, table: Table) -> str:
     """A commented config for a data file."""
     guess = guess_columns(table)
@@ -89,6 +105,7 @@ def starter_config(path: str, table: Table) -> str:
         "",
         "data:",
         f"  path: {as_yaml(path)}",
+        *_sheet_lines(table),
         *_key_lines(guess),
     ]
     if options.treatment is None and options.adoption is None:
@@ -108,7 +125,7 @@ def starter_config(path: str, table: Table) -> str:
         lines.append(f"  # keep: {{{as_yaml(options.time_name)}: {{from: null, to: null}}}}")
     if not options.drop:
         lines.append(f"  # drop: {as_yaml({options.unit_name or 'unit': [unit]})}")
-    return "\n".join(lines) + "\n" + _REST.format(period=period, backend=BACKEND)
+    return "\n".join(lines) + "\n" + _rest(guess)
 
 
 def _without_extras(study: Study) -> Study:

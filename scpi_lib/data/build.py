@@ -1,12 +1,13 @@
 """From a table's cells to a checked panel."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from scpi_lib.core import limits
 from scpi_lib.core.arrays import Floats, Mask
 from scpi_lib.core.names import as_name, counted, fold, listing, proposal
+from scpi_lib.data.classes import CONTROLS, Classes, advice_for_mixed, read_classes
 from scpi_lib.data.layouts import as_long
 from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.panel import NEVER, Panel
@@ -14,14 +15,22 @@ from scpi_lib.data.table import Table, distinct
 from scpi_lib.data.times import read_timeline
 from scpi_lib.data.treatment import Grid, read_adoption
 from scpi_lib.data.unit_names import read_units, refuse_split_units
-from scpi_lib.errors import ConfigError, DataError
+from scpi_lib.errors import ConfigError, DataError, Notice
+from scpi_lib.notices import notice
 from scpi_lib.options import DataOptions
 
 
 def build_panel(
-    table: Table, options: DataOptions, columns: Iterable[str] = (), traits: Iterable[str] = ()
+    table: Table,
+    options: DataOptions,
+    columns: Iterable[str] = (),
+    traits: Iterable[str] = (),
+    uses: Iterable[tuple[str, str]] = (),
 ) -> Panel:
-    """The panel of the outcome, the other `columns` to read, and the `traits` that select."""
+    """The panel of the outcome, the other `columns` to read, and the `traits` that select.
+
+    `uses` pairs those of the columns that might hold classes with the keys that name them.
+    """
     columns = list(columns)
     numbers = Numbers(table, options)
     table, options, notices = as_long(table, options, columns, numbers)
@@ -32,15 +41,24 @@ def build_panel(
         if table.name(name, "data.already_logged") in logged:
             raise ConfigError(f'"{name}" is under data.log and data.already_logged. Keep one.')
     grid = place_rows(table, options)
-    values = {
-        name: grid.spread(_variable(table, name, numbers, name in logged))
-        for name in dict.fromkeys(names)
-    }
+    keys: dict[str, list[str]] = {}
+    for name, key in uses:
+        keys.setdefault(table.name(name, key), []).append(key)
+    keys.pop(outcome, None)
+    classes = _classes(grid, options, keys, logged)
+    values = {}
+    for name in dict.fromkeys(names):
+        if name in classes:
+            values[name] = grid.spread(classes[name].codes)
+        else:
+            advice = advice_for_mixed(name, options) if CONTROLS in keys.get(name, ()) else ""
+            values[name] = grid.spread(_variable(table, name, numbers, name in logged, advice))
     if np.isnan(values[outcome]).all():
         raise DataError(f'{table.source}: the outcome column "{outcome}" is empty.')
     treatment = read_adoption(grid, options)
     for variable in values.values():
         variable[treatment.doubtful(len(grid.timeline))] = np.nan
+    notices += _extended_missing(grid, options, list(values))
     if (treatment.adoption == NEVER).all():
         key = "data.treatment" if options.treatment else "data.adoption"
         late = any(found.code == "adoption_after_panel" for found in treatment.notices)
@@ -61,7 +79,42 @@ def build_panel(
         treated_until=treatment.treated_until,
         traits={name: _trait(grid, table.name(name, "a selection"), options) for name in traits},
         logged=tuple(name for name in values if name in logged),
+        classes={name: column.labels for name, column in classes.items()},
     )
+
+
+def _classes(
+    grid: Grid, options: DataOptions, keys: Mapping[str, list[str]], logged: set[str]
+) -> dict[str, Classes]:
+    """Those of the columns that hold classes. `keys` has the keys that name each column."""
+    if options.layout == "long":  # Of a wide table, a scenario may read only some variables.
+        for name in options.categorical:
+            grid.table.name(name, "data.categorical")
+    classes = {}
+    for name, its_keys in keys.items():
+        named_by = [*its_keys, "data.log"] if name in logged else its_keys
+        if found := read_classes(grid.table, name, options, named_by, grid.present.size):
+            classes[name] = found
+    return classes
+
+
+def _extended_missing(grid: Grid, options: DataOptions, variables: list[str]) -> Iterator[Notice]:
+    """A notice for each column in use with one of Stata's `.a` to `.z` that the config lacks."""
+    table, starts = grid.table, options.treatment or options.adoption
+    treatment = [table.name(starts, "data")] if isinstance(starts, str) else []
+    for name in dict.fromkeys([*treatment, *variables]):
+        codes = table.extended_missing(name)
+        codes = codes[~codes.isin([*options.missing_in(name), *(options.never_treated or ())])]
+        if len(codes):
+            rows = np.unique(grid.unit[table.frame.index.isin(codes.index)])
+            yield notice(
+                "extended_missing",
+                None,
+                "treatment" if name in treatment else "variable",
+                column=name,
+                codes=sorted(set(codes)),
+                units=[grid.units[row] for row in rows],
+            )
 
 
 def place_rows(table: Table, options: DataOptions) -> Grid:
@@ -114,6 +167,7 @@ def _for_duplicates(grid: Grid, same: Mask, time: str, options: DataOptions) -> 
 
 def _trait(grid: Grid, name: str, options: DataOptions) -> tuple[str, ...]:
     """Each unit's value of a column that is constant within it; "" if it has none."""
+    grid.table.refuse_faults(name)
     codes, values = distinct(grid.table.texts(name))
     # "NA" is North America as often as it is missing.
     listed = set(map(fold, options.missing_in(name)))
@@ -134,8 +188,8 @@ def _trait(grid: Grid, name: str, options: DataOptions) -> tuple[str, ...]:
     return tuple(texts[held].tolist())
 
 
-def _variable(table: Table, name: str, numbers: Numbers, logged: bool) -> Floats:
-    values = numbers.column(table, name)
+def _variable(table: Table, name: str, numbers: Numbers, logged: bool, advice: str) -> Floats:
+    values = numbers.column(table, name, for_text=advice)
     if logged and (values <= 0).any():
         codes = (int(code) if code.is_integer() else code for code in values[values <= 0].tolist())
         raise table.error(

@@ -52,6 +52,8 @@ _MISTAKES = (
     (r"^(?!.*%[mbB])(.*%[Yy].*)%d|^(?!.*%[mbB])()%d(?=.*%[Yy])", r"\1\2%m", "a day needs a month"),
 )
 _DATE_ORDERS = ("Ymd", "dmY", "mdY", "dmy", "mdy", "ymd", "Yq", "Ym", "mY", "GV", "YW", "VG", "my")
+_RUN_TOGETHER = ("%Y0%q", "%Y%U", "%Y%j", "%q%Y", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S")
+"""Further formats for dates that are all digits."""
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00)?$")
 
 
@@ -156,7 +158,11 @@ def read_date(text: str, form: str) -> tuple[dt.datetime, Resolution] | None:
 
 def _candidates(text: str) -> Iterator[str]:
     if text.isdecimal():
-        yield from ("%" + "%".join(order) for order in _DATE_ORDERS)
+        forms = [*("%" + "%".join(order) for order in _DATE_ORDERS), *_RUN_TOGETHER]
+        for form in sorted(forms, key=lambda form: "%y" in form):
+            # Any four digits make a year, so 201451 would fit as week 20 of 1451.
+            if (read := read_date(text, form)) and 1700 <= read[0].year < 2200:
+                yield form
         return
     twelve = re.search(r"(?i)[ap]m$", text)
     marks = re.split(r"\d+|[A-Za-z]{3,}|(?i:[ap]m$)", text.replace("%", "%%"))

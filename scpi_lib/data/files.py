@@ -1,9 +1,10 @@
 """Open a data file of any supported format, which its first bytes reveal."""
 
+import bz2
 import gzip
 import io
-import warnings
-from decimal import Decimal
+import lzma
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -12,15 +13,19 @@ import pyarrow.feather
 import pyarrow.parquet
 
 from scpi_lib.core import limits
-from scpi_lib.core.names import as_name
 from scpi_lib.data.delimited import read_delimited
 from scpi_lib.data.encoding import FALLBACK, as_utf8
+from scpi_lib.data.frames import frame_table
+from scpi_lib.data.stata import read_stata
 from scpi_lib.data.table import Table
 from scpi_lib.errors import ConfigError, DataError, ScpiError, exhausted
 from scpi_lib.notices import notice
 from scpi_lib.options import DataOptions
 
-FORMATS = "CSV, TSV, Parquet, Feather, Stata and Excel files, also gzipped"
+FORMATS = "CSV, TSV, Parquet, Feather, Stata, R and Excel files, also compressed"
+_COMPRESSIONS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY&SY": bz2, rb"\xfd7zXZ\x00": lzma}
+_R_DATA = re.compile(rb"RD[XAB][23]\r?\n|X\n\0\0\0|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n")
+"""The start of a workspace, or of an .rds file in R's portable, native or text format."""
 
 
 def read_table(path: str | Path, options: DataOptions) -> Table:
@@ -28,10 +33,7 @@ def read_table(path: str | Path, options: DataOptions) -> Table:
     source = str(path)
     try:
         limits.check_file_size(Path(path).stat().st_size, source)
-        content = Path(path).read_bytes()
-        if content.startswith(b"\x1f\x8b"):
-            content = _gunzip(content, source)
-        table = _parse(content, source, options)
+        table = _parse(_decompressed(Path(path).read_bytes(), source), source, options)
     except Exception as error:  # Each format's library has its own family of errors.
         if isinstance(error, ScpiError) or exhausted(error):
             raise
@@ -62,49 +64,17 @@ def as_frame(table: object) -> pd.DataFrame:
         raise DataError(f"The {type(table).__name__} cannot be read as a table: {error}") from None
 
 
-def frame_table(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
-    """A DataFrame's cells, named index levels included. Rows are numbered from 1."""
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    unnamed = frame.index.names == [None]
-    index = pd.Series(frame.index, index=range(1, len(frame) + 1)) if unnamed else None
-    frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
-    frame = frame.set_axis([as_name(name) for name in frame.columns], axis="columns")
-    for position in range(frame.shape[1]):
-        if (plain := _plain_cells(frame.iloc[:, position])) is not None:
-            frame.isetitem(position, plain)
-    return Table(source, frame.set_axis(frame.index + 1), index=index)
-
-
-def _plain_cells(cells: pd.Series) -> pd.Series | None:
-    """A column of decimals as numbers, and one of bytes as text. None for any other."""
-    if isinstance(cells.dtype, pd.StringDtype) or cells.dtype.kind in "biumM":
-        return None
-    if cells.dtype.kind == "f" and "decimal" not in str(cells.dtype):
-        return None
-    objects = cells.astype(object)
-    if not {bytes, Decimal} & set(map(type, objects)):
-        return None
-
-    def plain(cell: object) -> object:
-        if isinstance(cell, Decimal):
-            return int(cell) if cell.is_finite() and cell == cell.to_integral() else float(cell)
-        if isinstance(cell, bytes):
-            try:
-                return cell.rstrip(b"\0").decode()
-            except UnicodeDecodeError:  # Such as a binary identifier.
-                return cell.decode(FALLBACK, "backslashreplace")
-        return cell
-
-    return pd.Series(list(map(plain, objects)), cells.index, dtype=object)
-
-
-def _gunzip(content: bytes, source: str) -> bytes:
-    size = 0
-    with gzip.open(io.BytesIO(content)) as stream:  # Count first: the trailer's size wraps.
-        while block := stream.read(1 << 22):
-            size += len(block)
-            limits.check_file_size(size, source)
-    return gzip.decompress(content)
+def _decompressed(content: bytes, source: str) -> bytes:
+    """A file that gzip, bzip2 or xz has packed, as it was before. Any other comes back as it is."""
+    for magic, module in _COMPRESSIONS.items():
+        if re.match(magic, content, re.DOTALL):
+            size = 0
+            with module.open(io.BytesIO(content)) as stream:  # Count first, to hold nothing huge.
+                while block := stream.read(1 << 22):
+                    size += len(block)
+                    limits.check_file_size(size, source)
+            return module.decompress(content)
+    return content
 
 
 def _parse(content: bytes, source: str, options: DataOptions) -> Table:
@@ -128,7 +98,11 @@ def _parse(content: bytes, source: str, options: DataOptions) -> Table:
     if content.startswith((b"ARROW1", b"FEA1")):
         return _feather(content, source)
     if content.startswith(b"<stata_dta>") or (content[1:3] in (b"\x01\x01", b"\x02\x01")):
-        return _stata(content, source)
+        return read_stata(content, source)
+    if _R_DATA.match(content):
+        from scpi_lib.data.r_data import read_r_data
+
+        return read_r_data(content, source, options.sheet, wanted, options.encoding)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from scpi_lib.data.workbook import read_workbook
 
@@ -166,31 +140,3 @@ def _text(content: bytes, source: str, options: DataOptions, wanted: list[str]) 
     if encoding == FALLBACK and not options.encoding:
         notices.append(notice("encoding_assumed", source=source))
     return Table(source, frame, delimiter, notices=tuple(notices))
-
-
-def _stata(content: bytes, source: str) -> Table:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        codes = frame_table(pd.read_stata(io.BytesIO(content), convert_categoricals=False), source)
-        labelled = {}
-        with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
-            candidates = codes.columns if reader.value_labels() else []
-        for name in candidates:
-            if codes.frame[name].dtype.kind not in "iuf":
-                continue
-            try:
-                column = pd.read_stata(io.BytesIO(content), columns=[name])[name]
-            except ValueError:  # Labels that repeat cannot stand for the codes.
-                continue
-            if isinstance(column.dtype, pd.CategoricalDtype):
-                labelled[name] = column.set_axis(codes.frame.index)
-        dates = [name for name in codes.columns if codes.frame[name].dtype.kind == "M"]
-        raw = (
-            pd.read_stata(
-                io.BytesIO(content), convert_dates=False, convert_categoricals=False, columns=dates
-            )
-            if dates
-            else {}
-        )
-    stored = {name: raw[name].set_axis(codes.frame.index) for name in dates}
-    return Table(source, codes.frame, labelled=labelled, stored=stored)

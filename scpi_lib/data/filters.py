@@ -7,7 +7,7 @@ from scpi_lib.core.arrays import Floats, Mask
 from scpi_lib.core.names import as_name, find, hint, nearest
 from scpi_lib.data.matching import ColumnValues
 from scpi_lib.data.numbers import Numbers, reads_as_number
-from scpi_lib.data.table import Table, distinct
+from scpi_lib.data.table import UNCALCULATED, Table, distinct
 from scpi_lib.data.times import reads_as_period
 from scpi_lib.errors import ConfigError, Notice
 from scpi_lib.notices import notice
@@ -28,6 +28,11 @@ def filter_rows(
                 continue
             key = f"data.{verb}.{wanted}"
             name = table.name(wanted, f"data.{verb}")
+            # A cell that was never calculated may be just the one that the filter is to pick.
+            if table.sheets and UNCALCULATED not in values:
+                uncalculated = kept & table.frame[name].isin([UNCALCULATED]).to_numpy(dtype=bool)
+                if uncalculated.any():
+                    raise table.error(name, int(uncalculated.argmax()), "")
             if isinstance(values, dict):
                 inside = _within(table, name, values, options, key)
                 kept &= inside if verb == "keep" else ~inside

@@ -55,16 +55,20 @@ class Numbers:
         self.options = options
         self.notices: list[Notice] = []
 
-    def column(self, table: Table, name: str, variable: str = "", finite: bool = True) -> Floats:
+    def column(
+        self, table: Table, name: str, variable: str = "", finite: bool = True, for_text: str = ""
+    ) -> Floats:
         """A column of `table`, which holds some of the file's rows. NaN is missing.
 
-        `variable` is what it holds, if that has another name.
+        `variable` is what it holds, if that has another name. `for_text` adds to the advice
+        about a cell that is no number.
         """
         cells = table.cells(name, reads_as_number)
         listed = self.options.missing_in(name, variable or name)
         values, readable = self.parse(cells, name, listed, finite)
         if not readable.all():
             advice = self.as_missing(variable or name, cells[~readable].map(as_name))
+            advice = f"{for_text} {advice}".lstrip()
             if reads_as_number(cells[~readable].iloc[0]):
                 advice = "Its marks differ from those of data.decimal, or of the other cells."
             raise table.error(name, int(readable.argmin()), f"It must hold numbers. {advice}")

@@ -47,6 +47,10 @@ class Panel:
     """
     effective_sizes: dict[str, float] = field(default_factory=dict)
     """For each of the `cohorts`, (sum of its members' weights)^2 / (sum of their squares)."""
+    classes: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The labels of each control that holds classes. Its values are positions among them."""
+    indicators: tuple[str, ...] = ()
+    """The names of the values that are 1 in one of those classes, once a scenario is laid out."""
 
     @cached_property
     def index(self) -> dict[str, int]:

@@ -43,7 +43,9 @@ _FORMS = [
     )
 ]
 _WEEK = re.compile(r"(\d{4})(?:[-_ ]?W|[-_ ]w)(\d\d?)")
-"""An ISO week. Stata's 2012w17 counts from 1 January, and is not taken for one."""
+"""An ISO week."""
+STATA_WEEK = re.compile(r"(\d{4})w(0?[1-9]|[1-4]\d|5[0-2])")
+"""Stata counts weeks from 1 January, and the 52nd lasts until the year ends."""
 _DAYS = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")
 """A week as pandas writes it."""
 _ISO_CLOCK = re.compile(r"(?<=\d)[T ](\d\d)(:?\d\d)?(:?\d\d)?([.,]\d)?")
@@ -207,6 +209,10 @@ def _parse_calendar(text: str, style: DateStyle) -> Span:
         return _span(match.groupdict() | {"month": str(month), "day": str(day)})
     if match := _WEEK.fullmatch(text):
         return _lasting(dt.datetime.fromisocalendar(int(match[1]), int(match[2]), 1), "week", style)
+    if match := STATA_WEEK.fullmatch(text):
+        year, week = int(match[1]), int(match[2])
+        span = _lasting(dt.datetime(year, 1, 1) + dt.timedelta(weeks=week - 1), "week", style)
+        return replace(span, end=year + 1) if week == 52 else span
     if match := _DAYS.fullmatch(text):
         first, last = (_parse_calendar(day, style) for day in match.groups())
         return replace(first, end=last.end)

@@ -1,5 +1,6 @@
 """A file's cells, before any meaning is given to them."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -14,6 +15,15 @@ from scpi_lib.errors import DataError, Notice
 
 MISSING = frozenset({"", "na", "nan", ".", "..", "#n/a", "n/a", "<na>", "null", "none", "nat"})
 """Cell texts, in lower case, that mean missing in any column but the unit's."""
+UNCALCULATED, NESTED = "#a formula without a saved value", "#an R list or matrix"
+"""What a reader puts in a cell that has no value of its own."""
+_REMEDIES = {
+    UNCALCULATED: "The formula has never been calculated. Open the file in Excel or LibreOffice, "
+    "recalculate all cells, and save it.",
+    NESTED: "In R, make it a plain column with one value in each row.",
+}
+FAULT = re.compile(rf"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!)|{UNCALCULATED}|{NESTED}")
+"""A spreadsheet's error, or one of those two."""
 
 
 class CellError(Exception):
@@ -38,6 +48,10 @@ class Table:
     """Stata's date columns as the numbers that they are stored as."""
     index: pd.Series | None = None
     """A DataFrame's index, if it has no name."""
+    missing_codes: dict[str, pd.Series] = field(default_factory=dict)
+    """Stata's extended missing values `.a` to `.z`, by column and row. The frame has NaN there."""
+    sheets: tuple[str, ...] = ()
+    """The tables of a file that can hold several, with this one first."""
 
     @property
     def columns(self) -> list[str]:
@@ -65,13 +79,41 @@ class Table:
                 return self.texts(name).astype(object)
         return self.frame[name]
 
+    def is_categorical(self, name: str) -> bool:
+        """Whether a column is stored as classes: by its type, or by labels on most values."""
+        if name in self.labelled:
+            values = [value for value in distinct(self.texts(name))[1] if value is not None]
+            return 2 * sum(isinstance(value, str) for value in values) > len(values)
+        return str(self.frame[name].dtype).startswith(("category", "dictionary"))
+
+    def extended_missing(self, name: str) -> pd.Series:
+        """By row number, a column's cells that are one of Stata's `.a` to `.z`."""
+        codes = self.missing_codes.get(name, pd.Series(dtype=object))
+        return codes[codes.index.isin(self.frame.index)]
+
+    def with_extended_missing(self, name: str, cells: pd.Series) -> pd.Series:
+        """A column's `cells` with `.a` to `.z` in place of the blanks that stand for them."""
+        if name not in self.missing_codes:
+            return cells
+        codes = self.missing_codes[name].reindex(cells.index).to_numpy()
+        return cells.astype(object).where(pd.isna(codes), codes)
+
+    def refuse_faults(self, name: str) -> None:
+        """Refuse a spreadsheet's errors in a column in which any other text is valid."""
+        if self.frame[name].dtype.kind == "O":
+            codes, values = distinct(self.frame[name])
+            for code, value in enumerate(values):
+                if isinstance(value, str) and FAULT.fullmatch(value):
+                    raise self.error(name, int((codes == code).argmax()), "Correct the cell.")
+
     def where(self, rows: Mask) -> "Table":
         """The table with some of its rows."""
         return self if rows.all() else replace(self, frame=self.frame[rows])
 
     def error(self, column: str, position: int, problem: str) -> DataError:
         """An error about one cell."""
-        cell, row = self.texts(column).iloc[position], self.frame.index[position]
+        cell = self.with_extended_missing(column, self.texts(column)).iloc[position]
+        row, problem = self.frame.index[position], _REMEDIES.get(str(cell), problem)
         shown = "an empty cell" if pd.isna(cell) or cell == "" else f'"{str(cell)[:60]}"'
         return DataError(f'{self.source}: column "{column}" has {shown} in row {row}. {problem}')
 

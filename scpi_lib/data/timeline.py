@@ -9,7 +9,14 @@ from typing import Literal
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints, Mask
-from scpi_lib.data.periods import DateStyle, Span, could_be_year, from_axis, written_period
+from scpi_lib.data.periods import (
+    STATA_WEEK,
+    DateStyle,
+    Span,
+    could_be_year,
+    from_axis,
+    written_period,
+)
 from scpi_lib.errors import ConfigError
 from scpi_lib.options.common import Periods
 
@@ -99,7 +106,20 @@ class Timeline:
                 f'{key}: "{value}" is a date, but the data\'s periods, such as {self.value(0)}, '
                 "are no fractions of a year. Write it as they are, or give data.date_format."
             )
+        if STATA_WEEK.fullmatch(str(value)) and not self.style.format and self._has_other_weeks:
+            raise ConfigError(
+                f'{key}: "{value}" is one of Stata\'s weeks, which count from 1 January, but the '
+                f"data's weeks start on other days, such as {self.value(0)}. Give a date, or an "
+                f"ISO week such as {str(value).replace('w', '-W')}."
+            )
         return self.placed(span)
+
+    @cached_property
+    def _has_other_weeks(self) -> bool:
+        """Whether its periods are weeks, and some do not start where one of Stata's does."""
+        if not self.dated or len(self) < 2 or not 6 < 365 * np.diff(self.axis).min() < 8:
+            return False
+        return any(from_axis(point).timetuple().tm_yday % 7 != 1 for point in self.axis)
 
     @cached_property
     def _has_codes(self) -> bool:

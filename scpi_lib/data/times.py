@@ -25,6 +25,7 @@ from scpi_lib.data.periods import (
     parse_period,
 )
 from scpi_lib.data.table import CellError, Table, distinct, is_missing
+from scpi_lib.data.time_codes import refuse_unclear_codes
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.errors import DataError
 
@@ -195,6 +196,9 @@ def read_timeline(
             raise CellError(blank[0], f"Every row needs a period. To ignore such rows, {advice}.")
         if date_format:
             _refuse_idle_format(table, values, date_format, written)
+        texts = list(_texts(values, date_format).values())
+        if not (date_format and any(read_date(text, date_format) for text in texts)):
+            refuse_unclear_codes(texts)
         found, style = read_spans(values, time_style(values, date_format))
         spans = [span for span in found if span]
         timeline, positions = Timeline.of(spans, style)

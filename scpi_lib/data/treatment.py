@@ -83,11 +83,16 @@ def read_adoption(grid: Grid, options: DataOptions) -> Treatment:
     return _positions(grid, points)
 
 
+def _missing_codes(table: Table, name: str, options: DataOptions) -> tuple[Any, ...]:
+    """The values that mean missing without being blank: the config's, and Stata's `.a` to `.z`."""
+    return (*options.missing_in(name), *table.extended_missing(name).unique())
+
+
 def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
     table = grid.table
-    codes, values = distinct(table.cells(name, reads_as_switch))
+    codes, values = distinct(table.with_extended_missing(name, table.cells(name, reads_as_switch)))
     # A 0 that means missing in the outcome still means off here, unless it is listed by column.
-    listed = options.missing_in(name)
+    listed = _missing_codes(table, name, options)
     if not isinstance(options.missing_values, dict):
         listed = tuple(code for code in listed if not reads_as_switch(code))
     states = [np.nan if is_missing(value, listed) else read_switch(value) for value in values]
@@ -170,8 +175,8 @@ def _means_never(value: Any, grid: Grid, options: DataOptions) -> bool:
 
 def _as_code(date: Any, number: float, name: str, grid: Grid, options: DataOptions) -> Any:
     """The number behind a Stata date, if that is a code for never or for missing."""
-    if date is None:
-        return None
+    if date is None or math.isnan(number):
+        return date
     code, listed = as_name(number), options.never_treated is not None
     if _listed(code, options) or is_missing(code, options.missing_in(name)):
         return code
@@ -186,7 +191,7 @@ def _as_code(date: Any, number: float, name: str, grid: Grid, options: DataOptio
 def _from_column(grid: Grid, name: str, options: DataOptions) -> Floats:
     table = grid.table
     cells = table.cells(name, lambda cell: reads_as_period(cell) or fold(cell) in _INFINITE)
-    codes, values = distinct(cells)
+    codes, values = distinct(table.with_extended_missing(name, cells))
     if name in table.stored:  # A never-code in a date column has been turned into a date.
         numbers = (
             table.stored[name].loc[cells.index].to_numpy()[np.unique(codes, return_index=True)[1]]
@@ -194,7 +199,8 @@ def _from_column(grid: Grid, name: str, options: DataOptions) -> Floats:
         values = [
             _as_code(*pair, name, grid, options) for pair in zip(values, numbers, strict=True)
         ]
-    blank = [is_missing(value, options.missing_in(name)) for value in values]
+    listed = _missing_codes(table, name, options)
+    blank = [is_missing(value, listed) for value in values]
     periods = [
         None if empty or _means_never(value, grid, options) else value
         for value, empty in zip(values, blank, strict=True)

@@ -11,10 +11,9 @@ import pandas as pd
 
 from scpi_lib.core.arrays import Ints, Mask
 from scpi_lib.core.names import as_name, fold, in_reading_order, proposal
-from scpi_lib.data.table import Table, distinct
+from scpi_lib.data.table import FAULT, Table, distinct
 from scpi_lib.errors import DataError
 
-_SPREADSHEET_ERROR = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|N/A|a formula.*)")
 _PUNCTUATION = re.compile(r"(?<!\d)[\W_]+(?!\d)|[\W_]+$|(?<=[^\W\d])[\W_]+")
 _MOST_FRAGMENTS = 200
 
@@ -26,7 +25,7 @@ def read_units(table: Table, name: str) -> tuple[tuple[str, ...], Ints]:
     if lacking := [
         i
         for i, spelling in enumerate(names)
-        if not spelling or _SPREADSHEET_ERROR.fullmatch(spelling)
+        if spelling in ("", "#N/A") or FAULT.fullmatch(spelling)
     ]:
         raise table.error(
             name,

@@ -124,5 +124,7 @@ def to_long(table: Table, options: DataOptions, variables: list[str]) -> Table:
             ignore_index=False,
         )
         melted[time] = melted[time].map(periods)
+        if name != options.outcome and all(map(part.is_categorical, periods)):
+            melted[name] = melted[name].astype("category")
         long = melted if long.empty else long.join(melted.set_index([unit, time]), on=[unit, time])
     return replace(table, frame=long)

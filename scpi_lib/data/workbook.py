@@ -13,15 +13,14 @@ import pandas as pd
 from python_calamine import CalamineWorkbook
 
 from scpi_lib.core import limits
-from scpi_lib.core.names import as_name, find, hint, listing
+from scpi_lib.core.names import as_name
 from scpi_lib.data.delimited import HEAD_ROWS, find_header
-from scpi_lib.data.table import Table
-from scpi_lib.errors import ConfigError, DataError
+from scpi_lib.data.sheets import best_sheet, named_sheets
+from scpi_lib.data.table import UNCALCULATED, Table
 
 Faults = Iterator[tuple[int, int, str]]
-"""Row, column and text of the cells that calamine reads as empty although they are not."""
+"""Row, column and text of the cells that calamine reads as empty or as 0, although they are not."""
 _XLS_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!"}
-_UNCALCULATED = "#a formula without a saved value"
 
 
 def read_workbook(content: bytes, source: str, sheet: str | None, wanted: Collection[str]) -> Table:
@@ -30,13 +29,7 @@ def read_workbook(content: bytes, source: str, sheet: str | None, wanted: Collec
         members = zipfile.ZipFile(io.BytesIO(content)).infolist()
         limits.check_file_size(sum(member.file_size for member in members), source)
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    names = book.sheet_names
-    if sheet is not None:
-        by_number = {str(number): name for number, name in enumerate(names, 1)}
-        chosen = find(sheet, names) or by_number.get(sheet)
-        if chosen is None:
-            raise ConfigError(f'data.sheet: {source} has no sheet "{sheet}". {hint(sheet, names)}')
-        names = [chosen]
+    names = named_sheets(sheet, book.sheet_names, source, "sheet")
     sheets, merged = {}, {}
     for name in names:
         cells = book.get_sheet_by_name(name)
@@ -46,12 +39,8 @@ def read_workbook(content: bytes, source: str, sheet: str | None, wanted: Collec
             sheets[name] = cells.to_python(skip_empty_area=False)
             merged[name] = cells.merged_cell_ranges or ()
     headers = {name: find_header(rows[:HEAD_ROWS], wanted) for name, rows in sheets.items()}
-    best = [name for name in sheets if headers[name][1] == max(h[1] for h in headers.values())]
-    if not best:
-        raise DataError(f"{source} has no rows of data.")
-    if len(best) > 1 and wanted:
-        raise DataError(f"{source}: the panel could be any of {listing(best)}. Set data.sheet.")
-    name = max(best, key=lambda name: len(sheets[name]))
+    ranks = {name: (headers[name][1], len(rows)) for name, rows in sheets.items()}
+    name = best_sheet(ranks, source, bool(wanted))
     rows: list[list[Any]] = sheets[name]
     position, faults = headers[name][0], _xlsx_faults if content.startswith(b"PK") else _xls_faults
     for row, column, text in faults(content, book.sheet_names.index(name)):
@@ -67,26 +56,42 @@ def read_workbook(content: bytes, source: str, sheet: str | None, wanted: Collec
         index=range(position + 2, len(rows) + 1),
         dtype=object,
     )
-    return Table(source, frame[(frame != "").any(axis="columns")])
+    others = (other for other in sheets if other != name)
+    return Table(source, frame[(frame != "").any(axis="columns")], sheets=(name, *others))
 
 
 def _xlsx_faults(content: bytes, index: int) -> Faults:
     archive = zipfile.ZipFile(io.BytesIO(content))
     if "xl/workbook.xml" not in archive.namelist():
         return
-    sheet = ElementTree.fromstring(archive.read("xl/workbook.xml")).findall(".//{*}sheet")[index]
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    sheet = book.findall(".//{*}sheet")[index]
     link = next(value for key, value in sheet.attrib.items() if key.endswith("}id"))
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     target = next(relation.attrib["Target"] for relation in links if relation.get("Id") == link)
     xml = archive.read(posixpath.normpath(posixpath.join("/xl", target)).lstrip("/"))
     if not re.search(rb"""t=["']e["']|<(\w+:)?f[ >]""", xml):
         return
+    calculation = book.find(".//{*}calcPr")
+    pending = calculation is not None and calculation.get("fullCalcOnLoad") in ("1", "true")
+    zeros, calculated = [], set()
     for cell in ElementTree.fromstring(xml).iterfind(".//{*}c"):
         value, at = cell.findtext("{*}v"), re.fullmatch(r"([A-Z]+)(\d+)", cell.get("r", ""))
-        unsaved = not value and cell.find("{*}f") is not None and cell.get("t") != "str"
-        if at and (unsaved or cell.get("t") == "e"):
-            column = sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(at[1])))
-            yield int(at[2]) - 1, column - 1, value or _UNCALCULATED
+        formula = cell.find("{*}f") is not None
+        if not at or not (formula or cell.get("t") == "e"):
+            continue
+        column = sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(at[1]))) - 1
+        if cell.get("t") == "e" or (not value and cell.get("t") != "str"):
+            yield int(at[2]) - 1, column, value or UNCALCULATED
+        elif value in ("0", "", None):
+            zeros.append((int(at[2]) - 1, column))
+        else:
+            calculated.add(column)
+    # A program that cannot calculate, such as XlsxWriter, stores 0 and asks Excel to do it on load.
+    if pending:
+        yield from (
+            (row, column, UNCALCULATED) for row, column in zeros if column not in calculated
+        )
 
 
 def _xls_faults(content: bytes, index: int) -> Faults:

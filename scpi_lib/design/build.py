@@ -79,7 +79,7 @@ def build_design(
         report = np.append(listed[shift.periods :], np.zeros(shift.periods, bool))[fit_end:end]
         if not report[options.anticipation :].any():
             raise UnitError(notice("unreported"))
-    names = [panel.outcome, *needed_columns(options)]
+    names = [panel.outcome, *needed_columns(options), *panel.indicators]
     spelt = {name: find(name, panel.values) or name for name in names}
     spelt |= {name: name for name in (OBSERVED, CONTROLLED) if name in panel.values}
     features = tuple(dict.fromkeys(spelt[name] for name in options.features or [panel.outcome]))

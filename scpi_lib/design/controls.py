@@ -9,6 +9,7 @@ from scpi_lib.core.arrays import Floats
 from scpi_lib.core.names import find
 from scpi_lib.data.panel import CONTROLLED, OBSERVED, Panel
 from scpi_lib.design.columns import BUILT_IN_COVARIATES
+from scpi_lib.design.indicators import with_indicators
 from scpi_lib.design.matrices import Design
 from scpi_lib.design.panel_regression import Form, Regression, regression
 from scpi_lib.design.scope import used_units
@@ -79,12 +80,13 @@ def without_controls(
     names = tuple(dict.fromkeys(find(n, panel.values) or n for n in scenario.design.controls))
     if not names:
         return panel, None
+    columns, rows = names, used_units(panel, scenario)
+    panel, names = with_indicators(panel, columns, rows)
     controls, notices = _controls(panel, scenario, names, own_trends)
     observed, grids = panel.values[panel.outcome], np.array([panel.values[name] for name in names])
     part = np.tensordot(controls.coefficients, grids, 1)
-    lost = np.isnan(grids) & ~np.isnan(observed) & used_units(panel, scenario)[:, None]
-    for name, cells in zip(names, lost.sum(axis=(1, 2)), strict=True):
-        if cells:
+    for name in columns:
+        if cells := np.sum(np.isnan(panel.values[name][rows]) & ~np.isnan(observed[rows])):
             notices.append(notice("control_missing", control=name, cells=cells))
     values = panel.values | {panel.outcome: observed - part, OBSERVED: observed, CONTROLLED: part}
     return replace(panel, values=values, notices=(*panel.notices, *notices)), controls

@@ -71,11 +71,7 @@ def regression(names: tuple[str, ...], grids: Floats, cells: Mask, form: Form) -
     y, x = within[0], within[1:] / sizes[:, None, None]
     left = np.abs(np.diag(np.linalg.qr(x[:, used].T, mode="r"))) / np.sqrt(used.sum())
     if (left < _COLLINEAR).any():
-        raise DataError(
-            f'design.controls: "{names[(left < _COLLINEAR).argmax()]}" is collinear with the unit '
-            "and period effects, or with the controls before it. In untreated periods a control "
-            "must change differently in different units. Leave it out."
-        )
+        raise DataError(collinear_message(names[(left < _COLLINEAR).argmax()]))
     inverse = np.linalg.inv(np.einsum("kit,lit->kl", x, x))
     coefficients = inverse @ np.einsum("kit,it->k", x, y)
     residuals, clusters = y - np.tensordot(coefficients, x, 1), used.any(axis=1).sum()
@@ -85,6 +81,27 @@ def regression(names: tuple[str, ...], grids: Floats, cells: Mask, form: Form) -
     covariance = classical + vectors * np.maximum(values, 0.0) @ vectors.T
     return Regression(
         coefficients / sizes, covariance / np.outer(sizes, sizes), influence / sizes[:, None]
+    )
+
+
+def independent(indicators: Floats, cells: Mask) -> Mask:
+    """Which 0/1 grids vary in some `cells` beyond the fixed effects and the grids before them."""
+    within = _within(indicators, cells, _unit_terms(cells, trends=False))[:, cells]
+    products, kept = within @ within.T, np.zeros(len(indicators), dtype=bool)
+    for at in range(len(indicators)):
+        # A single cell that the others cannot explain leaves a sum of squares of about 1.
+        if products[at, at] > 1e-5:
+            kept[at] = True
+            products = products - np.outer(products[at], products[at]) / products[at, at]
+    return kept
+
+
+def collinear_message(name: str) -> str:
+    """The refusal of a control that the fixed effects or other controls absorb."""
+    return (
+        f'design.controls: "{name}" is collinear with the unit and period effects, or with the '
+        "controls before it. In untreated periods a control must change differently in different "
+        "units. Leave it out."
     )
 
 

@@ -11,27 +11,26 @@ from typing import Any, ParamSpec
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib import dates, font_manager, ticker
+from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from scpi_lib.core.names import short
+from scpi_lib.figures.fonts import usual_fonts, with_fonts, without_glyph_warnings
 from scpi_lib.figures.theme import stored_theme
 from scpi_lib.figures.view import View
 
 GREY, LIGHT = "#6e6e6e", "#c9c9c9"
 REPORT_DPI = 150
-_FONTS = ("DejaVu Sans", "Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Noto Sans")
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 Arguments = ParamSpec("Arguments")
 
 
 def theme() -> AbstractContextManager[None]:
     """The style, for the length of a `with` block. Text is never read as mathematics."""
-    installed = set(font_manager.get_font_names())
     settings: Any = {
         **stored_theme(),
-        "font.family": [font for font in _FONTS if font in installed],
+        "font.family": usual_fonts(),
         "text.parse_math": False,
         "axes.spines.top": False,
         "axes.spines.right": False,
@@ -51,7 +50,7 @@ def themed(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     @wraps(draw)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
         with theme():
-            return draw(*args, **kwargs)
+            return with_fonts(draw(*args, **kwargs))
 
     return wrapper
 
@@ -66,7 +65,7 @@ class Picture(Figure):
 def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     """A figure as a file's bytes, the same on every run."""
     stream = io.BytesIO()
-    with theme():
+    with theme(), without_glyph_warnings():
         figure.savefig(stream, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
     return stream.getvalue()
 
@@ -74,7 +73,7 @@ def render(figure: Figure, kind: str, dpi: int = 150) -> bytes:
 def laid_out(figure: Figure) -> Figure:
     """With its layout fixed, which spares each file a trial drawing."""
     if (engine := figure.get_layout_engine()) is not None:
-        with theme():
+        with theme(), without_glyph_warnings():
             engine.execute(figure)
         figure.set_layout_engine(None)
     return figure

@@ -76,6 +76,13 @@ class DataOptions:
         "an effect of 0.10 is reported as 10.5%.",
         scope="scenario",
     )
+    categorical: Columns = option(
+        (),
+        "Columns whose numbers stand for classes, such as industry codes. Under `design.controls` "
+        "each class gets [a 0/1 column](data.md#classes). Text, categorical types and labelled "
+        "values need no listing.",
+        scope="scenario",
+    )
     keep: dict[str, Range | Values] = option(
         dict,
         "Use only some rows. Give a column's values or a range, such as `{year: {from: 1980, to: "
@@ -128,7 +135,9 @@ class DataOptions:
         "`%d/%m/%Y`, or `%G-%V` for ISO weeks.",
     )
     sheet: str | None = option(
-        None, "Which sheet of an Excel file to read: its name, or its number from 1."
+        None,
+        "Which sheet of an Excel file to read, or which data frame of an R file: its name, or "
+        "its number from 1.",
     )
     missing_values: dict[str, Names] | Names = option(
         (),
@@ -242,7 +251,8 @@ class DesignOptions:
     controls: Columns = option(
         (),
         "Control variables, such as prices, that move the outcome of all units alike. [Their part "
-        "is removed](weights.md#controls) before any fit.",
+        "is removed](weights.md#controls) before any fit. A column of classes counts as one 0/1 "
+        "column for each.",
         scope="scenario",
     )
     constant: bool = option(

@@ -8,7 +8,7 @@ from scpi_lib.data.build import build_panel
 from scpi_lib.data.matrices import read_matrix
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.table import Table
-from scpi_lib.design.columns import scenario_columns
+from scpi_lib.design.columns import column_uses, scenario_columns
 from scpi_lib.design.layout import Layout, scenario_traits
 from scpi_lib.design.scope import in_scope
 from scpi_lib.design.shared import SharedDesigns
@@ -49,12 +49,12 @@ def prepare_study(
         keyed = partial(keep, code=digest(code, *outside_code(scenario).values()))
         planner = partial(Planner, compute=study.compute, keep=keyed, planned_sets=planned_sets)
         columns = tuple(scenario_columns(scenario))
-        traits = scenario_traits(scenario)
-        key = repr((scenario.data, columns, traits))
+        traits, uses = scenario_traits(scenario), column_uses(scenario)
+        key = repr((scenario.data, columns, traits, uses))
         where = "" if name == MAIN else f"In scenario {name}: "
         try:
             if key not in panels:
-                panels[key] = build_panel(table, scenario.data, columns, traits)
+                panels[key] = build_panel(table, scenario.data, columns, traits, uses)
             panel = in_scope(panels[key], scenario)
             layout, designs, studied = layout_for(panel, scenario, files)
             scenario_planner = planner(scenario, layout, designs, studied)

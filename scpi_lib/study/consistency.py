@@ -81,6 +81,8 @@ def _data_problem(data: DataOptions) -> str | None:
         and data.delimiter not in ("\\t", "tab")
     ):
         return "data.delimiter must be one character, or `tab`."
+    if find(data.outcome, data.categorical):
+        return "data.categorical lists the outcome, which must be a quantity."
     if data.variable and data.layout != "wide":
         return "data.variable applies only with data.layout: wide."
     return None

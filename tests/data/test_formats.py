@@ -10,7 +10,8 @@ import pytest
 from helpers import DATA, make_panel, published, replication
 
 from scpi_lib.data.build import build_panel
-from scpi_lib.data.files import frame_table, read_table
+from scpi_lib.data.files import read_table
+from scpi_lib.data.frames import frame_table
 from scpi_lib.data.panel import NEVER
 from scpi_lib.study.overrides import resolve_config
 

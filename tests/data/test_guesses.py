@@ -10,9 +10,11 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from panels import effects, panel
 
-from scpi_lib import analyze
+from scpi_lib import analyze, prepare
 from scpi_lib.cli.init import starter_config
+from scpi_lib.core import limits
 from scpi_lib.data.files import read_table
+from scpi_lib.data.frames import frame_table
 from scpi_lib.options import DataOptions
 
 
@@ -188,3 +190,23 @@ def test_a_column_for_each_unit_is_recognised(path, frame, treated):
     data, _ = guessed(frame, path, index=True)
     assert data["layout"] == "unit_columns"
     assert result(path, data | {"adoption": {treated: frame.index[22]}}) == effects(DAILY)
+
+
+@pytest.mark.parametrize("time", ["date2", "a1"])
+def test_the_unit_and_the_time_may_come_after_many_columns(time, path):
+    frame, rng = panel(range(25, 45), (15,), units=12), np.random.default_rng(1)
+    others = {f"daily_{i}": rng.normal(size=len(frame)) for i in range(20)}
+    others |= {f"trait_{i}": np.repeat(rng.uniform(100, 900, 12).round(3), 20) for i in range(35)}
+    last = {time: frame.time, "location": frame.unit}
+    data, _ = guessed(pd.DataFrame({"y": frame.y, **others, **last}), path)
+    assert (data["unit"], data["time"]) == ("location", time)
+
+
+@pytest.mark.parametrize(("limit", "method"), [(5, "calibrated"), (6, None)])
+def test_with_too_many_donors_for_the_paper_the_study_is_calibrated(limit, method, monkeypatch):
+    monkeypatch.setattr(limits, "DENSE_DONORS", limit)
+    frame = panel(range(2000, 2012), (8, 9), units=8)
+    config = yaml.safe_load(starter_config("panel.csv", frame_table(frame)))
+    assert config["inference"].get("method") == method
+    config["robustness"] = {}
+    assert list(prepare(frame, config).designs["main"]) == ["t0", "t1"]

@@ -5,7 +5,7 @@ import pytest
 from helpers import codes, config, make_panel, study
 
 from scpi_lib.data.build import build_panel
-from scpi_lib.data.files import frame_table
+from scpi_lib.data.frames import frame_table
 from scpi_lib.data.panel import NEVER
 from scpi_lib.diagnostics.assignments import PlaceboAssignment
 from scpi_lib.diagnostics.reassignment import Drawn, reassignment_test

@@ -7,7 +7,7 @@ _HINTS = {
     "unit": r"unit|name|state|country|county|region|city|muni|firm|store|fips|code|district|prov"
     r"|school|market|geo|\bid\b|id$",
     "place": r"state|country|county|region|city|muni|town|firm|store|fips|district|prov|school",
-    "time": r"(year|date|time|period)\b|\b(yr|quarter|qtr|month|week|day|hour|wave|jahr|t|ds)\b"
+    "time": r"(year|date|time|period)\d?\b|\b(yr|quarter|qtr|month|week|day|hour|wave|jahr|t|ds)\b"
     r"|timestamp",
     "treatment": r"treat|\blaw|policy|adopt|reform|interven|liberal|^d$|^on$",
     "start": r"first|start|cohort|post|active",

@@ -173,4 +173,5 @@ def _unit_columns(table: Table) -> Guess | None:
         doubt = doubt or "neither its values nor its name show that it is time"
     start = time.timeline.value([*switches, 2 * len(time.timeline) // 3][0])
     example = hinted(units, "treated unit")[0], str(start)
-    return Guess(options, example=example, unsure={"time": doubt} if doubt else {})
+    unsure = {"time": doubt} if doubt else {}
+    return Guess(options, example=example, unsure=unsure, donors=len(units) - 1)

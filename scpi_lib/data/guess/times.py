@@ -23,6 +23,8 @@ DATES, YEARS, COUNTS, OTHER = 4, 2, 1, 0
 NAMED = 2
 """What a name adds to a score, or takes from it."""
 _MOST_CANDIDATES = 30
+_FEW_VALUES = 500
+"""A column with no more distinct values is quick to read, and so is always tried."""
 _MOST_PERIODS = 100_000
 
 
@@ -78,10 +80,21 @@ def _readings(table: Table, name: str) -> Iterator[tuple[Timeline, Ints]]:
             yield read_timeline(table, name, form)
 
 
+def _worth_trying(table: Table, names: list[str]) -> list[str]:
+    """The columns to read as periods, chosen by their names and values and not by their place."""
+    if len(names) <= _MOST_CANDIDATES:
+        return hinted(names, "time")
+    counts = {name: table.frame[name].nunique() for name in names}
+    costly = sorted((name for name in names if counts[name] > _FEW_VALUES), key=counts.__getitem__)
+    # The first column may be the time of a series, which has as many values as any measurement.
+    skipped = set(hinted(costly, "time")[_MOST_CANDIDATES:]) - {names[0]}
+    return hinted((name for name in names if name not in skipped), "time")
+
+
 def time_candidates(table: Table, names: list[str]) -> list[TimeCandidate]:
     """The likeliest first."""
     found, joined = [], []
-    for name in hinted(names, "time")[:_MOST_CANDIDATES]:
+    for name in _worth_trying(table, names):
         # A measurement has about as many values as rows, and so has the time of a series.
         if name != names[0] and not sounds_like(name, "time"):
             cells = table.frame[name].head(5_000)
@@ -102,7 +115,7 @@ def time_candidates(table: Table, names: list[str]) -> list[TimeCandidate]:
     # The month of the year is no time beside its year.
     cyclic = {name for candidate in joined for name in candidate.columns[1:]}
     found = [candidate for candidate in found if candidate.columns[0] not in cyclic]
-    return sorted([*found, *joined], key=lambda candidate: -candidate.score)
+    return sorted([*found, *joined], key=lambda candidate: -candidate.score)[:_MOST_CANDIDATES]
 
 
 def order_doubt(time: TimeCandidate, others: list[TimeCandidate], unit: Ints) -> str:

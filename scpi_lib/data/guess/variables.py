@@ -26,6 +26,8 @@ class Guess:
     """A unit and a period of the data."""
     unsure: dict[str, str] = field(default_factory=dict)
     """By key, why the guess needs a look."""
+    donors: int = 0
+    """How many units are never treated. If no treatment was found, all but one may be."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,8 @@ def with_variables(table: Table, guess: Guess, names: list[str]) -> Guess:
         if len(outcomes) > 1 or (passed_over and not sounds_like(options.outcome, "outcome")):
             unsure["outcome"] = "the data cannot tell which you mean"
     middle = grid.timeline.value(2 * len(grid.timeline) // 3)
-    return Guess(options, others, (grid.units[0], str(middle)), unsure)
+    donors = int((found[0].treatment.adoption == NEVER).sum()) if found else len(grid.units) - 1
+    return Guess(options, others, (grid.units[0], str(middle)), unsure, donors)
 
 
 def _rivalry(found: list[_Candidate]) -> str:
