@@ -45,21 +45,24 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _check(options: argparse.Namespace) -> None:
+    study = _study(options.config)  # Before the slow import, so that a refusal comes at once.
     from scpi_lib.cli.check import check
 
-    print(printable("\n".join(check(_study(options.config), options.missing))))
+    print(printable("\n".join(check(study, options.missing))))
 
 
 def _power(options: argparse.Namespace) -> None:
+    study = _study(options.config)
     from scpi_lib.cli.power import power
 
-    print(printable("\n".join(power(_study(options.config), options.cores))))
+    print(printable("\n".join(power(study, options.cores))))
 
 
 def _clean(options: argparse.Namespace) -> None:
+    study = _study(options.config)
     from scpi_lib.cli.clean import clean
 
-    print(printable(clean(_study(options.config), options.dry_run)))
+    print(printable(clean(study, options.dry_run)))
 
 
 def _explain(options: argparse.Namespace) -> None:
@@ -110,7 +113,9 @@ def parser() -> argparse.ArgumentParser:
         "init panel.csv --output wages.yaml",
     )
     init.set_defaults(action=_init)
-    init.add_argument("data", nargs="?", help="your data file, such as a CSV, Stata or Excel file")
+    init.add_argument(
+        "data", nargs="?", help="your data file, such as a CSV, Stata, R or Excel file"
+    )
     init.add_argument(
         "-o", "--output", default="study.yaml", help="the file to write (default: %(default)s)"
     )

@@ -21,13 +21,14 @@ def read_stata(content: bytes, source: str) -> Table:
         warnings.simplefilter("ignore")
         numbers = frame_table(_read(content), source).frame
         numeric = [name for name in numbers if numbers[name].dtype.kind in "iuf"]
-        dates = {name: cells.set_axis(numbers.index) for name, cells in _dates(content, numeric)}
+        dated = _dates(content, _may_be_dates(content, numeric))
+        dates = {name: cells.set_axis(numbers.index) for name, cells in dated}
         return Table(
             source,
             pd.DataFrame({name: dates.get(name, numbers[name]) for name in numbers}, copy=False),
             labelled=_labelled(content, numbers, [name for name in numeric if name not in dates]),
             stored={name: numbers[name] for name in dates},
-            missing_codes=_missing_codes(content, [n for n in numeric if numbers[n].hasnans]),
+            missing_codes=_missing_codes(content, numbers[numeric].isna()),
         )
 
 
@@ -35,6 +36,14 @@ def _read(content: bytes, **options: Any) -> Any:
     """`pandas.read_stata`, which converts only what the `options` ask for."""
     plain = {"convert_dates": False, "convert_categoricals": False}
     return pd.read_stata(io.BytesIO(content), **plain | options)
+
+
+def _may_be_dates(content: bytes, names: list[str]) -> list[str]:
+    """Those of some columns that the first row does not show to be plain numbers."""
+    with suppress(*_NO_DATE), _read(content, convert_dates=True, iterator=True) as reader:
+        first = reader.read(1)
+        return [name for name in names if first[name].dtype.kind not in "iuf"]
+    return names
 
 
 def _dates(content: bytes, names: list[str]) -> list[tuple[str, pd.Series]]:
@@ -64,16 +73,17 @@ def _labelled(content: bytes, numbers: pd.DataFrame, names: list[str]) -> dict[s
     return labelled
 
 
-def _missing_codes(content: bytes, names: list[str]) -> dict[str, pd.Series]:
-    """By column and row number, the extended missing values `.a` to `.z`."""
-    if not names:
+def _missing_codes(content: bytes, gaps: pd.DataFrame) -> dict[str, pd.Series]:
+    """By column and row number, the `gaps` that are the extended missing values `.a` to `.z`."""
+    if not (names := list(gaps.columns[gaps.any()])):
         return {}
     found: dict[str, list[pd.Series]] = {}
     with _read(content, convert_missing=True, columns=names, chunksize=_CHUNK_ROWS) as chunks:
         for chunk in chunks:
-            for name, cells in chunk.select_dtypes(object).items():
+            for name in names:
+                cells = chunk[name][gaps[name].to_numpy()[chunk.index]]
                 codes = [getattr(cell, "string", ".") for cell in cells.to_numpy()]
-                if set(codes) != {"."}:
+                if set(codes) - {"."}:
                     texts = pd.Series(codes, cells.index + 1)
                     found.setdefault(name, []).append(texts[texts != "."])
     return {name: pd.concat(parts) for name, parts in found.items()}

@@ -23,8 +23,8 @@ def with_indicators(
     columns = [name for name in controls if name in panel.classes]
     if not columns:
         return panel, controls
-    known = np.array([~np.isnan(panel.values[name]) for name in (panel.outcome, *controls)]).all(0)
-    known &= rows[:, None]
+    gaps = np.array([np.isnan(panel.values[name]) for name in (panel.outcome, *controls)])
+    known: Mask = ~gaps.any(axis=0) & rows[:, None]
     untreated = known & (np.arange(len(panel.timeline)) < panel.clean_until[:, None])
     if not untreated.any():  # The regression will say which column is empty.
         return panel, controls
@@ -38,7 +38,7 @@ def with_indicators(
         name, code = classes[np.flatnonzero(needed & ~estimable)[0]]
         raise DataError(_undetermined(panel, name, code, untreated))
     kept = {pair: grid for pair, grid, keep in zip(classes, grids, estimable, strict=True) if keep}
-    indicators, notices = {}, []
+    indicators, notices = dict[str, Floats](), []
     for name in columns:
         labels, codes = panel.classes[name], sorted(code for of, code in kept if of == name)
         if not codes:

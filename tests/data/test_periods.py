@@ -119,8 +119,9 @@ def test_a_backtest_keeps_to_listed_hours():
 
 
 def test_statas_week_is_not_taken_for_an_iso_week():
-    with pytest.raises(ConfigError, match='"2021w8" is not a period'):
-        run(panel(DAYS, [72]), design={"report_periods": ["2021w8"]})
+    reported = run(panel(DAYS, [72]), design={"report_periods": ["2021w8"]})
+    days = reported.effects.query("predictand == 'TSUS'").time
+    assert list(map(str, days)) == [f"2021-02-{day}" for day in range(19, 26)]
 
 
 SPELLINGS = {

@@ -79,7 +79,7 @@ def test_statas_weeks_count_from_new_year():
     assert periods([f"{year}w{week}" for year, week in STATA]) == periods(STARTS)
     frame = panel(STARTS, (7,))
     assert effects(frame, {"adoption": {"t0": "2012w48"}}) == effects(frame)
-    kept = run(frame, {"keep": {"time": {"to": "2012w52"}}}).effects.time.max()
+    kept = run(frame, {"keep": {"time": {"to": "2012w52"}}}).effects.time.dropna().max()
     assert pd.Timestamp(kept) == pd.Timestamp("2012-12-23")
 
 
