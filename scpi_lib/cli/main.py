@@ -113,9 +113,7 @@ def parser() -> argparse.ArgumentParser:
         "init panel.csv --output wages.yaml",
     )
     init.set_defaults(action=_init)
-    init.add_argument(
-        "data", nargs="?", help="your data file, such as a CSV, Stata, R or Excel file"
-    )
+    init.add_argument("data", nargs="?", help="your data file, such as CSV, Stata, R or Excel")
     init.add_argument(
         "-o", "--output", default="study.yaml", help="the file to write (default: %(default)s)"
     )

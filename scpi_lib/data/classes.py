@@ -1,5 +1,6 @@
 """Columns whose values name classes, such as a party or an industry, and measure nothing."""
 
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from scpi_lib.core import limits
 from scpi_lib.core.arrays import Floats
-from scpi_lib.core.names import as_name, find, in_reading_order, listing, proposal
+from scpi_lib.core.names import as_name, find, fold, in_reading_order, listing, proposal
 from scpi_lib.data.numbers import reads_as_number
 from scpi_lib.data.table import Table, distinct, is_missing
 from scpi_lib.errors import DataError
@@ -56,12 +57,30 @@ def read_classes(
             f"({listing(classes.labels, 4)}), over the limit of {most} for this panel. Merge "
             "them into fewer. If it is a quantity, store it as plain numbers."
         )
+    if not listed:
+        _refuse_two_spellings(table, name, classes, options)
     return classes
 
 
 def advice_for_mixed(name: str, options: DataOptions) -> str:
     """What to do about a control with both numbers and words, such as 1, 2 and `3 or more`."""
     return f"If it holds classes, {proposal('data.categorical', [*options.categorical, name])}."
+
+
+def _refuse_two_spellings(table: Table, name: str, classes: Classes, options: DataOptions) -> None:
+    """Refuse classes that differ only in case, spacing, width of letters or a full stop."""
+    seen: dict[str, int] = {}
+    for code, label in enumerate(classes.labels):
+        first = seen.setdefault(fold(unicodedata.normalize("NFKC", label).rstrip(".")), code)
+        if first != code:
+            rare, usual = sorted((first, code), key=lambda at: np.sum(classes.codes == at))
+            listed = proposal("data.categorical", [*options.categorical, name])
+            raise table.error(
+                name,
+                int((classes.codes == rare).argmax()),
+                f'Other rows have "{classes.labels[usual]}". Spell the class in one way. If they '
+                f"are two classes, {listed}.",
+            )
 
 
 def _is_text(cells: pd.Series, options: DataOptions) -> bool:

@@ -28,7 +28,7 @@ def with_indicators(
     untreated = known & (np.arange(len(panel.timeline)) < panel.clean_until[:, None])
     if not untreated.any():  # The regression will say which column is empty.
         return panel, controls
-    known &= untreated.any(axis=1)[:, None]
+    known &= untreated.any(axis=1, keepdims=True)
     ranked = {name: _commonest_first(panel.values[name], untreated, known) for name in columns}
     classes = [(name, code) for name in columns for code in ranked[name][1:]]
     grids = np.array([_indicator(panel.values[name], code) for name, code in classes])

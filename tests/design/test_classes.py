@@ -128,6 +128,7 @@ def test_cohorts_and_checks_take_classes():
         (np.where(BASE.on, "new", WORDS), 'class "new" of "c" occurs only in treated periods'),
         (np.where(BASE.on, "after", "before"), 'class "after" of "c" occurs only in treated'),
         (BASE.unit.str[1] + "x", '"c" is collinear with the unit and period effects'),
+        (np.where(BASE.index == 4, "Metro.", WORDS), '"Metro." in row 5. Other rows have "metro"'),
         ("same", '"c" is collinear'),
         ([f"row {at}" for at in range(len(BASE))], "has 126 classes .* over the limit of 100"),
         (np.where(CODE == 3, "3+", CODE.astype(str)), r"set data\.categorical: \[c\]"),
