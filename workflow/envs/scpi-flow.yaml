@@ -14,6 +14,7 @@ dependencies:
   - pydantic>=2.10
   - python-calamine>=0.4
   - pyyaml>=6
+  - rdata>=1.1
   - rich>=13
   - scipy>=1.15
   - seaborn-base>=0.13.2
