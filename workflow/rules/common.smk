@@ -18,7 +18,6 @@ if not all(map(importlib.util.find_spec, ["numba", "pyarrow", "pydantic", "pytho
     conda: "../envs/scpi-flow.yaml"
 
     importlib.invalidate_caches()
-    os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, sys.path)))
 
 
 if missing := [name for name in ("scpi_lib", "numba") if not importlib.util.find_spec(name)]:
