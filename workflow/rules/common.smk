@@ -12,19 +12,18 @@ if (ROOT / "scpi_lib").is_dir():
     paths = filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
     os.environ.update(PYTHONPATH=os.pathsep.join(paths))
 
-# With `--sdm conda`, Snakemake deploys the library's dependencies unless they are installed.
-if not all(map(importlib.util.find_spec, ["numba", "pyarrow", "pydantic", "python_calamine"])):
+if not importlib.util.find_spec("scpi_lib"):
+    sys.exit("Error: Install scpi-flow beside Snakemake: pip install git+<its repository's URL>")
+
+# With `--sdm conda`, Snakemake deploys a checkout's dependencies unless they are installed.
+if not importlib.util.find_spec("python_calamine"):
 
     conda: "../envs/scpi-flow.yaml"
 
     importlib.invalidate_caches()
+    if not importlib.util.find_spec("python_calamine"):
+        sys.exit(f"Error: scpi-flow is not installed. Add --sdm conda, or pip install {ROOT}")
 
-
-if missing := [name for name in ("scpi_lib", "numba") if not importlib.util.find_spec(name)]:
-    sys.exit(
-        f"Error: The workflow needs the package {missing[0]}. Install scpi-flow beside Snakemake "
-        "with `pip install`, or run from a copy of its repository with `--sdm conda`."
-    )
 
 from scpi_lib.core.names import listing
 from scpi_lib.errors import ScpiError
