@@ -5,8 +5,10 @@ CORES ?= all
 BIN := .venv/bin
 READY := .venv/ready
 WHEEL_PYTHON ?= $(BIN)/python
+FLOORS_PYTHON ?= python3.11
+FLOORS := .venv/floors
 
-.PHONY: run test test-long test-mutation test-no-compiler test-slurm test-wheel lint docs generated clean
+.PHONY: run test test-floors test-long test-mutation test-no-compiler test-slurm test-wheel lint docs generated clean
 
 run: $(READY)
 	$(BIN)/scpi-flow run config/config.yaml --cores $(CORES)
@@ -17,6 +19,15 @@ test: $(READY)
 # Opt-in: long random sequences of edits, targets and kills.
 test-long: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 8 -m long
+
+# Opt-in: the tests with each dependency at its floor. Two tests hold only for the pins: the
+# generated schema's text follows pydantic, and malo's `v_agreement` is solver noise of about 1e-6.
+test-floors:
+	$(FLOORS_PYTHON) -m venv $(FLOORS)
+	$(FLOORS)/bin/python -m pip install --quiet --requirement requirements-floors.txt --editable '.[dev]'
+	NUMBA_CACHE_DIR=$(CURDIR)/$(FLOORS)/kernels $(FLOORS)/bin/pytest -n auto --maxprocesses 8 --dist worksteal \
+		--deselect tests/study/test_config.py::test_generated_files_are_current \
+		--deselect 'tests/test_pinned.py::test_a_study_keeps_its_numbers[malo]'
 
 # Opt-in: about 20 minutes. The tools live apart, after the project's own packages on the path.
 test-mutation: $(READY)

@@ -22,6 +22,8 @@ class LogHandler(LogHandlerBase):
     has_filter, has_formatter = True, False
 
     def __post_init__(self) -> None:
+        if not hasattr(self, "lock"):  # Version 1 of the plugin interface leaves this to us.
+            logging.Handler.__init__(self)
         self.display: Any = None
         self.stages: dict[str, tuple[int, int]] = {}
         self.rules: dict[int, str] = {}

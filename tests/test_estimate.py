@@ -11,6 +11,8 @@ from helpers import DATA, config, make_panel, study
 import scpi_lib
 from scpi_lib import ConfigError, DataError
 from scpi_lib.core import limits
+from scpi_lib.data.files import read_table
+from scpi_lib.options import DataOptions
 from scpi_lib.study.overrides import resolve_config
 from scpi_lib.study.starter import BACKEND
 
@@ -87,6 +89,16 @@ def test_polars_and_arrow_tables_give_what_pandas_gives(kind):
     assert_same(study(pl.from_arrow(arrow).cast({"unit": kind})), expected)
     with pytest.raises(DataError, match=r"Call \.collect\(\)"):
         study(pl.from_arrow(arrow).lazy())
+
+
+@pytest.mark.parametrize("write", [pl.DataFrame.write_ipc, pl.DataFrame.write_parquet])
+def test_categories_in_a_file_from_polars_keep_their_labels(write, tmp_path):
+    cells = {"unit": ["b", "a", "b"], "size": ["small", None, "large"]}
+    kinds = {"unit": pl.Categorical, "size": pl.Enum(["small", "large"])}
+    write(pl.DataFrame(cells, kinds), tmp_path / "panel")
+    frame = read_table(tmp_path / "panel", DataOptions()).frame
+    assert frame["unit"].tolist() == cells["unit"]
+    assert frame["size"].dropna().to_dict() == {1: "small", 3: "large"}
 
 
 def test_cores_change_no_table():

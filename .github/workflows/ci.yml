@@ -20,6 +20,18 @@ jobs:
           cache: pip
       - run: .ci/run
 
+  floors:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+          cache: pip
+          cache-dependency-path: requirements-floors.txt
+      - run: make test-floors
+
   replication:
     runs-on: ubuntu-latest
     timeout-minutes: 30

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from scpi_lib.planning.keys import digest
+from scpi_lib.runner.engine import check_platform
 from scpi_lib.runner.location import snakefile, workflow_root
 from scpi_lib.storage.atomic import write_text
 from scpi_lib.study.reading import config_text, read_config
@@ -58,6 +59,7 @@ def _as_utf8(config: str) -> str:
 
 def run(config: str, arguments: list[str]) -> NoReturn:
     """Become Snakemake, so that signals and the exit status are its own."""
+    check_platform()
     read_config(config)  # Snakemake explains broken YAML poorly. The Snakefile checks the rest.
     if not shutil.disk_usage(os.curdir).free:  # Snakemake's log would fail at every line.
         raise OSError(errno.ENOSPC, "")

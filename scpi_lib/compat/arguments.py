@@ -32,17 +32,24 @@ def weighting(source: Source, w_constr: Any, V: Any, Vmat: Any) -> Config:
         raise ConfigError("Vmat replaces V='pooled'. Give one of them.")
     config = _constraints(source, {} if w_constr is None else w_constr)
     if V == "pooled" and len(source.designs) > 1:
-        if later := source.donors_treated_later():
-            raise ConfigError(
-                f"V='pooled' needs donors that are never treated, but {listing(later)} adopt "
-                "later. Leave them out with donors_est, or use effect='time'."
-            )
-        return merged(
-            config, {"weights": {"V": "pooled"}, "design": {"donor_pool": "never_treated"}}
-        )
-    if not IMITATING.get():  # Spares each unit a second fit, for an average that is not shown.
-        config["averages"] = {"donor_pool": "own"}
+        return merged(config, {"weights": {"V": "pooled"}})
     return config if Vmat is None else merged(config, _weighting_matrix(source, Vmat))
+
+
+def donor_pools(source: Source, weights: Config, intervals: bool) -> Config:
+    """The keys that give each unit one fit, on the data's donors. `weights` is from `weighting`."""
+    own = {"averages": {"donor_pool": "own"}}
+    if weights.get("weights", {}).get("V") != "pooled":
+        # This spares each unit a second fit, for an average that is not shown.
+        return {} if IMITATING.get() else own
+    if not (later := source.donors_treated_later()):
+        return {"design": {"donor_pool": "never_treated"}}
+    if intervals:
+        raise ConfigError(
+            f"V='pooled' has intervals only if the donors are never treated, but {listing(later)} "
+            "adopt later. Leave them out with donors_est, or use effect='time'."
+        )
+    return own
 
 
 def _constraints(source: Source, w_constr: Any) -> Config:
@@ -62,6 +69,8 @@ def _constraint(w_constr: Mapping[str, Any]) -> Config:
         raise ConfigError(
             f"w_constr: {listing(unknown)} cannot be set. The keys are name, p, dir, lb, Q and Q2."
         )
+    if given.get("p") == "no norm":  # scpi_pkg asks for these keys even where they mean nothing.
+        given = {key: value for key, value in given.items() if key not in ("dir", "Q")}
     shape = {key: given[key] for key in _SHAPE if key in given}
     name = given.get("name", CUSTOM if shape else "simplex")
     if name != CUSTOM:
@@ -81,7 +90,8 @@ def _constraint(w_constr: Mapping[str, Any]) -> Config:
 
 def _matrix(value: Any, argument: str, rows: int, columns: int | None = None) -> Floats:
     try:
-        matrix = np.asarray(value, dtype=float)
+        cells = np.asarray(value)
+        matrix = np.where(pd.isna(cells), np.nan, cells).astype(float)
     except (TypeError, ValueError):
         raise ConfigError(f"{argument}: expected an array or DataFrame of numbers.") from None
     if matrix.ndim != 2 or matrix.shape != (rows, columns or matrix.shape[1]):
@@ -119,8 +129,17 @@ def _in_every_period(design: Design, values: Floats) -> Floats:
     return full
 
 
+def _predicting(design: Design) -> list[bool]:
+    """Which of a unit's donors and covariates enter the equation of its outcome."""
+    of_outcome = [covariate.feature in (None, design.outcome) for covariate in design.covariates]
+    return [True] * len(design.donors) + of_outcome
+
+
 def predictors(source: Source, P: Any) -> Config:
-    """`P`. A DataFrame with the columns of the data's own P may have them in any order."""
+    """`P`. A DataFrame with the columns of the data's own P may have them in any order.
+
+    It may also leave out the covariates of other features than the outcome, which predict nothing.
+    """
     if source.effect != "unit-time":
         raise ConfigError(
             "P: the error after adoption is modelled by period, so P needs effect='unit-time'."
@@ -131,7 +150,12 @@ def predictors(source: Source, P: Any) -> Config:
         P = P[labels]
     rows = _places(source, lambda design: len(predicted(design)))
     columns = _places(source, lambda design: design.P.shape[1])
-    matrix = _matrix(P, "P", rows[-1].stop, len(places))[:, np.argsort(places)]
+    matrix = _matrix(P, "P", rows[-1].stop)
+    predicting = np.concatenate(list(map(_predicting, source.designs.values())))[places]
+    if matrix.shape[1] == predicting.sum():
+        given, matrix = matrix, np.zeros((len(matrix), len(places)))
+        matrix[:, predicting] = given
+    matrix = _matrix(matrix, "P", rows[-1].stop, len(places))[:, np.argsort(places)]
     blocks = _diagonal_blocks(matrix, rows, columns, "P")
     filled = map(_in_every_period, source.designs.values(), blocks)
     return _by_unit(source, "design", "P", [block.tolist() for block in filled])
@@ -151,12 +175,15 @@ def residual_regressors(source: Source, u_design: Any) -> Config:
 
 
 def error_regressors(source: Source, e_design: Any) -> Config:
-    """`e_design`. It needs rows for the predicted periods too."""
+    """`e_design`. It needs rows for the predicted periods too, unless all its rows are equal."""
     design, *others = source.designs.values()
     if others or not design.reported.all():
         raise ConfigError("e_design: it needs one treated unit and consecutive predicted periods.")
     rows = len(design.complete(design.outcome)) + design.n_post
     argument = "e_design (a row for each fitted period, then for each predicted one)"
+    if np.shape(e_design)[:1] == (len(design.A),):
+        distinct = np.unique(_matrix(e_design, argument, len(design.A)), axis=0)
+        e_design = np.repeat(distinct, rows, axis=0) if len(distinct) == 1 else e_design
     return _by_unit(source, "inference", "e_design", [_matrix(e_design, argument, rows).tolist()])
 
 

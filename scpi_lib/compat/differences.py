@@ -31,6 +31,16 @@ _OTHERS = {
     "sorts the features by name. To get its numbers, list the features in that order.",
     "trend": "A trend here counts the periods 1, 2, 3, and in scpi_pkg it steps as the column of "
     "times does. The weights are equal, and its coefficient is this one divided by that step.",
+    "horizon": "post_est is here a count of periods, or the span of time that its text names. "
+    "scpi_pkg adds a number to the time of adoption, and reads text as so many periods whatever "
+    "its unit. So it predicts other periods. To get those, give their count as a whole number.",
+    "anticipating": "A studied unit stops being a donor here once its anticipation begins, and in "
+    "scpi_pkg only once it adopts. So some pools lack {0}, which changes the weights. To get "
+    "its donors, study one unit at a time with units_est.",
+    "lower_bound": "lb=0 keeps the weights from being negative here. scpi_pkg ignores it under "
+    "p='L2' and p='no norm'. To get its numbers, give lb=-numpy.inf.",
+    "forced_joint": "force_joint_PI_optim applies here only to averages over units. Each unit's "
+    "own effects are bounded separately, which is valid too and gives intervals no longer.",
 }
 
 
@@ -80,9 +90,13 @@ def _new(source: Source, texts: Iterable[str]) -> list[str]:
 
 
 def warn_of(source: Source, **applies: Any) -> None:
-    """One warning with the differences that apply, each only once for the same data."""
+    """One warning with the differences that apply, each only once for the same data.
+
+    A difference applies if its value is true, and that value fills any `{0}` in its text.
+    """
     known = _OTHERS if IMITATING.get() else _IMITABLE | _OTHERS
-    if new := _new(source, (known[name] for name in known if applies.get(name))):
+    texts = (text.format(applies[name]) for name, text in known.items() if applies.get(name))
+    if new := _new(source, texts):
         advice = [_SWITCH] * any(text in _IMITABLE.values() for text in new)
         message = " ".join(["This result can differ from scpi_pkg's, on purpose.", *new, *advice])
         warnings.warn(message, DifferenceWarning, stacklevel=3)

@@ -78,6 +78,7 @@ class Run:
         return {
             "stacked_radius": bool(np.logical_and(tuned, several).any()),
             "pooled": options[0].pooled and len(rows) > 1,
+            "lower_bound": any(o.shape.p in ("L2", "no norm") and o.shape.lb == 0 for o in options),
         }
 
     def constraints(self) -> dict[str, dict[str, Any]]:

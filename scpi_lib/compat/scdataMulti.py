@@ -9,6 +9,7 @@ import pandas as pd
 
 from scpi_lib.compat.differences import warn_of
 from scpi_lib.compat.frames import Frames, data_attributes
+from scpi_lib.compat.horizons import horizons
 from scpi_lib.compat.outputs import scdata_multi_output
 from scpi_lib.compat.source import (
     Calendar,
@@ -36,7 +37,7 @@ def scdataMulti(
     features: Any = None,
     cov_adj: Any = None,
     cointegrated_data: Any = False,
-    post_est: int | None = None,
+    post_est: int | str | None = None,
     units_est: Any = None,
     donors_est: Any = None,
     anticipation: Any = 0,
@@ -68,7 +69,8 @@ def scdataMulti(
     cointegrated_data, anticipation, constant
         As in `scdata`: one value, or a dictionary by treated unit.
     post_est
-        How many periods to predict, those of anticipation included. By default all.
+        How many periods to predict, those of anticipation included. By default all. With dates it
+        may be a span of years, months, weeks, days or hours, such as `"10 years"`.
     units_est
         The treated units to study. By default all.
     effect
@@ -127,15 +129,25 @@ def scdataMulti(
         early[unit] = whole_number(of(unit, "anticipation", anticipation), "anticipation", 0)
         own[unit], repaired = design, repaired or differs
     wanted = {*named.values(), *(name for d in own.values() for name in used_columns(frame, d))}
-    moved = _anticipated(frame[id_var], frame[time_var], adoption[units], early)
+    periods = np.unique(frame[time_var])
+    adopts = dict(zip(units, np.searchsorted(periods, adoption[units]).tolist(), strict=True))
+    starts = {unit: max(adopts[unit] - early[unit], 0) for unit in units}
+    positions = np.searchsorted(periods, frame[time_var])
+    moved = (frame[id_var].map(starts) <= positions) & (positions < frame[id_var].map(adopts))
     treated = frame[treatment_var].astype(float).mask(moved, 1.0)
     frame = frame.loc[:, frame.columns.isin(wanted)].assign(**{treatment_var: treated})
 
+    horizon, other_horizon = None, False
+    if post_est is not None:
+        by_unit, other_horizon = horizons(post_est, calendar, periods, starts)
+        horizon = min(by_unit.values())
+        if effect != "time" and horizon < max(by_unit.values()):
+            own = {unit: design | {"horizon": by_unit[unit]} for unit, design in own.items()}
     config: Config = {
         "data": {"unit": id_var, "time": time_var, "outcome": outcome_var},
         "design": {
             "treated": units,
-            "horizon": None if post_est is None else whole_number(post_est, "post_est", 1),
+            "horizon": horizon,
             "donor_pool": "never_treated" if effect == "time" else "not_yet_treated",
         },
     }
@@ -156,7 +168,14 @@ def scdataMulti(
         "units_est": units,
         "anticipation": {unit: early[unit] for unit in source.designs},
     }
-    warn_of(source, pairing=repaired, trend=source.trend_steps_differently)
+    barred = _anticipating(source, own, starts, adopts)
+    warn_of(
+        source,
+        pairing=repaired,
+        trend=source.trend_steps_differently,
+        horizon=other_horizon,
+        anticipating=barred and listing(barred),
+    )
     return scdata_multi_output(source, attributes)
 
 
@@ -175,14 +194,21 @@ def _of_unit(unit: str, argument: str, value: Any, units: list[str], known: set[
     )
 
 
-def _anticipated(
-    units: pd.Series, times: pd.Series, adoption: pd.Series, early: dict[str, int]
-) -> Any:
-    """The rows in which a studied unit anticipates its treatment."""
-    periods = np.unique(times)
-    places = dict(zip(adoption.index, np.searchsorted(periods, adoption), strict=True))
-    wait = units.map(places).to_numpy(dtype=float) - np.searchsorted(periods, times)
-    return (wait > 0) & (wait <= units.map(early).to_numpy(dtype=float))
+def _anticipating(
+    source: Source, own: dict[str, Config], starts: dict[str, int], adopts: dict[str, int]
+) -> list[str]:
+    """The units that `scpi_pkg` would keep as donors, and that their anticipation bars here.
+
+    `starts` and `adopts` give the positions at which each unit's anticipation and treatment begin.
+    """
+    if source.effect == "time":
+        return []
+    barred = set()
+    for unit, design in source.designs.items():
+        last = starts[unit] + len(predicted(design)) - 1
+        allowed = set(own[unit].get("donors", starts)) - {unit}
+        barred |= {name for name in allowed & set(starts) if starts[name] <= last < adopts[name]}
+    return sorted(barred)
 
 
 def _mean_changes(source: Source) -> pd.DataFrame | None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from scpi_lib.compat.arguments import weighting
+from scpi_lib.compat.arguments import donor_pools, weighting
 from scpi_lib.compat.differences import warn_of
 from scpi_lib.compat.estimates import Run
 from scpi_lib.compat.outputs import (
@@ -54,11 +54,13 @@ def scest(
     """
     data = require(df, "df", "scdata or scdataMulti", scdata_output, scdata_multi_output)
     source = data.source
-    config = merged(weighting(source, w_constr, V, Vmat), {"inference": {"sims": 0}})
+    weights = weighting(source, w_constr, V, Vmat)
+    pools = donor_pools(source, weights, intervals=False)
+    config = merged(weights, pools, {"inference": {"sims": 0}})
     run = Run.of(source, config, source.verbose)
     warn_of(source, **run.differences())
     kind = scest_multi_output if source.several else scest_output
-    return with_plot(kind(source, run.attributes(vars(data))), plot)
+    return with_plot(kind(source, run.attributes(vars(data)) | {"weighting": weights}), plot)
 
 
 def with_plot(result: Output, plot: bool) -> Output:

@@ -1,5 +1,6 @@
 """`scpi`: prediction intervals."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from scpi_lib.compat.outputs import (
     require,
     scdata_multi_output,
     scdata_output,
+    scest_multi_output,
+    scest_output,
     scpi_multi_output,
     scpi_output,
 )
@@ -22,6 +25,9 @@ from scpi_lib.compat.source import Config, merged, whole_number
 from scpi_lib.errors import ConfigError
 from scpi_lib.options import MAIN
 from scpi_lib.uncertainty.scpi.binding import l2_binds
+
+_DATA = (scdata_output, scdata_multi_output)
+_FITS = (scest_output, scest_multi_output)
 
 
 def scpi(
@@ -59,11 +65,12 @@ def scpi(
     Parameters
     ----------
     data
-        The result of `scdata` or `scdataMulti`.
+        The result of `scdata` or `scdataMulti`, or that of `scest`, whose weights are then kept.
     w_constr, V, Vmat, plot
         As in `scest`.
     P
-        Your own predictors, in the shape of the data's `P`.
+        Your own predictors, in the shape of the data's `P`. The covariates of other features than
+        the outcome may be left out.
     u_missp
         Whether the residuals' mean is modelled, instead of taken as zero.
     u_sigma
@@ -93,7 +100,7 @@ def scpi(
         Your own regressors for the residuals' mean, with a row for each row of `A`.
     e_design
         Your own regressors for the shocks, with a row for each fitted and then each predicted
-        period.
+        period. If all rows are equal, those of `A` suffice.
     w_bounds
         Your own bounds on the error from estimating the weights, as a lower and an upper column
         with a row for each row of `P`.
@@ -123,19 +130,16 @@ def scpi(
     >>> list(compat.scpi(data, e_method="gaussian").CI_all_gaussian.columns)
     ['Lower', 'Upper', 'Length']
     """
-    data = require(data, "data", "scdata or scdataMulti", scdata_output, scdata_multi_output)
+    data = require(data, "data", "scdata, scdataMulti or scest", *_DATA, *_FITS)
     source = data.source
     several = len(source.designs) > 1
     if pass_stata:
         raise ConfigError("pass_stata is for the Stata package's own use, and must be False.")
     if e_method not in ("all", *INTERVALS):
         raise ConfigError(f"e_method: got {e_method!r}, but expected gaussian, ls, qreg or all.")
-    if force_joint_PI_optim and several and source.effect != "time":
-        raise ConfigError(
-            "force_joint_PI_optim bounds an average over units, so it needs effect='time'."
-        )
     if u_design is not None and not u_missp:
         raise ConfigError("u_design models the residuals' mean, which u_missp=False takes as zero.")
+    averaged = several and source.effect == "time"
     first, *others = INTERVALS if e_method == "all" else [e_method]
     echoed: Config = {"u_missp": u_missp, "u_sigma": u_sigma, "u_order": u_order, "u_lags": u_lags}
     echoed |= {"u_alpha": u_alpha, "e_order": e_order, "e_lags": e_lags, "e_alpha": e_alpha}
@@ -144,17 +148,16 @@ def scpi(
         "e_method": first,
         "rho": "type-2" if rho is None else rho,
         "rho_max": rho_max,
-        "unit_average_bound": "joint" if force_joint_PI_optim and several else "separate",
+        "unit_average_bound": "joint" if force_joint_PI_optim and averaged else "separate",
         "seed": np.random.randint(2**31 - 1),  # noqa: NPY002 (Scripts seed the global generator.)
         "ingredients": True,
     }
     if IMITATING.get():
         inference["l2_relaxation"] = "scpi_pkg"
         inference["conventions"] = "scpi_pkg" if several else "paper"
-    configs: list[Config] = [
-        arguments.weighting(source, w_constr, V, Vmat),
-        {"inference": inference},
-    ]
+    weights = _weighting(data, w_constr, V, Vmat)
+    pools = arguments.donor_pools(source, weights, intervals=True)
+    configs: list[Config] = [weights, pools, {"inference": inference}]
     if others:
         own = {name: {"inference": {"e_method": name, "ingredients": False}} for name in others}
         configs.append({"scenarios": own})
@@ -174,7 +177,8 @@ def scpi(
     warn_of(
         source,
         **run.differences(),
-        unit_averages=several and source.effect == "time",
+        unit_averages=averaged,
+        forced_joint=force_joint_PI_optim and several and not averaged,
         shared_models=several,
         l2_relaxation=any(
             run.options(unit).shape.p == "L2" or l2_binds(fit, found["rho"][unit])
@@ -182,3 +186,17 @@ def scpi(
         ),
     )
     return with_plot((scpi_multi_output if source.several else scpi_output)(source, found), plot)
+
+
+def _weighting(data: Output, w_constr: Any, V: Any, Vmat: Any) -> Config:
+    """The weights' keys. After `scest` they are its own, which give the same weights again."""
+    asked = arguments.weighting(data.source, w_constr, V, Vmat)
+    if not isinstance(data, _FITS):
+        return asked
+    if (w_constr is not None or V != "separate" or Vmat is not None) and asked != data.weighting:
+        warnings.warn(
+            "scpi keeps the weights of scest, so w_constr, V and Vmat are not used. To fit other "
+            "weights, give scpi the result of scdata or scdataMulti.",
+            stacklevel=3,
+        )
+    return data.weighting

@@ -1,5 +1,6 @@
 """`scplotMulti`: outcomes or effects, in a panel for each treated unit."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -12,6 +13,7 @@ from scpi_lib.compat.source import whole_number
 from scpi_lib.errors import ConfigError
 
 _LINES = {"series": ["Treated", "Synthetic"], "treatment": ["Effect"]}
+_DISTANCE = re.compile(r"(\d*\.?\d+)? ?(sec|second|min|minute|hour|day|week|month|year)s?")
 
 
 def scplotMulti(
@@ -52,7 +54,7 @@ def scplotMulti(
     ncols
         How many panels stand in a row.
     dateBreaks
-        If the periods are dates, the distance between ticks.
+        If the periods are dates, the distance between ticks, such as `year` or `2 months`.
     dateFormat
         If the periods are dates, the ticks' format.
     e_method_input
@@ -107,7 +109,7 @@ def scplotMulti(
     if ptype == "treatment":
         plot += p9.geom_hline(yintercept=0, color="grey")
     if pd.api.types.is_datetime64_any_dtype(data["Time"]):
-        plot += p9.scale_x_datetime(date_breaks=dateBreaks, date_labels=dateFormat)
+        plot += p9.scale_x_datetime(date_breaks=_tick_distance(dateBreaks), date_labels=dateFormat)
     if joint:
         within, shown = (
             p9.aes(ymin="Lower_joint", ymax="Upper_joint"),
@@ -126,6 +128,21 @@ def scplotMulti(
             within, bars.dropna(subset="low"), color=col_synth, position=beside
         )
     return (plot, data) if _return_data else plot
+
+
+def _tick_distance(dateBreaks: Any) -> str:
+    """`dateBreaks` as plotnine takes it: a whole number, and a unit of time in full."""
+    if parts := _DISTANCE.fullmatch(str(dateBreaks).strip().lower()):
+        count = float(parts[1] or 1)
+        unit = {"sec": "second", "min": "minute"}.get(parts[2], parts[2])
+        if unit == "second" and not count.is_integer():
+            return f"{round(count * 1e6)} microseconds"
+        if count > 0 and count.is_integer():
+            return f"{count:.0f} {unit}s"
+    raise ConfigError(
+        f"dateBreaks: got {dateBreaks!r}, but expected a whole number of years, months, weeks, "
+        'days, hours, mins or secs, as in "10 years".'
+    )
 
 
 def _plotted(result: Output, ptype: str, methods: list[str], joint: bool) -> pd.DataFrame:

@@ -71,9 +71,10 @@ class Calendar:
     def of(cls, times: pd.Series) -> "Calendar":
         """For the column `time_var`."""
         kind = pd.api.types.infer_dtype(times)
-        if kind == "integer":
+        # A year and its week, month or quarter run together, as in 202352, are dates too.
+        if kind == "integer" and not times.between(100_000, 999_999).all():
             return cls(None)
-        if kind not in ("floating", "datetime64", "datetime", "date", "period"):
+        if kind not in ("integer", "floating", "datetime64", "datetime", "date", "period"):
             raise DataError(f'time_var: "{times.name}" must hold numbers or dates, not {kind}s.')
         return cls(pd.Index(times.unique()).sort_values())
 

@@ -13,6 +13,7 @@ import pyarrow.feather
 import pyarrow.parquet
 
 from scpi_lib.core import limits
+from scpi_lib.data.categories import with_plain_categories
 from scpi_lib.data.delimited import read_delimited
 from scpi_lib.data.encoding import FALLBACK, as_utf8
 from scpi_lib.data.frames import frame_table
@@ -57,7 +58,7 @@ def as_frame(table: object) -> pd.DataFrame:
             f"{type(table).__name__}.{lazy}"
         )
     try:
-        return pa.table(table).to_pandas()
+        return with_plain_categories(pa.table(table)).to_pandas()
     except MemoryError:  # Arrow's is an ArrowException too.
         raise
     except pa.ArrowException as error:
@@ -112,6 +113,7 @@ def _parse(content: bytes, source: str, options: DataOptions) -> Table:
 
 def _as_frame(table: pa.Table) -> pd.DataFrame:
     """Uses the table up, so that its columns are not held twice."""
+    table = with_plain_categories(table)
     frame = table.to_pandas(split_blocks=True, self_destruct=True, use_threads=False)
     pa.default_memory_pool().release_unused()
     return frame
@@ -121,7 +123,7 @@ def _feather(content: bytes, source: str) -> Table:
     if content.startswith(b"ARROW1"):
         file, size = pa.ipc.open_file(pa.BufferReader(content)), 0
         for batch in range(file.num_record_batches):
-            size += file.get_batch(batch).nbytes
+            size += file.get_batch(batch).get_total_buffer_size()
             limits.check_file_size(size, source)
     return frame_table(_as_frame(pa.feather.read_table(pa.BufferReader(content))), source)
 

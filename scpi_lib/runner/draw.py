@@ -1,6 +1,7 @@
 """Draw a study's figures. A scenario whose figures the cache holds is not drawn again."""
 
 import multiprocessing
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from typing import TYPE_CHECKING
 
@@ -52,13 +53,22 @@ def _draw(
         options = views.get(folder, next(iter(views.values()))).options
         _WORK.update({(folder, d.name): (d, options, cache) for d in drawings(folder, views)})
     slowest_first = sorted(_WORK, key=lambda work: work[1] not in PANEL_GRIDS)
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) as pool:
-        each = pool.map if workers > 1 else map
-        drawn = dict(zip(slowest_first, each(_files, slowest_first), strict=True))
+    drawn = dict(zip(slowest_first, _all_files(slowest_first, workers), strict=True))
     listings = {folder: Listing() for folder in folders}
     for work in _WORK:
         listings[work[0]] |= drawn[work]
     return listings
+
+
+def _all_files(works: list[tuple[str, str]], workers: int) -> list[Listing]:
+    """Only Linux draws in several processes.
+
+    A fork is unsafe on macOS, and a spawned worker would run the job's whole script again.
+    """
+    if workers == 1 or sys.platform != "linux":
+        return list(map(_files, works))
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("fork")) as pool:
+        return list(pool.map(_files, works))
 
 
 def _files(work: tuple[str, str]) -> Listing:

@@ -1,6 +1,6 @@
 """What the workflow reads from Snakemake, whose manual gives no other way to learn these things.
 
-The package allows only the minor version of Snakemake that this was tried on.
+The package allows no newer minor version of Snakemake than the last that this was tried on.
 """
 
 import gc
@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, NoReturn
 
+from scpi_lib.errors import ScpiError
 from scpi_lib.runner.location import workflow_root
 
 Mode = Literal["run", "dry run", "touch", "inspect", "job"]
@@ -79,6 +80,15 @@ def tell_jobs(outside: Mapping[str, str]) -> None:
     if outside:
         known = json.loads(os.environ.get(PLANNED_CODE, "{}"))
         os.environ[PLANNED_CODE] = json.dumps({**known, **outside})
+
+
+def check_platform() -> None:
+    """Refuse Windows, since the jobs need a POSIX system."""
+    if sys.platform == "win32":
+        raise ScpiError(
+            "The workflow does not run on Windows itself. Install WSL with `wsl --install`, and "
+            "run the same command there. Or call scpi_lib.analyze from Python, which needs no WSL."
+        )
 
 
 def exit_promptly() -> None:

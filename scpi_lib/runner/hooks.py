@@ -175,7 +175,7 @@ class RunHooks:
         for cause in causes:
             print(printable(f"\nError: {cause}"), file=sys.stderr)
         if self.saved:
-            note = f"Files that may hold edits were replaced, and saved as {listing(self.saved, 3)}."
+            note = f"Replaced files that may hold edits are saved as {listing(self.saved, 3)}."
             print(printable(f"\n{note}"), file=sys.stderr)
         if not (failed or causes) and self.current("tables"):
             print(printable("\n".join(["", *self._summary()])), flush=True)

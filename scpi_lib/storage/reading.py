@@ -57,14 +57,13 @@ class StoredRows:
         """From the Parquet files that this release has written, by table."""
 
         def read(table: str, columns: list[str]) -> Iterator[pa.RecordBatch]:
-            if table in paths:
-                file = pa.parquet.ParquetFile(paths[table], pre_buffer=False)
-                for batch in file.iter_batches(
-                    columns=list({"scenario", *columns}), use_threads=False
-                ):
-                    yield batch.filter(pc.is_in(batch["scenario"], strings([scenario]))).select(
-                        columns
-                    )
+            if table not in paths:
+                return
+            file = pa.parquet.ParquetFile(paths[table], pre_buffer=False)
+            if not file.num_row_groups:  # pyarrow 18 fails on reading such a file in batches.
+                return
+            for batch in file.iter_batches(columns=list({"scenario", *columns}), use_threads=False):
+                yield batch.filter(pc.is_in(batch["scenario"], strings([scenario]))).select(columns)
 
         return cls(read, pa.parquet.read_schema(paths["effects"]).field("time").type)
 

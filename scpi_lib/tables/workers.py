@@ -1,5 +1,6 @@
 """Share a study's tasks and steps between processes, without the workflow."""
 
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ Work = dict[Run, Step | None]
 """Tasks' runs, and steps under their keys, in the order in which their results are needed."""
 _SHARDS_AHEAD = 3
 """For each process. Draws that wait to be read take memory."""
+_MOST_WORKERS_ON_WINDOWS = 61
+"""Python refuses a larger pool there."""
 _OF_WORKER = MemoryCache()
 
 
@@ -54,6 +57,9 @@ def working(
     waiting, started, pool = dict(work), dict[Run, Future[Any]](), None
     if cores > 1 and len(work) > 1:
         known = dict(REGISTERED), memory.specs, memory.results
+        if sys.platform == "win32":
+            cores = min(cores, _MOST_WORKERS_ON_WINDOWS)
+        # Python's own way to start a worker is a safe one: it forks on neither macOS nor Windows.
         pool = ProcessPoolExecutor(cores, initializer=_start_worker, initargs=known)
 
     def start_next() -> None:

@@ -32,6 +32,11 @@ def many(frame=PANEL, **options):
     return scdataMulti(frame, "unit", "year", "y", "on", **options)
 
 
+def dated(frequency, start="1990", **options):
+    dates = pd.date_range(start, periods=38, freq=frequency, **options)
+    return PANEL.assign(year=dates[PANEL["year"] - 1990])
+
+
 def seeded(data, **options):
     np.random.seed(3)  # noqa: NPY002
     return scpi(data, **{"sims": 30, "e_method": "gaussian"} | options)
@@ -152,6 +157,115 @@ def test_anticipation_moves_the_adoption():
     assert list(result.period_post["t1"]) == [2022, 2023, 2024]
 
 
+@pytest.mark.parametrize(
+    ("options", "barred"),
+    [
+        ({"anticipation": 1}, "t1"),
+        ({"anticipation": {"t0": 0, "t1": 1}, "post_est": 2, "effect": "unit"}, "t1"),
+        ({"anticipation": 1, "post_est": 2}, None),
+        ({"anticipation": 1, "post_est": 4}, None),
+        ({"anticipation": 1, "units_est": ["t0"]}, None),
+        ({"anticipation": 1, "donors_est": {"all": DONORS}}, None),
+        ({"anticipation": 1, "effect": "time"}, None),
+    ],
+)
+def test_a_donor_that_only_its_anticipation_bars_is_named(options, barred):
+    messages = differences(lambda: many(**options))
+    assert [f"pools lack {barred}," in text for text in messages] == ([True] if barred else [])
+
+
+@pytest.mark.parametrize(
+    ("frame", "post_est", "counts", "as_theirs"),
+    [
+        (dated("YS"), "3 years", (3, 3), True),
+        (dated("YS"), "1 year", (1, 1), True),
+        (dated("YS"), "30 months", (3, 3), False),
+        (dated("YS"), "7 years", (7, 6), True),
+        (dated("QE"), "1 year", (4, 4), False),
+        (dated("ME"), "2 months", (2, 2), True),
+        (dated("BMS", "1990-03"), "2 months", (2, 2), True),
+        (dated("W", "1990-07-08"), "1 month", (4, 4), False),
+        (dated("W", "1990-07-22"), "1 month", (4, 5), False),
+        (dated("W"), "2 weeks", (2, 2), True),
+        (dated("D"), "999999999999 days", (8, 6), True),
+        (dated("D", "2021-02-26", tz="Europe/Rome"), "2 days", (2, 2), True),
+        (dated("h"), "3 hours", (3, 3), True),
+        (dated("MS").assign(year=lambda f: f.year.dt.to_period("M")), "2 months", (2, 2), True),
+        (dated("D").assign(year=lambda f: f.year.dt.date), "2 days", (2, 2), True),
+        (PANEL.assign(year=5 * PANEL["year"]), 3, (3, 3), False),
+    ],
+)
+def test_the_horizon_is_a_span_of_time_or_a_count(frame, post_est, counts, as_theirs):
+    made = []
+    messages = differences(lambda: made.append(many(frame, post_est=post_est)))
+    assert tuple(made[0].T1_outcome.values()) == counts
+    assert ["post_est" in text for text in messages] == ([] if as_theirs else [True])
+
+
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        (one, {"w_constr": RIDGE, "Vmat": np.diag(np.linspace(1, 9, 30))}),
+        (lambda: many(effect="time"), {"V": "pooled"}),
+    ],
+)
+def test_scpi_keeps_the_weights_of_scest(data, options):
+    fit = scest(data(), **options)
+    result = seeded(fit)
+    pd.testing.assert_frame_equal(result.b, fit.b)
+    pd.testing.assert_frame_equal(result.CI_all_gaussian, seeded(data(), **options).CI_all_gaussian)
+
+
+def test_another_constraint_beside_a_fit_is_not_used_and_says_so():
+    fit = scest(one(), {"name": "simplex"})
+    assert differences(lambda: seeded(fit, w_constr={"name": "simplex"})) == []
+    with pytest.warns(UserWarning, match="keeps the weights of scest"):
+        pd.testing.assert_frame_equal(seeded(fit, w_constr=RIDGE).b, fit.b)
+
+
+def test_no_norm_takes_all_four_keys_and_obeys_its_lower_bound():
+    keys = {"p": "no norm", "dir": "==", "Q": 1}
+    free = scest(one(), keys | {"lb": -np.inf}).w
+    np.testing.assert_allclose(free, scest(one(), {"name": "ols"}).w)
+    with pytest.warns(compat.DifferenceWarning, match="lb=0"):
+        assert free[0].min() < 0 <= scest(one(), keys | {"lb": 0}).w[0].min()
+
+
+def test_a_pooled_fit_takes_donors_that_adopt_later():
+    data = many()
+    pooled, separate = scest(data, V="pooled"), scest(data)
+    assert pooled.w.index.equals(separate.w.index)
+    np.testing.assert_allclose(pooled.A_hat, np.hstack([data.B, data.C]) @ pooled.b)
+    loss = [fit.res["A"] @ pooled.V.to_numpy() @ fit.res["A"] for fit in (pooled, separate)]
+    assert loss[0] < loss[1]
+
+
+def test_a_forced_joint_bound_leaves_single_units_alone():
+    with pytest.warns(compat.DifferenceWarning, match="force_joint_PI_optim"):
+        forced = seeded(many(), force_joint_PI_optim=True)
+    pd.testing.assert_frame_equal(forced.CI_in_sample, seeded(many()).CI_in_sample)
+
+
+def test_matrices_may_have_the_shapes_of_the_help_text():
+    data = one(features=["x", "y"], cov_adj=["constant"], constant=np.False_)
+    narrow = 2 * data.P.drop(columns="t0_1_constant").to_numpy()
+    np.testing.assert_allclose(seeded(data, P=narrow).Y_post_fit, 2 * scest(data).Y_post_fit)
+    result = seeded(one(constant=False), e_design=np.ones((30, 1)), u_order=np.int64(0))
+    np.testing.assert_allclose(result.e_mean, result.res["A"].mean())
+    upper = seeded(one(), w_bounds=np.array([[pd.NA, 7.0]] * 4)).bounds["insample"]["Upper"]
+    np.testing.assert_allclose(upper, 7)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "breaks", "seconds"),
+    [("15D", "week", 7 * 86400), ("min", "5 mins", 300), ("100ms", "0.5 sec", 0.5)],
+)
+def test_ticks_lie_as_far_apart_as_date_breaks_says(frequency, breaks, seconds):
+    plot = scplotMulti(scest(many(dated(frequency), units_est=["t0"])), dateBreaks=breaks)
+    days = plot.draw().axes[0].get_xticks()
+    assert 86400 * np.median(np.diff(days)) == pytest.approx(seconds, rel=1e-4)
+
+
 def test_options_by_unit_reach_that_unit():
     features, donors = {"t0": ["y", "x"], "t1": ["y"]}, {"t0": DONORS[:4], "t1": DONORS[2:]}
     data = many(features=features, donors_est=donors, constant={"t0": True, "t1": False})
@@ -207,12 +321,16 @@ def test_pooled_and_joint_bounds_are_those_of_the_study():
     ("named", "call"),
     [
         ("pass_stata", lambda: scpi(one(), pass_stata=True)),
-        ("force_joint_PI_optim", lambda: scpi(many(), force_joint_PI_optim=True)),
+        ("data", lambda: scpi(seeded(one()))),
+        ("post_est: a span of time needs dates", lambda: many(post_est="3 years")),
+        ("post_est", lambda: many(dated("YS"), post_est="3 fortnights")),
+        ("post_est", lambda: many(dated("YS"), post_est="0 years")),
+        ("dateBreaks", lambda: scplotMulti(scest(many(dated("YS"))), dateBreaks="often")),
         ("Vmat", lambda: scest(many(), Vmat=np.ones((62, 62)))),
         ("V", lambda: scest(one(), V="other")),
-        ("V=", lambda: scest(many(), V="pooled")),
+        ("V=", lambda: scpi(many(), V="pooled")),
         ("P", lambda: scpi(many(effect="unit"), P=np.ones((2, 26)))),
-        ("e_design", lambda: scpi(one(), e_design=np.ones((30, 1)))),
+        ("e_design", lambda: scpi(one(), e_design=np.arange(30)[:, None])),
         ("u_design", lambda: scpi(many(), u_design=np.ones((62, 1)))),
         ("u_design", lambda: scpi(one(), u_design=np.ones((30, 1)), u_missp=False)),
         ("w_bounds", lambda: scpi(one(), w_bounds=np.ones((3, 2)))),
@@ -298,3 +416,16 @@ def test_a_plot_of_effects_bounds_the_effects(effect, tmp_path):
     expected = result.predictions["Actual"] - result.CI_all_gaussian["Upper"]
     np.testing.assert_allclose(data["Lower_gaussian"].dropna(), expected)
     assert "\n=" not in (tmp_path / "a.csv").read_text()
+
+
+@pytest.mark.parametrize("periods_in_a_year", [4, 12, 52])
+def test_years_and_periods_that_run_together_are_taken_in_order(periods_in_a_year):
+    frame = make_panel(adoption=(20,))
+    steps = frame.year - 1990 + periods_in_a_year - 3
+    frame["code"] = 100 * (2010 + steps // periods_in_a_year) + steps % periods_in_a_year + 1
+    donors, fits = [f"d{j}" for j in range(6)], []
+    for time in ("year", "code"):
+        periods = np.unique(frame[time])
+        data = compat.scdata(frame, "unit", time, "y", periods[:20], periods[20:], "t0", donors)
+        fits.append(compat.scest(data).Y_post_fit.to_numpy())
+    np.testing.assert_allclose(*fits)

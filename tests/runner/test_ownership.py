@@ -141,7 +141,7 @@ def test_an_edited_file_is_made_again_and_the_edit_is_saved(project, finished):
     assert project.published() == finished.published()
     saved = (project.results / ".published" / "edited").rglob("*.*")
     assert {path.read_text() for path in saved} == {"my effects.csv", f"my {FIGURE}"}
-    assert "and saved as results/.published/edited/" in project.output
+    assert "are saved as results/.published/edited/" in project.output
 
 
 def test_a_publication_that_fails_leaves_all_earlier_files(project, finished, tmp_path):

@@ -2,9 +2,12 @@
 
 import copy
 import os
+import re
+import resource
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -81,7 +84,8 @@ def job(tmp_path, monkeypatch):
     monkeypatch.delenv("SCPI_FLOW_COMPILE", raising=False)
     monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
     monkeypatch.setattr(kernels, "thread_time", lambda: clock[0])
-    monkeypatch.setattr(compiling, "compiled", lambda *_: lambda *a: a[-1].append("compiled"))
+    machine_code = compiling.Compiled(lambda *a: a[-1].append("compiled"), stored=True)
+    monkeypatch.setattr(compiling, "compiled", lambda *_: machine_code)
 
     def run(*calls):
         kernel, ways = Kernel(loop, 10.0, lambda forecast, *_: forecast), []
@@ -124,10 +128,63 @@ def test_a_division_that_only_python_refuses_is_compiled_from_the_start(monkeypa
         arrays[0][0] += 1
         arrays[0][1] = 1.0 / zero
 
-    monkeypatch.setattr(compiling, "compiled", lambda *_: lambda arrays, _: loop(arrays, 0.5))
+    machine_code = compiling.Compiled(lambda arrays, _: loop(arrays, 0.5), stored=True)
+    monkeypatch.setattr(compiling, "compiled", lambda *_: machine_code)
     values = np.zeros(2)
     Kernel(loop, 10.0, lambda *_: 0.0)((values,), 0.0)
     assert values.tolist() == [1, 2]
+
+
+def double(values):
+    values[0] *= 2
+
+
+@contextmanager
+def files_limited_to(size):
+    """Like a quota, this lets a file be made and then refuses its content."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.fixture
+def new_cache(tmp_path, monkeypatch):
+    """The kernels' folder is chosen anew, and `tmp_path` is the first choice."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    cache.cache_folder.cache_clear()
+    yield tmp_path
+    cache.cache_folder.cache_clear()
+
+
+@pytest.mark.parametrize(("room", "has_folder"), [(0, False), (5000, True)])
+def test_a_kernel_runs_without_a_cache_that_is_full(new_cache, room, has_folder):
+    kernel, floats, whole = Kernel(double, 0.0, lambda *_: 1.0), np.array([1.5]), np.array([4])
+    with files_limited_to(room):
+        kernel(floats)
+        kernel(whole)
+    assert (floats[0], whole[0]) == (3, 8)
+    assert (cache.cache_folder() is not None) == has_folder
+    assert not list(new_cache.rglob("*.nbc"))
+    assert cache.Ledger("double").seconds == 0
+
+
+def test_each_kind_of_processor_has_its_own_folder(new_cache, monkeypatch):
+    def folder(flags, megahertz):
+        text = f"model name\t: Xeon\ncpu MHz\t\t: {megahertz}\nflags\t\t: {flags}\n\n"
+        (new_cache / "cpuinfo").write_text(text)
+        cache.cache_folder.cache_clear()
+        return cache.cache_folder()
+
+    monkeypatch.setattr(cache, "_CPU_INFO", new_cache / "cpuinfo")
+    assert folder("avx2", 2400) == folder("avx2", 3100) != folder("avx2 avx512f", 2400)
+
+
+def test_numba_is_asked_for_no_private_name():
+    source = (ROOT / "scpi_lib" / "solvers" / "kernels" / "compiling.py").read_text()
+    assert re.findall(r"""\._[a-z]\w*|["']_\w+|[(,] ?_[a-z]\w*=|numba\.core""", source) == []
 
 
 def unforced(**variables):

@@ -5,22 +5,22 @@ channels:
 dependencies:
   - pip
   - pip:
-      - clarabel>=0.11; python_version >= '3.13'
+      - clarabel>=0.10; python_version >= '3.13'
       - ecos>=2.0.14; python_version < '3.13'
-      - filelock>=4.7
+      - filelock>=3.30
       - jinja2>=3.1
-      - matplotlib>=3.9
-      - numba>=0.61
+      - matplotlib>=3.8.4
+      - numba>=0.60
       - numpy>=2.0
-      - pandas>=2.2.3
-      - pyarrow>=18
-      - pydantic>=2.10
+      - pandas>=2.2.2
+      - pyarrow>=16
+      - pydantic>=2.4
       - python-calamine>=0.4
       - pyyaml>=6
       - rdata>=1.1
-      - rich>=13
+      - rich>=12
       - scipy>=1.15
-      - seaborn>=0.13.2
-      - statsmodels>=0.14.4
-      - tqdm>=4.66
-      - xlrd>=2
+      - seaborn>=0.13
+      - statsmodels>=0.14.2
+      - tqdm>=4.58
+      - xlrd>=2.0.1

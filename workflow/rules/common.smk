@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 # A checkout runs its own library, installed or not, and so do its jobs.
-ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parents[1]
+ROOT = Path(str(workflow.current_basedir)).resolve().parents[1]
 if (ROOT / "scpi_lib").is_dir():
     sys.path.insert(0, str(ROOT))
     paths = filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
@@ -40,6 +40,7 @@ from scpi_lib.study.overrides import resolve_config
 from scpi_lib.study.reading import workflow_config
 
 try:
+    engine.check_platform()
     files, settings = engine.command_line_config(workflow, ROOT)
     given = workflow_config(config, files, settings, workflow_root(), workflow.configfiles)
     RUN = Run(resolve_config(given))

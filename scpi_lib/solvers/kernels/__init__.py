@@ -26,7 +26,7 @@ _INNER: list[Callable[..., Any]] = []
 
 
 def inner(function: Function) -> Function:
-    """A function that only kernels call. It may not allocate, which spares it reference counts."""
+    """Mark a function that only kernels call, so that it is compiled along with them."""
     _INNER.append(function)
     return function
 
@@ -97,8 +97,9 @@ class Kernel(Generic[Arguments]):
         if self._compiled is None:
             from scpi_lib.solvers.kernels.compiling import compiled
 
-            self._compiled = compiled(self.function, _INNER, arguments)
-            self._ledger.add(np.inf)
+            self._compiled, stored = compiled(self.function, _INNER, arguments)
+            if stored:
+                self._ledger.add(np.inf)
         self._compiled(*arguments)
 
     @cached_property

@@ -2,16 +2,43 @@
 
 import hashlib
 import os
+import platform
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
+from itertools import takewhile
 from pathlib import Path
 
 from scpi_lib.core.folders import user_cache
 
 _LEAST_SECONDS = 0.1
 """A process that spends less than this on a kernel would not gain by loading it compiled."""
+_CPU_INFO = Path("/proc/cpuinfo")
+_CPU_FIELDS = ("model name", "flags", "CPU implementer", "CPU part", "Features", "cpu", "isa")
+"""What names a processor and its instructions on x86, Arm, POWER and RISC-V."""
+_PROBE_BYTES = 4096
+"""A folder over its quota may still take an empty file."""
+
+
+def _processor() -> str:
+    """Describe this machine's processor, without the time that importing numba would take."""
+    try:
+        with _CPU_INFO.open(encoding="utf-8", errors="replace") as stream:
+            first_core = list(takewhile(str.strip, stream))
+    except OSError:
+        return f"{platform.machine()} {platform.processor()}"
+    lines = (line for line in first_core if line.partition(":")[0].strip() in _CPU_FIELDS)
+    return f"{platform.machine()} {''.join(lines)}"
+
+
+def _own_temporary_folder() -> Path:
+    """Compiled code is loaded from this folder, so it must not be another user's."""
+    if not hasattr(os, "getuid"):  # Windows gives each user a temporary folder.
+        return Path(tempfile.gettempdir(), "scpi-flow")
+    private = Path(tempfile.gettempdir(), f"scpi-flow-{os.getuid()}")
+    private.mkdir(mode=0o700, exist_ok=True)
+    return private if private.stat().st_uid == os.getuid() else Path(tempfile.mkdtemp())
 
 
 def _candidates() -> Iterator[Path]:
@@ -19,23 +46,30 @@ def _candidates() -> Iterator[Path]:
         yield Path(chosen)
     yield Path(__file__).parent / "__pycache__"
     yield user_cache()
-    private = Path(tempfile.gettempdir(), f"scpi-flow-{os.getuid()}")
-    private.mkdir(mode=0o700, exist_ok=True)
-    # Compiled code is loaded from here, so it must not be another user's.
-    yield private if private.stat().st_uid == os.getuid() else Path(tempfile.mkdtemp())
+    with suppress(OSError):
+        yield _own_temporary_folder()
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
 
 
 @cache
-def cache_folder() -> Path:
-    """The first writable place, named by all kernels' sources: numba watches only one file."""
+def cache_folder() -> Path | None:
+    """The first place that can be written to, or None if there is none.
+
+    Its name holds all kernels' sources, since numba watches only one file. It holds the processor
+    too: numba numbers its files, so two kinds of node that save at once could swap their code.
+    """
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    name = f"kernels-{_digest(sources)}-{_digest(_processor().encode())}"
     for parent in _candidates():
-        folder = parent / f"kernels-{hashlib.sha256(sources).hexdigest()[:16]}"
         with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    raise OSError("No folder can hold the compiled solver. Set NUMBA_CACHE_DIR to a writable one.")
+            (parent / name).mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=parent / name) as probe:
+                probe.write(bytes(_PROBE_BYTES))
+            return parent / name
+    return None
 
 
 class Ledger:
@@ -45,7 +79,8 @@ class Ledger:
     """
 
     def __init__(self, name: str) -> None:
-        self._path = cache_folder() / f"{name}.seconds"
+        folder = cache_folder()
+        self._path = folder / f"{name}.seconds" if folder else Path(os.devnull)
         self._unwritten = 0.0
         self._written = self._read()
 
