@@ -16,7 +16,7 @@ run: $(READY)
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
 
-# Opt-in: long random sequences of edits, targets and kills.
+# Opt-in: the workflow's slower matrices, and long random sequences of edits, targets and kills.
 test-long: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 8 -m long
 

@@ -154,9 +154,9 @@ class Results:
         --------
         >>> results.tidy("TSUA").round(1)  # the event study
             term  estimate  std_error  conf_low  conf_high  p_value
-        0  all:0     -26.9       25.7     -69.1       15.4      0.3
-        1  all:1     -33.0       41.8    -101.8       35.8      0.4
-        2  all:2     -47.8       55.2    -138.6       42.9      0.4
+        0  all:0     -29.0       26.5     -72.6       14.6      0.3
+        1  all:1     -33.3       44.1    -105.9       39.3      0.4
+        2  all:2     -46.2       57.8    -141.2       48.8      0.4
         """
         return tidy.estimates(self.view(scenario), predictand)
 

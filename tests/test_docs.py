@@ -30,6 +30,7 @@ def test_the_readme_lists_every_page():
     assert sorted(listed) == sorted(page.relative_to(ROOT).as_posix() for page in pages)
 
 
+@pytest.mark.long
 def test_the_tutorial(tmp_path):
     shutil.copy(ROOT / "resources" / "guns_untidy.csv", tmp_path)
     follow(DOCS / "tutorial.md", tmp_path)

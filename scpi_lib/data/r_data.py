@@ -22,6 +22,7 @@ from scpi_lib.errors import DataError
 _DAY_CLASSES = {"Date", "yearquarter", "yearmonth", "yearweek"}
 """Base R's and tsibble's classes that count days since 1970."""
 _DAY, _HOUR = 86_400, 3_600
+_CATEGORICAL = "factor"
 _VECTORS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.STR)
 
 
@@ -128,7 +129,7 @@ def _column(node: _Node, rows: int) -> pd.Series:
     if node.parsed.info.type not in _VECTORS or len(node.parsed.value) != rows:
         return pd.Series([NESTED] * rows, dtype=object)
     cells, classes = node.values(), set(node.listed("class"))
-    if "factor" in classes:
+    if _CATEGORICAL in classes:
         levels = np.array([None, *node.listed("levels")], dtype=object)
         return pd.Series(levels[cells.fillna(0).to_numpy(dtype=np.int64)]).astype("category")
     if "integer64" in classes:  # bit64 keeps its integers in the bits of doubles.

@@ -50,7 +50,8 @@ def command_line_config(workflow: Any, root: Path) -> tuple[list[Path], Mapping[
 
 def uses_job_arrays(workflow: Any) -> bool:
     """Whether SLURM's plugin submits a rule's jobs as one array."""
-    return bool(getattr(workflow.executor_settings, "array_jobs", None))
+    of_plugin = workflow.executor_settings  # Other executors lack that setting.
+    return bool(getattr(of_plugin, "array_jobs", None))
 
 
 def cluster_problem(workflow: Any, jobs: int) -> str | None:

@@ -109,6 +109,7 @@ def test_a_huge_file_is_refused_before_it_is_read(capsys):
     assert "more than the limit of 2 GiB" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_any_name_survives_a_run_with_a_utf16_config(tmp_path):
     names = {"t0": "=1+1 {x} $(touch pwned) `id`", "t1": 'São/Tomé "_1.5" Ελλάς', "d0": "@it's {0}"}
     make_panel().replace({"unit": names}).to_csv("a {b} $c.csv", index=False)

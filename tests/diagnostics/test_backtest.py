@@ -140,6 +140,7 @@ def test_intervals_that_are_too_short_are_caught():
     assert "Do not report an interval from this scenario." in results.summary()
 
 
+@pytest.mark.long
 def test_calibrated_sdid_covers_on_a_real_panel_and_its_averages_are_shorter():
     """A small part of benchmarks/real_panels.py."""
     published("P99data.csv")

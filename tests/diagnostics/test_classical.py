@@ -162,6 +162,7 @@ def test_more_folds_for_long_uncorrelated_residuals():
     assert relative_efficiency(choose_folds(noise, ALPHA), ALPHA) >= 0.9
 
 
+@pytest.mark.long
 def test_each_test_is_its_own_cached_job(tmp_path):
     frame = make_panel(effect=3)
     project, tests = Project(tmp_path, frame), {"placebo": {"draws": 99}}

@@ -190,6 +190,7 @@ def test_or_are_refused(sections, message):
         checked(**sections)
 
 
+@pytest.mark.long
 def test_the_workflow_caches_them_by_stage_and_reports_them(tmp_path):
     sections = {"design": {"horizon": 4}, "groups": {"a": ["t0", "t1"]}, **DID}
     project = Project(tmp_path, FRAME)

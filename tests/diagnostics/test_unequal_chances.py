@@ -306,6 +306,7 @@ def test_options_that_are_refused(options, reason):
         fitted.test("lto", "t0", **options)
 
 
+@pytest.mark.long
 def test_the_workflow_and_the_api_agree(tmp_path):
     frame = one_treated()
     frame["unit"] = pd.factorize(frame.unit)[0] + 1

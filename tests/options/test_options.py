@@ -258,6 +258,7 @@ def test_the_conventions_of_scpi_pkg_always_warn():
     assert "scpi_pkg_conventions" in codes(study(ONE, inference={"conventions": "scpi_pkg"}))
 
 
+@pytest.mark.long
 def test_coupled_jobs_checks_and_side_files_in_the_workflow(tmp_path):
     project, path = Project(tmp_path, FRAME), tmp_path / "v.csv"
     scenarios = {

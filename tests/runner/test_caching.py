@@ -90,6 +90,7 @@ def test_one_value_of_a_treated_unit_and_undoing_it(project):
     assert project.snapshot() == before
 
 
+@pytest.mark.long
 def test_changed_library_code_is_not_served_from_the_cache(project, tmp_path):
     root = tmp_path / "checkout"
     for folder in ("scpi_lib", "workflow"):
@@ -102,6 +103,7 @@ def test_changed_library_code_is_not_served_from_the_cache(project, tmp_path):
     assert (project.table().in_upper > before.in_upper).all()
 
 
+@pytest.mark.long
 def test_cores_and_sharding_do_not_change_the_tables(finished, tmp_path):
     project = Project(tmp_path, FRAME)
     project.configure(**BASE)

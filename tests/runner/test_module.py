@@ -38,6 +38,7 @@ def test_their_own_files_need_neither_the_study_nor_its_lock(project):
     assert "Another run is writing" in importing.output
 
 
+@pytest.mark.long
 def test_the_summary_and_errors_are_shown_beside_their_handlers(project):
     importing = project.importing("onsuccess:\n    print('their handler')\n")
     importing.run("scpi_tables")

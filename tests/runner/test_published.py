@@ -73,6 +73,7 @@ def test_looking_changes_nothing_and_deleting_spares_the_users_files(project):
     assert project.published() == {"figures/main/mine.png": b"mine"}
 
 
+@pytest.mark.long
 def test_touching_does_not_pass_for_a_run(project):
     project.configure(**SMALL, groups={"g": ["t0"]})
     assert project.attempt("--touch") != 0
@@ -82,6 +83,7 @@ def test_touching_does_not_pass_for_a_run(project):
     assert "g" in set(project.table().group)
 
 
+@pytest.mark.long
 def test_a_figure_is_refused_by_name_even_after_jobs_have_run(project):
     project.configure(**SMALL, groups={"g": ["t0"]})
     assert project.attempt("results/figures/main/placebo.png") != 0
@@ -89,6 +91,7 @@ def test_a_figure_is_refused_by_name_even_after_jobs_have_run(project):
     assert project.output.count("placebo.png is not made") == 1
 
 
+@pytest.mark.long
 def test_nothing_outside_the_output_folder_changes(tmp_path):
     project = Project(tmp_path / "a" / "b", make_panel(adoption=(20,)))
     project.results.mkdir()
@@ -100,6 +103,7 @@ def test_nothing_outside_the_output_folder_changes(tmp_path):
     assert len(scpi_lib.load_results(tmp_path / "results").effects) == 3
 
 
+@pytest.mark.long
 def test_snakemakes_own_report_is_of_the_study_as_it_stands(project):
     project.configure(**OTHER)
     assert project.attempt("--report", "page.html") != 0
@@ -194,6 +198,7 @@ def on_a_terminal(project):
     return run.wait(), shown.decode()
 
 
+@pytest.mark.long
 def test_a_terminal_shows_stages_and_then_the_summary_or_one_cause(project):
     project.configure(**SMALL, groups={"g": ["t0"]})
     status, shown = on_a_terminal(project)

@@ -111,6 +111,7 @@ def test_a_table_that_cannot_be_written_leaves_the_earlier_results(project, fini
     assert project.published() == finished.published()
 
 
+@pytest.mark.long
 def test_a_corrupted_cache_file_is_named_and_then_rebuilt(project, finished):
     path = min((project.results / "cache" / "draws").iterdir())
     content = bytearray(path.read_bytes())

@@ -119,9 +119,17 @@ class Player:
 
 def test_another_spelling_and_a_rule_of_theirs_follow_the_data(tmp_path):
     player = Player(tmp_path, 0)
-    player.step([], "slide", "run")
-    player.step(EDITS[:1], "{}/results/effects.csv", "forget")
-    player.step(EDITS[:1], "slide", "by time")
+    sections, project = {"sims": 0}, player.project
+    project.configure(**sections)
+    for shift, runner, target in (
+        (0, player.importing, "sheet"),
+        (1, project, f"{project.folder}/link/effects.csv"),
+        (2, player.importing, "sheet"),
+    ):
+        project.write(frame := FRAME.assign(y=FRAME.y + shift * FRAME.on))
+        runner.run(target)
+        project.assert_holds(frame, **sections)
+    assert in_brief(project.folder / "sheet.out") == project.published()["effects.csv"]
 
 
 @pytest.mark.long

@@ -84,7 +84,7 @@ rule figure:
             labels={"figure": "{figure}", "format": "{format}"},
         ),
     log:
-        OUT.log("figure", RUN.key + ".{scenario}.{figure}.{format}"),
+        OUT.log("figure", ".".join([RUN.key, "{scenario}.{figure}.{format}"])),
     wildcard_constraints:
         scenario="[^/]+",
         figure="|".join(CAPTIONS),
