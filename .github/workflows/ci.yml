@@ -20,6 +20,17 @@ jobs:
           cache: pip
       - run: .ci/run
 
+  long:
+    runs-on: ubuntu-latest
+    timeout-minutes: 90
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+          cache: pip
+      - run: make test-long
+
   floors:
     runs-on: ubuntu-latest
     timeout-minutes: 45
