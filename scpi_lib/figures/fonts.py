@@ -40,6 +40,7 @@ def without_glyph_warnings() -> Iterator[None]:
     """Silence matplotlib's warning about each lacking letter, for which `with_fonts` gives one."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from")
+        warnings.filterwarnings("ignore", "Matplotlib currently does not support")
         yield
 
 

@@ -132,6 +132,7 @@ def test_equal_weights_give_the_plain_test():
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # From old SciPy.
 def test_the_worst_case_is_that_of_brute_force(seed):
     lost = random_losses(seed, 4 + seed % 3, (0.2, 0.4, 0.6, 0.8)[seed % 4])
     for gamma in (1.15, 1.9, 4.3, 11):

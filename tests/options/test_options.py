@@ -138,7 +138,7 @@ def pooled_loss(weights, designs, nu):
     aligned = pd.DataFrame(
         {i: pd.Series(u, np.arange(-len(u), 0)) for i, u in enumerate(residuals)}
     )
-    return (1 - nu) * (aligned**2).sum(axis=None) + nu * (
+    return (1 - nu) * (aligned**2).sum().sum() + nu * (
         aligned.count(axis=1) * aligned.mean(axis=1) ** 2
     ).sum()
 
