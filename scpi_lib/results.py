@@ -186,9 +186,9 @@ class Results:
         >>> results.vcov().round()
         other_event_time       0       1       2
         event_time
-        0                  661.0   863.0  1026.0
-        1                  863.0  1751.0  2162.0
-        2                 1026.0  2162.0  3042.0
+        0                  703.0   965.0  1161.0
+        1                  965.0  1949.0  2397.0
+        2                 1161.0  2397.0  3337.0
         """
         return tidy.covariance(self.view(scenario), group)
 

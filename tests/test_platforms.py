@@ -32,7 +32,8 @@ if __name__ == "__main__":
     print(list(cache._candidates())[-1].name)
     sys.platform = "darwin"  # Windows's own way to start a process cannot run here.
     multiprocessing.set_start_method("spawn")
-    print(repr(scpi_lib.analyze(make_panel(), config(), cores=2).effects.lower.sum().item()))
+    results = scpi_lib.analyze(make_panel(), config(), progress=False, cores=2)
+    print(repr(results.effects.lower.sum().item()))
 """
 
 
