@@ -72,7 +72,8 @@ def _covers(rows: pd.DataFrame) -> float:
 
 
 def _rejects(tables: dict[str, pd.DataFrame]) -> float:
-    return float(tables["tests"].query("group == 'all'")["p_value"].item() <= 0.1)
+    leads = tables["tests"].query("test == 'leads' and group == 'all'")
+    return float(leads["p_value"].item() <= 0.1)
 
 
 def _without_effect(tables: dict[str, pd.DataFrame]) -> Iterator[Score]:
