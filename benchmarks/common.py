@@ -8,13 +8,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints
+from scpi_lib.data.assignment import NEVER, Assignment
 from scpi_lib.data.files import read_table
-from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.data.panel import Panel
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.design.layout import Layout
 from scpi_lib.design.matrices import Designs
 from scpi_lib.options import ComputeOptions, Scenario
 from scpi_lib.planning.earlier import with_earlier
+from scpi_lib.planning.estimating import plan_estimates
 from scpi_lib.planning.layouts import layout_for
 from scpi_lib.planning.memory import MemoryCache
 from scpi_lib.planning.planner import Planner
@@ -58,7 +60,7 @@ def as_panel(values: Floats, adoption: Ints, **others: Floats) -> Panel:
         timeline=Timeline(np.arange(float(values.shape[1])), "integer"),
         outcome="y",
         values={"y": values, **others},
-        adoption=np.append(adoption, np.full(never, NEVER)),
+        assignment=Assignment.of(np.append(adoption, np.full(never, NEVER))),
     )
 
 
@@ -74,7 +76,7 @@ def tables_of_panel(
     panel = as_panel(values, adoption, **others)
     layout, designs, studied = layout_for(panel, scenario, {})
     planner = Planner(scenario, layout, designs, studied, compute, memory.keep)
-    plan = with_earlier(planner.plan(), planner, panel, {})
+    plan = with_earlier(plan_estimates(planner), planner, panel, {})
     tables = gather(scenario, plan, compute, memory)
     return {name: tables.columns(name) for name in TABLES}
 

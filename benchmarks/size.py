@@ -106,7 +106,9 @@ def p_values(name: str, setting: Setting, effect: float, index: int) -> dict[str
         config["design"]["treated"] = [0]
     wanted = {test: options for test, options in tests.items() if test in setting.tests}
     found.append(analyze(frame, config | {"tests": wanted}).tests)
-    rows = pd.concat([own for own in found if len(own)]).query("event_time.isna()")
+    rows = pd.concat([own for own in found if len(own)]).query(
+        "event_time.isna() and test != 'effects'"
+    )
     rows = rows.assign(test=rows["test"].mask(rows["group"].notna(), "group"))
     first = rows.drop_duplicates("test").set_index("test")["p_value"]
     return {test: first.get(test, np.nan) for test in setting.tests}

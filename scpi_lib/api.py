@@ -259,12 +259,10 @@ def fit(prepared: PreparedStudy, progress: bool = True, cores: int = 1) -> Fitte
     with _working(memory, "Fitting", work, progress, cores):
         for key, _ in work:  # Also those of `placebo_shift`, which later tasks read.
             memory.fits(key)
-        fits = {
-            name: {
-                unit: memory.fits(job.key)[unit].fits for job in jobs[name] for unit in job.units
-            }
-            for name in jobs
-        }
+        fits = {}
+        for name, designs in prepared.designs.items():
+            batches = {unit: memory.fits(job.key) for job in jobs[name] for unit in job.units}
+            fits[name] = {unit: batches[unit][unit].fits for unit in designs}
     return FittedStudy(prepared, fits)
 
 

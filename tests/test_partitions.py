@@ -95,7 +95,7 @@ def many(treated, donors=8):
 def test_alike_units_share_their_donors(sections):
     prepared = scpi_lib.prepare(many(60), config(**sections))
     tasks = [prepared.memory.spec(job.key) for job in prepared.plan["main"].fits]
-    assert [len(task.designs.distinct) for task in tasks] == [2, 2]
+    assert [[len(own.units) for own in task.designs.cohorts] for task in tasks] == [[30, 2], [28]]
     design, rows = prepared.designs["main"]["t59"][0], many(60).query("unit == 't59'")
     assert design.unit == "t59"
     np.testing.assert_array_equal(design.y, rows.y)

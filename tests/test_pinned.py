@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import make_panel, study
+from helpers import as_frame, exchangeable, make_panel, study
 
 import scpi_lib
 
@@ -48,6 +48,24 @@ OVER_TIME = {"conformal": {}, "ttest": {"K": "auto"}}
 CHECKS = {"leave_one_out": True, "sensitivity": True, "placebo_shift": 4}
 SUMS = {"cumulative": True, "weight": "size", "balance": False}
 ONE = {"treated": ["t0"], "horizon": 2}
+
+SHOCKED = exchangeable(5, 19, 22)
+SHOCKED[:7] += np.random.default_rng(5).normal(size=22) + 0.2 * np.arange(22)
+SHOCKED = as_frame(SHOCKED, [16, 14, 18, 14, 16, 12, 18], size=np.arange(1.0, 20).repeat(22))
+REVERSED = PLAIN.assign(on=PLAIN.on.mask((PLAIN.unit == "t0") & (PLAIN.year > 2009), 0))
+FORECAST, DID = {"weights": {"backend": "forecast"}}, {"backend": "did"}
+EARLIER = {"leads": 2, "drift": True, "power": True, "placebo_shift": 3}
+EVERY_AVERAGE = {
+    "design": {"horizon": 4},
+    "groups": {"early": ["t1", "t3", "t5"], "late": ["t0", "t2", "t3", "t6"]},
+    "averages": SUMS | {"by": ["calendar", "cohort"], "contrasts": {"c": ["early", "late"]}},
+}
+SLIDING = {"pre_periods": 8, "anticipation": 1, "selection_periods": 2, "horizon": 3}
+LATER = {
+    "design": {"donor_pool": "not_yet_treated", "horizon": 2},
+    "averages": {"donor_pool": "own"},
+}
+ENDING = {"data": {"reversal": "end_horizon"}, "design": {"horizon": 4}}
 
 STUDIES = {
     "simplex": (PLAIN, {"tests": RANKS, "robustness": CHECKS}),
@@ -234,6 +252,19 @@ STUDIES = {
             ("list", ["did", "factor"]),
         )
     },
+    **{
+        f"staggered {name}": (frame, sections | {"inference": {"rehearsals": 4}})
+        for name, frame, sections in (
+            ("forecast", SHOCKED, FORECAST | EVERY_AVERAGE | {"robustness": EARLIER}),
+            ("did", SHOCKED, {"weights": DID, "tests": RANKS} | EVERY_AVERAGE),
+            ("cohorts", SHOCKED, {"weights": SDID, "design": {"collapse": "cohort", "horizon": 2}}),
+            ("sliding", SHOCKED, FORECAST | {"design": SLIDING, "robustness": EARLIER}),
+            ("seasons", LONG, FORECAST | {"design": {"season": 12, "horizon": 3}}),
+            ("one unit", PLAIN, FORECAST | {"design": ONE, "robustness": EARLIER}),
+            ("later donors", SHOCKED, FORECAST | LATER | {"robustness": {"placebo_shift": 2}}),
+            ("reversal", REVERSED, FORECAST | ENDING | {"robustness": {"backtest": {"laws": 3}}}),
+        )
+    },
     "backtest": (PLAIN, {"design": {"horizon": 2}, "robustness": {"backtest": {"laws": 3}}}),
     "backtest of one": (
         GAPS,
@@ -249,6 +280,7 @@ STUDIES = {
 def fingerprint(name):
     """By column: how many numbers are finite, their size, and a sum that sees their order.
 
+    Notices count by their codes and facts, so that rewording one changes nothing here.
     Without rehearsals, which a study must ask for here, calibrated intervals are those of 0.2.
     """
     frame, sections = STUDIES[name]
@@ -262,9 +294,8 @@ def fingerprint(name):
                 ordered = np.cos(np.flatnonzero(finite)) @ values[finite]
                 found[f"{table}.{column}"] = [finite.sum(), np.abs(values[finite]).sum(), ordered]
     for code, own in tables["notices"].groupby("code"):
-        whole_numbers = re.findall(r"(?<![\w.])\d+(?![\w.]?\d)", " ".join(own.message))
-        words = len(re.findall("[a-zA-Z]{2,}", " ".join(own.message)))
-        found[f"notices.{code}"] = [len(own), sum(map(int, whole_numbers)), words]
+        facts = re.findall(r"(?<![\w.])\d+(?![\w.]?\d)", " ".join(own.facts))
+        found[f"notices.{code}"] = [len(own), sum(map(int, facts)), own.unit.nunique()]
     return {key: [float(f"{value:.8g}") for value in own] for key, own in found.items()}
 
 
@@ -282,8 +313,7 @@ def test_the_values_that_pass_between_steps_are_frozen():
         for module in pkgutil.walk_packages(package.__path__, f"{scpi_lib.__name__}.{part}."):
             for value in vars(importlib.import_module(module.name)).values():
                 if dataclasses.is_dataclass(value) and value.__module__ == module.name:
-                    running_sum = hasattr(value, "empty") and hasattr(value, "add")
-                    assert value.__dataclass_params__.frozen or running_sum, value
+                    assert value.__dataclass_params__.frozen, value
 
 
 if __name__ == "__main__":

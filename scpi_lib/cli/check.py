@@ -10,8 +10,8 @@ from scpi_lib.core.names import counted, listing
 from scpi_lib.data.files import read_table
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.table import Table
+from scpi_lib.design.cohorts import CohortDesigns
 from scpi_lib.design.layout import Layout
-from scpi_lib.design.shared import SharedDesigns
 from scpi_lib.options import MAIN
 from scpi_lib.planning.keys import content_key
 from scpi_lib.planning.scenarios import prepare_study
@@ -86,7 +86,7 @@ def _gaps(panel: Panel, layout: Layout) -> list[str]:
     return ["\nMissing cells, by unit and column", *(lines or ["  none"])]
 
 
-def _units(layout: Layout, designs: SharedDesigns) -> Iterator[str]:
+def _units(layout: Layout, designs: CohortDesigns) -> Iterator[str]:
     templates = ((unit, designs.templates(unit)[0]) for unit in designs)
     adoptions = {unit: layout.origin + d.start + d.adoption for unit, d in templates}
     width = min(max(len(unit) for unit in ("Unit", *designs)), 40)

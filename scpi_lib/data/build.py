@@ -7,10 +7,11 @@ import numpy as np
 from scpi_lib.core import limits
 from scpi_lib.core.arrays import Floats, Mask
 from scpi_lib.core.names import as_name, counted, fold, listing, proposal
+from scpi_lib.data.assignment import NEVER
 from scpi_lib.data.classes import CONTROLS, Classes, advice_for_mixed, read_classes
 from scpi_lib.data.layouts import as_long
 from scpi_lib.data.numbers import Numbers
-from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.data.panel import Panel
 from scpi_lib.data.table import Table, distinct
 from scpi_lib.data.times import read_timeline
 from scpi_lib.data.treatment import Grid, read_adoption
@@ -57,9 +58,9 @@ def build_panel(
         raise DataError(f'{table.source}: the outcome column "{outcome}" is empty.')
     treatment = read_adoption(grid, options)
     for variable in values.values():
-        variable[treatment.doubtful(len(grid.timeline))] = np.nan
+        variable[treatment.assignment.doubtful(len(grid.timeline))] = np.nan
     notices += _extended_missing(grid, options, list(values))
-    if (treatment.adoption == NEVER).all():
+    if (treatment.assignment.adoption == NEVER).all():
         key = "data.treatment" if options.treatment else "data.adoption"
         late = any(found.code == "adoption_after_panel" for found in treatment.notices)
         raise DataError(
@@ -72,11 +73,9 @@ def build_panel(
         grid.timeline,
         outcome,
         values,
-        treatment.adoption,
+        treatment.assignment,
         (*table.notices, *notices, *treatment.notices, *numbers.notices),
         present=grid.present,
-        known_until=treatment.known_until,
-        treated_until=treatment.treated_until,
         traits={name: _trait(grid, table.name(name, "a selection"), options) for name in traits},
         logged=tuple(name for name in values if name in logged),
         classes={name: column.labels for name, column in classes.items()},

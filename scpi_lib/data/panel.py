@@ -1,4 +1,4 @@
-"""The panel: every variable on a unit by period grid, and each unit's adoption period."""
+"""The panel: every variable on a unit by period grid, and who is treated when."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,13 +7,12 @@ import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints, Mask
 from scpi_lib.core.names import resolve
+from scpi_lib.data.assignment import NEVER, Assignment
 from scpi_lib.data.seeding import unit_seeds
 from scpi_lib.data.timeline import Timeline
 from scpi_lib.errors import Notice
 from scpi_lib.options import Selection, UnitFilter
 
-NEVER = 2**40
-"""The adoption position of a unit that is never treated: after any period."""
 OBSERVED, CONTROLLED = "\0observed", "\0controlled"
 """Under `design.controls`, the names of the data's outcome and of the part that was removed."""
 
@@ -26,19 +25,14 @@ class Panel:
     timeline: Timeline
     outcome: str
     values: dict[str, Floats]
-    adoption: Ints
+    assignment: Assignment
     notices: tuple[Notice, ...] = ()
-    cohorts: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """Rows added after the units, each the mean of the units that it lists."""
+    collapsed: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The rows that `design.collapse` adds after the units, with the units that each averages."""
     present: Mask | None = None
-    known_until: Ints | None = None
-    """By unit, the position from which its treatment is unknown, or on after the panel's end."""
-    treated_until: Ints | None = None
-    """If any treatment switches off: by unit, the first position at which it does."""
     traits: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """By unit, the values of the columns that selections go by."""
     logged: tuple[str, ...] = ()
-    anticipation: Ints | None = None
     origin: int = 0
     """The first period in which a never-treated donor is observed.
 
@@ -46,7 +40,7 @@ class Panel:
     the other units' random draws.
     """
     effective_sizes: dict[str, float] = field(default_factory=dict)
-    """For each of the `cohorts`, (sum of its members' weights)^2 / (sum of their squares)."""
+    """For each of the `collapsed`, (sum of its members' weights)^2 / (sum of their squares)."""
     classes: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """The labels of each control that holds classes. Its values are positions among them."""
     indicators: tuple[str, ...] = ()
@@ -62,16 +56,15 @@ class Panel:
         """The units, to be picked by row."""
         return np.array(self.units, dtype=object)
 
-    @cached_property
-    def untreated_until(self) -> Ints:
-        """By unit, the first position at which it is not known to be untreated."""
-        known = self.known_until
-        return self.adoption if known is None else np.minimum(self.adoption, known)
+    @property
+    def adoption(self) -> Ints:
+        """By unit, its first treated position, or NEVER."""
+        return self.assignment.adoption
 
-    @cached_property
-    def clean_until(self) -> Ints:
-        """By unit, the first position at which a treatment may be felt. Donors serve before it."""
-        return self.untreated_until - (0 if self.anticipation is None else self.anticipation)
+    @property
+    def untreated(self) -> Mask:
+        """Units by periods: where no treatment can have been felt yet."""
+        return self.assignment.untreated(len(self.timeline))
 
     @property
     def rows_present(self) -> Mask:
@@ -80,23 +73,13 @@ class Panel:
 
     def in_periods(self, kept: Ints) -> "Panel":
         """The panel in some of its periods. A unit that adopts after them is never treated."""
-        count = len(self.timeline)
-        if len(kept) == count:
+        if len(kept) == len(self.timeline):
             return self
-
-        def moved(positions: Ints) -> Ints:
-            beyond = np.maximum(positions - kept[-1] - 1, 0) + len(kept)
-            inside = np.searchsorted(kept, positions)
-            return np.where(positions == NEVER, NEVER, np.where(inside < len(kept), inside, beyond))
-
-        adoption = moved(self.adoption)
         return replace(
             self,
             timeline=replace(self.timeline, axis=self.timeline.axis[kept]),
             values={name: grid[:, kept] for name, grid in self.values.items()},
-            adoption=np.where(adoption < len(kept), adoption, NEVER),
-            known_until=moved(self.untreated_until),
-            treated_until=None if self.treated_until is None else moved(self.treated_until),
+            assignment=self.assignment.in_periods(kept),
             present=self.rows_present[:, kept],
         )
 
@@ -153,7 +136,7 @@ class Panel:
             from scpi_lib.data.matching import having  # It needs pandas, which most jobs do not.
 
             # An aggregate unit goes by its members.
-            count = len(self.units) - len(self.cohorts)
+            count = len(self.units) - len(self.collapsed)
             texts, style = self.traits[column][:count], self.timeline.style
             picked[:count] &= having(texts, wanted, f"{key}.where.{column}", style)
         picked[[self.row(name, f"{key}.exclude") for name in rule.exclude]] = False

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from scpi_lib.core.arrays import Floats, Ints, Mask
 from scpi_lib.core.names import as_name, fold, proposal, resolve
-from scpi_lib.data.panel import NEVER
+from scpi_lib.data.assignment import NEVER, Assignment
 from scpi_lib.data.periods import Span, could_be_year
 from scpi_lib.data.switches import read_switch, reads_as_switch
 from scpi_lib.data.table import Table, distinct, is_missing
@@ -57,19 +57,10 @@ class Grid:
 
 @dataclass(frozen=True)
 class Treatment:
-    """By unit: its first treated position or NEVER, and the first that is not known to be off."""
+    """The assignment that the data describes, and what is doubtful about it."""
 
-    adoption: Ints
-    known_until: Ints
+    assignment: Assignment
     notices: tuple[Notice, ...]
-    treated_until: Ints | None = None
-    """If any unit's treatment switches off: the first position at which each one's does."""
-
-    def doubtful(self, periods: int) -> Mask:
-        """The treated units' cells between their last known off and their first on."""
-        adopts, positions = (self.adoption != NEVER) & (self.known_until > 0), np.arange(periods)
-        between = (positions >= self.known_until[:, None]) & (positions < self.adoption[:, None])
-        return between & adopts[:, None]
 
 
 def read_adoption(grid: Grid, options: DataOptions) -> Treatment:
@@ -143,7 +134,7 @@ def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
         period = grid.timeline.value(until[unit])
         notices.append(notice("treatment_reversed", grid.units[unit], period=period))
     known_until = np.where(unknown, known, NEVER)
-    return Treatment(adoption, known_until, tuple(notices), until if again.any() else None)
+    return Treatment(Assignment.of(adoption, until, known_until), tuple(notices))
 
 
 def _listed(value: Any, options: DataOptions) -> bool:
@@ -287,7 +278,8 @@ def _positions(grid: Grid, points: Floats) -> Treatment:
         if position > 0 and timeline.axis[position] > points[row]:
             around = {"before": timeline.value(position - 1), "after": timeline.value(position)}
             notices.append(notice("adoption_between_periods", grid.units[row], **around))
-    return Treatment(adoption, known_until, (*notices, *_code_notices(grid, points)))
+    assignment = Assignment.of(adoption, known_until=known_until)
+    return Treatment(assignment, (*notices, *_code_notices(grid, points)))
 
 
 def _code_notices(grid: Grid, points: Floats) -> list[Notice]:

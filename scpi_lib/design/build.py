@@ -1,15 +1,16 @@
-"""From a panel to one treated unit's design: its window, donors and covariates."""
+"""From a panel to one treated unit's design: its donors, and what gaps cost it."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from scpi_lib.core import limits
-from scpi_lib.core.arrays import Floats, Mask
-from scpi_lib.core.names import counted, find, hint
-from scpi_lib.data.panel import CONTROLLED, NEVER, OBSERVED, Panel
-from scpi_lib.design.columns import needed_columns
-from scpi_lib.design.matrices import Covariate, Design
-from scpi_lib.design.seasons import first_day, year_length
-from scpi_lib.design.shift import UNMOVED, Shift
+from scpi_lib.core.arrays import Floats, Ints, Mask
+from scpi_lib.core.names import counted
+from scpi_lib.data.assignment import NEVER
+from scpi_lib.data.panel import CONTROLLED, OBSERVED, Panel
+from scpi_lib.design.matrices import Design
+from scpi_lib.design.windows import UNMOVED, Shift, Window, cut_design
 from scpi_lib.errors import ConfigError, Notice, UnitError
 from scpi_lib.notices import notice
 from scpi_lib.options import DesignOptions, Pool
@@ -30,25 +31,49 @@ def build_design(
 
     A `shift` moves adoption earlier, and ends the window before the true treatment can be felt.
     """
-    unit, real = panel.units[row], int(panel.adoption[row])
-    adoption = real - shift.periods
-    fit_end = adoption - (0 if shift.leads else options.anticipation)
-    start = max(panel.origin, fit_end - (options.pre_periods or fit_end))
-    horizon = options.horizon or len(panel.timeline)
-    end = clean_until = min(len(panel.timeline), real + horizon)
-    if panel.treated_until is not None:
-        end = clean_until = min(end, int(panel.treated_until[row]))
+    unit, window = panel.units[row], shift.window(panel, row, options)
     late = ""
-    if 0 < start == panel.origin:
-        late = f' No donor has a value of "{panel.outcome}" before {panel.timeline.value(start)}.'
-    _require(fit_end - start, MIN_PERIODS, "pre-treatment period", advice=late)
-    if shift.leads:
-        end = fit_end + shift.leads
-    elif shift:
-        end = clean_until = min(adoption + horizon, real - options.unscored_periods)
+    if 0 < window.start == panel.origin:
+        first = panel.timeline.value(window.start)
+        late = f' No donor has a value of "{panel.outcome}" before {first}.'
+    _require(window.fit_end - window.start, MIN_PERIODS, "pre-treatment period", advice=late)
+    if shift and not shift.leads:
         limit = "selection" if options.selection_periods > options.anticipation else "anticipation"
-        _require(end - adoption, 1, f"period between the placebo date and {limit}")
+        _require(window.end - window.adoption, 1, f"period between the placebo date and {limit}")
 
+    assignment, candidates = panel.assignment, _candidates(panel, row, options, pool)
+    needed_until = (UNMOVED.window(panel, row, options) if shift.leads else window).end
+    never = assignment.adoption[candidates] == NEVER
+    clean = assignment.clean_until[candidates] >= needed_until
+    donors = candidates[clean & (never | (pool == "not_yet_treated"))]
+    if len(donors) > limits.DONORS:
+        raise ConfigError(
+            f"{unit} has {len(donors):,} donors, over the limit of {limits.DONORS:,}. "
+            "Narrow them with design.donors or data.keep."
+        )
+    if len(donors):  # Periods before its own donors' first do not shift a unit's trend.
+        missing = np.isnan(panel.values[panel.outcome][donors, window.start : window.fit_end])
+        window = replace(window, start=window.start + int(missing.all(axis=0).argmin()))
+    design = cut_design(panel, np.append(row, donors), window, options)
+    if options.fit_periods is not None:
+        _require(int(design.fitted.sum()), MIN_PERIODS, "pre-treatment period", advice=_LISTED)
+    whole = replace(
+        design,
+        pool=pool,
+        report=_report(panel, window, options, shift),
+        selection_periods=0 if shift else options.selection_periods,
+    )
+    design, notices = drop_donors(whole, options.missing)
+    anticipating = never & ~clean & (assignment.untreated_until[candidates] >= needed_until)
+    if anticipating.any():
+        lost = panel.names[candidates[anticipating]]
+        notices.append(notice("donors_dropped", unit, "anticipation", donors=lost))
+    _require_donors(design, whole, options)
+    return design, notices + _gaps_within_reason(design, options)
+
+
+def _candidates(panel: Panel, row: int, options: DesignOptions, pool: Pool) -> Ints:
+    """The rows that the options admit as a unit's donors, whenever they are treated."""
     if pool == "never_treated":
         candidates = panel.never_treated(options.donors, "design.donors")
     else:
@@ -57,76 +82,50 @@ def build_design(
         if not panel.traits[column][row]:
             raise UnitError(notice("no_trait", column=column))
         candidates = candidates[panel.alike(column, row)[candidates]]
-    barred = [row, *map(panel.index.__getitem__, (*panel.cohorts, *panel.cohorts.get(unit, ())))]
-    candidates = candidates[~np.isin(candidates, barred)]
-    never, clean = panel.adoption[candidates] == NEVER, panel.clean_until[candidates] >= clean_until
-    donors = candidates[clean & (never | (pool == "not_yet_treated"))]
-    if len(donors):  # Periods before its own donors' first do not shift a unit's trend.
-        observed = ~np.isnan(panel.values[panel.outcome][donors, start:fit_end]).all(axis=0)
-        start += int(observed.argmax())
-    calendar = panel.timeline.calendar[start:end] - panel.timeline.calendar[start] + 1
-    if len(donors) > limits.DONORS:
-        raise ConfigError(
-            f"{unit} has {len(donors):,} donors, over the limit of {limits.DONORS:,}. "
-            "Narrow them with design.donors or data.keep."
-        )
-    fitted, report = np.arange(start, end) < fit_end, None
-    if options.fit_periods is not None:
-        fitted &= panel.timeline.picked(options.fit_periods, "design.fit_periods")[start:end]
-        _require(int(fitted.sum()), MIN_PERIODS, "pre-treatment period", advice=_LISTED)
-    if options.report_periods is not None and not shift.leads:
-        listed = panel.timeline.picked(options.report_periods, "design.report_periods")
-        report = np.append(listed[shift.periods :], np.zeros(shift.periods, bool))[fit_end:end]
-        if not report[options.anticipation :].any():
-            raise UnitError(notice("unreported"))
-    names = [panel.outcome, *needed_columns(options), *panel.indicators]
-    spelt = {name: find(name, panel.values) or name for name in names}
-    spelt |= {name: name for name in (OBSERVED, CONTROLLED) if name in panel.values}
-    features = tuple(dict.fromkeys(spelt[name] for name in options.features or [panel.outcome]))
-    columns, year = np.append(row, donors), year_length(panel.timeline, options.season)
-    design = Design(
-        unit=unit,
-        pool=pool,
-        donors=tuple(panel.names[donors]),
-        outcome=panel.outcome,
-        features=features,
-        covariates=_covariates(options, features, spelt),
-        values={name: panel.values[name][columns, start:end].T for name in spelt.values()},
-        fitted=fitted,
-        report=None if report is None or report.all() else report,
-        n_post=end - fit_end,
-        start=start - panel.origin,
-        adoption=adoption - start,
-        cointegrated=options.cointegrated,
-        size=len(panel.cohorts.get(unit, [unit])),
-        seeds=panel.seeds[columns],
-        uneven=None if calendar[-1] == len(calendar) else calendar,
-        year=year,
-        first_day=first_day(panel.timeline, year, start),
-        effective_size=panel.effective_sizes.get(unit, 1.0),
-        selection_periods=0 if shift else options.selection_periods,
-    )
-    whole = design
-    design, notices = drop_donors(design, options.missing)
-    if len(
-        doubtful := candidates[never & ~clean & (panel.untreated_until[candidates] >= clean_until)]
-    ):
-        notices.append(notice("donors_dropped", unit, "anticipation", donors=panel.names[doubtful]))
-    within = f" Only those of its {column} count (design.donors_within)." if column else ""
-    noun = f"{pool.replace('_', '-')} donor"
+    means_and_members = *panel.collapsed, *panel.collapsed.get(panel.units[row], ())
+    return candidates[~np.isin(candidates, [row, *map(panel.index.__getitem__, means_and_members)])]
+
+
+def _report(panel: Panel, window: Window, options: DesignOptions, shift: Shift) -> Mask | None:
+    """The predicted periods that `design.report_periods` lists, or None if that is all of them."""
+    if options.report_periods is None or shift.leads:
+        return None
+    listed = panel.timeline.picked(options.report_periods, "design.report_periods")
+    report = listed[window.fit_end + shift.periods : window.end + shift.periods]
+    report = np.pad(report, (0, window.end - window.fit_end - len(report)))
+    if not report[options.anticipation :].any():
+        raise UnitError(notice("unreported"))
+    return None if report.all() else report
+
+
+def _require_donors(design: Design, whole: Design, options: DesignOptions) -> None:
+    """Raise UnitError if too few donors are left of those in the `whole` design."""
+    advice = ""
+    if options.donors_within:
+        advice = f" Only those of its {options.donors_within} count (design.donors_within)."
     if len(design.donors) < min(MIN_DONORS, len(whole.donors)):
-        within += _empty_columns(whole)
-    _require(len(design.donors), MIN_DONORS, noun, "too_few_donors", within)
-    periods = min(len(design.complete(name)) for name in (design.outcome, *features))
-    gaps = _gap_notices(design)
+        advice += _empty_columns(whole)
+    noun = f"{design.pool.replace('_', '-')} donor"
+    _require(len(design.donors), MIN_DONORS, noun, "too_few_donors", advice)
+
+
+def _gaps_within_reason(design: Design, options: DesignOptions) -> list[Notice]:
+    """Say what gaps have cost the design. Raises UnitError if they leave too few periods."""
+    gaps, periods = _gap_notices(design), complete_periods(design)
     advice = "".join(f" {gap.message}" for gap in gaps if gap.code == "costly_donor")
     if periods < MIN_PERIODS:
-        own = any(np.sum(~np.isnan(g[:, 0])) < MIN_PERIODS for g in _columns_read(design).values())
-        if not advice and options.missing == "drop_periods":
+        if any(np.sum(~np.isnan(g[:, 0])) < MIN_PERIODS for g in _columns_read(design).values()):
+            advice = ""  # The gaps are the unit's own.
+        elif not advice and options.missing == "drop_periods":
             advice = _gap_advice(design)
-        advice = _empty_columns(design) + advice * (not own)
+        advice = _empty_columns(design) + advice
     _require(periods, MIN_PERIODS, "complete pre-treatment period", advice=advice)
-    return design, notices + gaps
+    return gaps
+
+
+def complete_periods(design: Design) -> int:
+    """Count the periods to fit on, of the outcome or the feature that has the fewest."""
+    return min(len(design.complete(name)) for name in (design.outcome, *design.features))
 
 
 def _require(
@@ -134,26 +133,6 @@ def _require(
 ) -> None:
     if count < least:
         raise UnitError(notice(code, count=max(count, 0), noun=noun, needed=least, remedy=advice))
-
-
-def _covariates(
-    options: DesignOptions, features: tuple[str, ...], spelt: dict[str, str]
-) -> tuple[Covariate, ...]:
-    by_feature = dict.fromkeys(features, options.cov_adj or ())
-    if isinstance(options.cov_adj, dict):
-        by_feature = {}
-        for name, covariates in options.cov_adj.items():
-            feature = find(name, features)
-            if feature is None:
-                raise ConfigError(f'design.cov_adj: "{name}" is no feature. {hint(name, features)}')
-            by_feature[feature] = covariates
-    common = [Covariate(None, "constant")] if options.constant else []
-    of_features = [
-        Covariate(feature, spelt.get(name, name))
-        for feature in features
-        for name in dict.fromkeys(by_feature.get(feature, ()))
-    ]
-    return (*common, *of_features)
 
 
 def _donor_gaps(design: Design) -> Mask:

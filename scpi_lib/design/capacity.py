@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from scpi_lib.core import limits
+from scpi_lib.design.cohorts import CohortDesigns
 from scpi_lib.design.matrices import Design
-from scpi_lib.design.shared import SharedDesigns
 from scpi_lib.errors import ConfigError
 
 _REMEDY = "Use fewer donors or periods, or design.collapse: cohort, or split design.treated."
@@ -24,9 +24,9 @@ def refuse_unshared(count: int) -> None:
         )
 
 
-def refuse_held_together(designs: SharedDesigns, options: list[str]) -> None:
+def refuse_held_together(designs: CohortDesigns, options: list[str]) -> None:
     """Refuse `options` under which one job holds every unit's design, if those are too large."""
-    count = sum(len(alike.units) * cells(alike.templates) for alike in designs.classes)
+    count = sum(len(cohort.units) * cells(cohort.templates) for cohort in designs.cohorts)
     if options and count > limits.DESIGN_CELLS:
         raise ConfigError(
             f"Under {' and '.join(options)}, one job holds the designs of all {len(designs):,} "

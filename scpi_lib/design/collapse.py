@@ -54,7 +54,6 @@ def with_means(panel: Panel, merged: dict[str, list[int]], weight: str | None) -
         for member_names, start in zip(cohorts.values(), starts, strict=True)
     ]
     pairs = list(zip(members, sizes, strict=True))
-    anticipation, until = panel.untreated_until - panel.clean_until, panel.treated_until
     return replace(
         panel,
         units=(*panel.units, *cohorts),
@@ -64,8 +63,8 @@ def with_means(panel: Panel, merged: dict[str, list[int]], weight: str | None) -
             )
             for name, grid in panel.values.items()
         },
-        adoption=np.append(panel.adoption, starts),
-        cohorts=cohorts,
+        assignment=panel.assignment.with_means(members),
+        collapsed=cohorts,
         effective_sizes={
             name: _effective_size(size or [1.0] * len(member_rows))
             for name, (member_rows, size) in zip(cohorts, pairs, strict=True)
@@ -78,13 +77,6 @@ def with_means(panel: Panel, merged: dict[str, list[int]], weight: str | None) -
             )
             for name, texts in panel.traits.items()
         },
-        treated_until=None
-        if until is None
-        else np.append(until, [until[member_rows].min() for member_rows in members]),
-        known_until=np.append(panel.untreated_until, starts),
-        anticipation=np.append(
-            anticipation, [anticipation[member_rows].max() for member_rows in members]
-        ),
     )
 
 

@@ -5,13 +5,17 @@ from scpi_lib.options import DesignOptions, Scenario
 BUILT_IN_COVARIATES = ("constant", "trend")
 
 
-def _design_uses(options: DesignOptions) -> list[tuple[str, str]]:
+def covariate_columns(options: DesignOptions) -> list[str]:
+    """The data columns under `cov_adj`."""
     adjustment = options.cov_adj or ()
     lists = adjustment.values() if isinstance(adjustment, dict) else [adjustment]
-    covariates = [name for names in lists for name in names if name not in BUILT_IN_COVARIATES]
+    return [name for names in lists for name in names if name not in BUILT_IN_COVARIATES]
+
+
+def _design_uses(options: DesignOptions) -> list[tuple[str, str]]:
     by_key = {
         "features": options.features or (),
-        "cov_adj": covariates,
+        "cov_adj": covariate_columns(options),
         "controls": options.controls,
     }
     return [(name, f"design.{key}") for key, names in by_key.items() for name in names]

@@ -2,7 +2,7 @@
 
 from scpi_lib.core import limits
 from scpi_lib.core.names import hint
-from scpi_lib.design.shared import SharedDesigns
+from scpi_lib.design.cohorts import CohortDesigns
 from scpi_lib.errors import ConfigError, Notice
 from scpi_lib.notices import notice
 from scpi_lib.options import ALL, Scenario
@@ -11,7 +11,7 @@ from scpi_lib.options import ALL, Scenario
 def pooled_units(
     scenario: Scenario,
     groups: dict[str, tuple[str, ...]],
-    designs: SharedDesigns,
+    designs: CohortDesigns,
     notices: list[Notice],
 ) -> tuple[str, ...]:
     """The pooled units. Also refuses any problem that couples too many weights."""

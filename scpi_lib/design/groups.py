@@ -8,9 +8,9 @@ from scpi_lib.options import ALL, Scenario, Selection
 
 def _whole_cohorts(panel: Panel, picked: list[str], selection: Selection, key: str) -> list[str]:
     """The other units that a selection picks, and the cohorts that it names or holds whole."""
-    merged = {*panel.cohorts, *(unit for members in panel.cohorts.values() for unit in members)}
+    merged = {*panel.collapsed, *(unit for members in panel.collapsed.values() for unit in members)}
     cohorts = [name for name in picked if name not in merged]
-    for name, members in panel.cohorts.items():
+    for name, members in panel.collapsed.items():
         share = len(set(members) & set(picked)) / len(members)
         if 0 < share < 1:
             raise ConfigError(f"{key} picks only part of {name}, which design.collapse merges.")
@@ -28,7 +28,7 @@ def select_groups(
     known = set(studied)
     for name, selection in scenario.groups.items():
         picked = [panel.units[row] for row in panel.select(selection, f"groups.{name}")]
-        if panel.cohorts:
+        if panel.collapsed:
             picked = _whole_cohorts(panel, picked, selection, f"groups.{name}")
         members = tuple(unit for unit in picked if unit in known)
         if not members and not strict:

@@ -25,7 +25,7 @@ def with_indicators(
         return panel, controls
     gaps = np.array([np.isnan(panel.values[name]) for name in (panel.outcome, *controls)])
     known: Mask = ~gaps.any(axis=0) & rows[:, None]
-    untreated = known & (np.arange(len(panel.timeline)) < panel.clean_until[:, None])
+    untreated = known & panel.untreated
     if not untreated.any():  # The regression will say which column is empty.
         return panel, controls
     known &= untreated.any(axis=1, keepdims=True)

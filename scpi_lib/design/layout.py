@@ -5,22 +5,21 @@ from functools import partial
 
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.timeline import Timeline
+from scpi_lib.design.cohorts import CohortDesigns
 from scpi_lib.design.collapse import merged_rows, with_means
 from scpi_lib.design.controls import Controls, shared_covariates, without_controls
 from scpi_lib.design.coupling import pooled_units
 from scpi_lib.design.groups import select_groups
 from scpi_lib.design.logs import log_notices
 from scpi_lib.design.matrices import Design
-from scpi_lib.design.rehearsals import fit_end
 from scpi_lib.design.roles import UnitRoles, unit_roles
 from scpi_lib.design.scope import in_scope
 from scpi_lib.design.seasons import anniversaries
-from scpi_lib.design.shared import SharedDesigns
-from scpi_lib.design.shift import UNMOVED, Shift
 from scpi_lib.design.sizes import donor_sizes, unit_sizes
-from scpi_lib.design.studied import Builder
-from scpi_lib.design.supplied import Files, GivenRegressors, UserMatrices
+from scpi_lib.design.studied import CohortFinder
+from scpi_lib.design.supplied import Files, GivenRegressors, UserMatrices, supplies_values
 from scpi_lib.design.units import nothing_to_fit, override_keys, treated_rows
+from scpi_lib.design.windows import UNMOVED, Shift, Window
 from scpi_lib.errors import DataError, Notice
 from scpi_lib.notices import notice
 from scpi_lib.options import Pool, Scenario, UnitFilter, UnitOptions
@@ -36,14 +35,16 @@ class Layout:
     lengths: dict[str, dict[Pool, tuple[int, ...]]]
     """By studied unit and pool, the numbers of event times that a time average may span."""
     groups: dict[str, tuple[str, ...]]
+    cohorts: dict[str, int]
+    """By studied unit, the number of its cohort."""
     overrides: dict[str, str]
     """For each unit with options of its own, its key under `units`."""
     regressors: dict[str, dict[Pool, GivenRegressors]]
-    """By studied unit and pool."""
+    """By pool, for the units that are given any."""
     pooled: tuple[str, ...]
     """The units whose never-treated fits are one problem."""
     notices: tuple[Notice, ...]
-    cohorts: dict[str, tuple[str, ...]]
+    collapsed: dict[str, tuple[str, ...]]
     """Under `design.collapse`, the units that each studied one is the mean of."""
     sizes: dict[str, float]
     """By studied unit, how much it counts in an average."""
@@ -72,9 +73,10 @@ class Layout:
                 roles=UnitRoles([], [], [], [], [], []),
                 lengths={unit: self.lengths[unit] for unit in units},
                 groups={name: tuple(members) for name, members in of_units.items()},
-                regressors={unit: self.regressors[unit] for unit in units},
+                cohorts={unit: self.cohorts[unit] for unit in units},
+                regressors={u: self.regressors[u] for u in units if u in self.regressors},
                 notices=(),
-                cohorts={},
+                collapsed={},
                 sizes={unit: self.sizes[unit] for unit in units},
             )
             for units, of_units in zip(partitions, groups, strict=True)
@@ -103,7 +105,7 @@ def _options(scenario: Scenario, key: str | None) -> UnitOptions:
 
 def lay_out(
     panel: Panel, scenario: Scenario, files: Files, shift: Shift = UNMOVED, own_trends: bool = False
-) -> tuple[Layout, SharedDesigns, Panel]:
+) -> tuple[Layout, CohortDesigns, Panel]:
     """Build every studied unit's designs. A unit that cannot be fitted is skipped with a notice.
 
     `shift` moves every adoption earlier. Selections still go by the true periods.
@@ -116,15 +118,21 @@ def lay_out(
     treated = [panel.units[row] for row in rows]
     if merged := merged_rows(panel, scenario, rows):
         panel = with_means(panel, merged, scenario.averages.weight)
-        inside = {unit for members in panel.cohorts.values() for unit in members}
-        treated = [*panel.cohorts, *(unit for unit in treated if unit not in inside)]
+        inside = {unit for members in panel.collapsed.values() for unit in members}
+        treated = [*panel.collapsed, *(unit for unit in treated if unit not in inside)]
         notices += [
-            notice("cohort", name, members=members) for name, members in panel.cohorts.items()
+            notice("cohort", name, members=members) for name, members in panel.collapsed.items()
         ]
     overrides, own_pool = override_keys(panel, scenario), scenario.averages.donor_pool == "own"
     options, user_matrices = partial(_options, scenario), UserMatrices(panel, files)
-    builder = Builder(panel, options, overrides, user_matrices, shift, own_pool)
-    designs, regressors, found = builder.designs(treated)
+    finder = CohortFinder(panel, options, overrides, user_matrices, shift, own_pool)
+    designs, found = finder.designs(treated)
+    supplying = {key for key in (None, *scenario.units) if supplies_values(options(key).inference)}
+    regressors = {
+        unit: {d.pool: user_matrices.regressors(d, options(key).inference) for d in designs[unit]}
+        for unit in designs
+        if (key := overrides.get(unit)) in supplying
+    }
     notices += found
     if not designs:
         raise DataError(nothing_to_fit(panel, treated, notices))
@@ -136,20 +144,21 @@ def lay_out(
     confounders, found = shared_covariates(of_units, scenario, designs.distinct)
     notices += found
     lengths: dict[str, dict[Pool, tuple[int, ...]]] = {}
-    for alike in designs.classes:
-        by_pool = {d.pool: _lengths(d, scenario, len(treated)) for d in alike.templates}
-        lengths.update(dict.fromkeys(alike.units, by_pool))
+    for cohort in designs.cohorts:
+        by_pool = {d.pool: _lengths(d, scenario, len(treated)) for d in cohort.templates}
+        lengths.update(dict.fromkeys(cohort.units, by_pool))
     layout = Layout(
         timeline=panel.timeline,
         origin=panel.origin,
         roles=unit_roles(panel, treated, designs, donors),
         lengths={unit: lengths[unit] for unit in designs},
         groups=groups,
+        cohorts=designs.numbers,
         overrides=overrides,
         regressors=regressors,
         pooled=pooled_units(scenario, groups, designs, notices),
         notices=tuple(dict.fromkeys(notices)),
-        cohorts=panel.cohorts,
+        collapsed=panel.collapsed,
         sizes=_sizes(panel, scenario, list(designs)),
         controls=controls,
         confounders=confounders,
@@ -160,14 +169,14 @@ def lay_out(
 
 
 def _anniversaries(panel: Panel, designs: list[Design]) -> tuple[int, ...]:
-    found = (anniversaries(panel.timeline, d.year, fit_end(panel, d)) for d in designs)
+    found = (anniversaries(panel.timeline, d.year, Window.of(panel, d).fit_end) for d in designs)
     return tuple(sorted({shift for shifts in found for shift in shifts}))
 
 
 def _sizes(panel: Panel, scenario: Scenario, studied: list[str]) -> dict[str, float]:
-    if not panel.cohorts:
+    if not panel.collapsed:
         return unit_sizes(panel, scenario.averages.weight, studied)
-    members = {name: panel.cohorts.get(name, (name,)) for name in studied}
+    members = {name: panel.collapsed.get(name, (name,)) for name in studied}
     units = [unit for cohort in members.values() for unit in cohort]
     sizes = unit_sizes(panel, scenario.averages.weight, units)
     return {name: sum(sizes[unit] for unit in cohort) for name, cohort in members.items()}

@@ -3,7 +3,8 @@
 import numpy as np
 
 from scpi_lib.core.arrays import Floats
-from scpi_lib.data.panel import NEVER, OBSERVED, Panel
+from scpi_lib.data.assignment import NEVER
+from scpi_lib.data.panel import OBSERVED, Panel
 from scpi_lib.design.scope import used_units
 from scpi_lib.errors import Notice
 from scpi_lib.notices import notice

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats
+from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.core.names import find
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.build import MIN_DONORS
@@ -15,12 +15,13 @@ from scpi_lib.options import Predictor
 
 
 def predictor_means(
-    panel: Panel, design: Design, predictors: tuple[Predictor, ...]
+    panel: Panel, design: Design, predictors: tuple[Predictor, ...], rows: Ints | None = None
 ) -> tuple[tuple[str, ...], Floats, list[Notice]]:
-    """The predictors' names, and their means by unit of the design: NaN where a unit has none."""
+    """Name the predictors, and average each for the design's units or these `rows`, or give NaN."""
     first = panel.origin + design.start
     adoption, fit_end = first + design.adoption, first + int(design.post[0])
-    rows = [panel.index[name] for name in (design.unit, *design.donors)]
+    if rows is None:
+        rows = np.array([panel.index[name] for name in (design.unit, *design.donors)])
     names, means, notices = [], [], []
     for predictor in predictors:
         column = find(predictor.column, panel.values) or predictor.column
@@ -41,7 +42,7 @@ def predictor_means(
             notices.append(notice("predictor_cut", design.unit, predictor=name))
         names.append(name)
         means.append(np.nansum(values, axis=1) / np.where(known, known, np.nan))
-    return tuple(names), np.array(means), notices
+    return tuple(names), np.reshape(means, (len(names), len(rows))), notices
 
 
 def with_predictors(

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.data.assignment import NEVER
+from scpi_lib.data.panel import Panel
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ def unit_roles(
 ) -> UnitRoles:
     """Of the `treated` that a scenario selects, those that are not `fitted` are skipped."""
     roles = dict.fromkeys(donors, "donor") | dict.fromkeys(treated, "skipped")
-    roles |= {unit: "in_cohort" for members in panel.cohorts.values() for unit in members}
+    roles |= {unit: "in_cohort" for members in panel.collapsed.values() for unit in members}
     roles |= dict.fromkeys(fitted, "treated")
     seen = ~np.isnan(panel.values[panel.outcome])
     counts, last = seen.sum(axis=1).tolist(), seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)

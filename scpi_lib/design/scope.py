@@ -6,7 +6,8 @@ import numpy as np
 
 from scpi_lib.core.arrays import Ints, Mask
 from scpi_lib.core.names import find
-from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.data.assignment import NEVER
+from scpi_lib.data.panel import Panel
 from scpi_lib.design.collapse import merged_rows
 from scpi_lib.errors import Notice
 from scpi_lib.notices import notice
@@ -26,7 +27,7 @@ def in_scope(panel: Panel, scenario: Scenario) -> Panel:
     return replace(
         panel,
         origin=int(observed.any(axis=0).argmax()),
-        anticipation=_anticipation(panel, scenario),
+        assignment=replace(panel.assignment, anticipation=_anticipation(panel, scenario)),
         notices=tuple(dict.fromkeys([*panel.notices, *_spacing_notices(panel)])),
     )
 
@@ -51,7 +52,7 @@ def _donors(panel: Panel, scenario: Scenario, treated: Mask) -> Mask:
         rows = panel.select(options.donors, "design.donors")
         if options.donors_within:
             rows = rows[panel.alike(options.donors_within, served)[rows]]
-        never = (panel.adoption[rows] == NEVER) & (panel.untreated_until[rows] > 0)
+        never = (panel.adoption[rows] == NEVER) & (panel.assignment.untreated_until[rows] > 0)
         later = options.donor_pool == "not_yet_treated"
         admitted[rows[never | (later & (panel.adoption[rows] != NEVER))]] = True
 

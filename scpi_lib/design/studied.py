@@ -1,45 +1,42 @@
-"""Every studied unit's designs. One unit of each kind is built, and stands for the others."""
+"""The one place that finds cohorts. One unit's designs are built for each, and stand for all."""
 
+import hashlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
 
 from scpi_lib.core import limits
-from scpi_lib.core.arrays import Floats
+from scpi_lib.core.names import find
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.capacity import cells, refuse_unshared
-from scpi_lib.design.shared import AlikeUnits, SharedDesigns, Templates, fingerprint, templates_of
-from scpi_lib.design.shift import Shift
-from scpi_lib.design.supplied import GivenRegressors, UserMatrices
-from scpi_lib.design.units import likenesses, unit_designs
+from scpi_lib.design.cohorts import Cohort, CohortDesigns, Templates, templates_of
+from scpi_lib.design.columns import covariate_columns
+from scpi_lib.design.supplied import UserMatrices
+from scpi_lib.design.units import unit_designs
+from scpi_lib.design.windows import Shift, design_columns
 from scpi_lib.errors import Notice
-from scpi_lib.options import Pool, UnitOptions
+from scpi_lib.options import UnitOptions
+from scpi_lib.options.common import up_to
 
-Regressors = dict[Pool, GivenRegressors]
 _UNCOUNTED_SHARE = 0.05
-"""Of `limits.DESIGN_CELLS`. Before more is kept, the remaining units' designs are counted."""
+"""Once designs hold this share of `limits.DESIGN_CELLS`, the rest is counted before it is kept."""
+
+
+def _fingerprint(templates: Templates) -> bytes:
+    """Equal for equal templates of one panel, in which donors and window determine the values."""
+    hasher = hashlib.sha256()
+    for design in templates:
+        for field in fields(design):
+            value = list(design.values) if field.name == "values" else getattr(design, field.name)
+            if isinstance(value, np.ndarray):
+                value = value.shape, hashlib.sha256(value.tobytes()).digest()
+            hasher.update(repr(value).encode())
+    return hasher.digest()
 
 
 @dataclass(frozen=True)
-class _Built:
-    """What building one unit gave, besides its templates."""
-
-    fingerprint: bytes
-    predictor_means: tuple[Floats, ...]
-    regressors: Regressors
-    notices: list[Notice]
-
-
-def _goes_by_unit(options: UnitOptions, shift: Shift) -> bool:
-    """Whether a unit's designs depend on more than its dates, gaps and traits."""
-    inference, weights = options.inference, options.weights
-    supplied = options.design.P, weights.supplied_v, inference.u_design, inference.e_design
-    # Under a placebo shift, a cohort's units may be one another's donors.
-    mutual = shift and not shift.leads and options.design.donor_pool == "not_yet_treated"
-    return bool(mutual or weights.predictors or any(given is not None for given in supplied))
-
-
-@dataclass(frozen=True)
-class Builder:
+class CohortFinder:
     """Builds one scenario's designs. `options` gives those of a key under `units`, or of none."""
 
     panel: Panel
@@ -49,55 +46,80 @@ class Builder:
     shift: Shift
     own_pool: bool
 
-    def designs(
-        self, treated: list[str]
-    ) -> tuple[SharedDesigns, dict[str, Regressors], list[Notice]]:
-        """Those of the units that have any, their supplied regressors, and all units' notices."""
-        first_of = dict(zip(treated, self._representatives(treated), strict=True))
-        templates, built = self._within_limit(list(dict.fromkeys(first_of.values())))
-        classes: dict[bytes, dict[str, tuple[Floats, ...]]] = {}
-        regressors, notices = {}, []
-        for unit, first in first_of.items():
-            like = built[first]
-            notices += [replace(found, unit=unit) for found in like.notices]
-            if like.predictor_means:
-                classes.setdefault(like.fingerprint, {})[unit] = like.predictor_means
-                regressors[unit] = like.regressors
-        alike = (AlikeUnits.of(self.panel, templates[key], means) for key, means in classes.items())
-        return SharedDesigns(tuple(regressors), tuple(alike)), regressors, notices
+    def designs(self, treated: list[str]) -> tuple[CohortDesigns, list[Notice]]:
+        """Build the designs of the units that can have any, and collect all units' notices."""
+        members, cohorts, notices = self._cohorts(treated), [], dict[str, list[Notice]]()
+        for units, (templates, found) in zip(members, self._within_limit(members), strict=True):
+            notices |= {unit: [replace(own, unit=unit) for own in found] for unit in units}
+            if templates:
+                predictors = self.options(self.overrides.get(units[0])).weights.predictors
+                cohorts.append(Cohort.of(self.panel, templates, units, predictors or ()))
+        built = {unit for cohort in cohorts for unit in cohort.units}
+        designs = CohortDesigns(tuple(unit for unit in treated if unit in built), tuple(cohorts))
+        return designs, [found for unit in treated for found in notices[unit]]
 
-    def _representatives(self, treated: list[str]) -> Iterator[str]:
-        """For each unit, the first whose designs differ from its own only in the treated column."""
-        keys = {None, *self.overrides.values()}
-        apart = {key: _goes_by_unit(self.options(key), self.shift) for key in keys}
-        rows, firsts = [self.panel.index[unit] for unit in treated], dict[object, str]()
-        for unit, likeness in zip(treated, likenesses(self.panel, rows), strict=True):
-            key = self.overrides.get(unit)
-            yield unit if apart[key] else firsts.setdefault((key, likeness), unit)
+    def _cohorts(self, treated: list[str]) -> list[list[str]]:
+        """Group the units by their options, and by what `_likeness` reads from the panel."""
+        by_override, keys = dict[str | None, list[str]](), dict[str, object]()
+        for unit in treated:
+            by_override.setdefault(self.overrides.get(unit), []).append(unit)
+        for override, units in by_override.items():
+            options = self.options(override)
+            settings = repr((options.design, options.weights, up_to(options.inference, "plan")))
+            likeness = units if self._goes_by_unit(options) else self._likeness(units, options)
+            keys |= {unit: (settings, own) for unit, own in zip(units, likeness, strict=True)}
+        cohorts: dict[object, list[str]] = {}
+        for unit in treated:
+            cohorts.setdefault(unit if unit in self.panel.collapsed else keys[unit], []).append(
+                unit
+            )
+        return list(cohorts.values())
 
-    def _build(self, unit: str) -> tuple[Templates, _Built]:
+    def _likeness(self, units: list[str], options: UnitOptions) -> Iterator[object]:
+        """By unit, all that decides its periods and donors: its spell, its gaps and its stratum."""
+        panel, within = self.panel, options.design.donors_within
+        rows = [panel.index[unit] for unit in units]
+        names = [find(name, panel.values) or name for name in options.weights.predictor_columns]
+        names += design_columns(panel, options.design).values()
+        gaps = np.packbits(np.hstack([np.isnan(panel.values[name][rows]) for name in names]), 1)
+        return zip(
+            panel.adoption[rows].tolist(),
+            panel.assignment.treated_until[rows].tolist(),
+            map(bytes, gaps),
+            [panel.traits[within][row] if within else None for row in rows],
+            strict=True,
+        )
+
+    def _goes_by_unit(self, options: UnitOptions) -> bool:
+        """Whether each unit with these options is a cohort of its own."""
+        design, values = options.design, self.panel.values
+        supplied = design.P is not None or options.weights.supplied_v is not None
+        # In a placebo in time, units that adopt together may be one another's donors.
+        mutual = self.shift and not self.shift.leads and design.donor_pool == "not_yet_treated"
+        # A placebo that lacks a covariate borrows the treated unit's.
+        lent = (np.isnan(values[find(n, values) or n]).any() for n in covariate_columns(design))
+        return bool(supplied or mutual or any(lent))
+
+    def _build(self, unit: str) -> tuple[Templates, list[Notice]]:
         options, row = self.options(self.overrides.get(unit)), self.panel.index[unit]
         plain, notices = unit_designs(self.panel, row, options, self.shift, self.own_pool)
-        templates = templates_of(self.user_matrices.completed(d, options) for d in plain)
-        regressors = {d.pool: self.user_matrices.regressors(d, options.inference) for d in plain}
-        means = tuple(design.predictor_values[:, 0].copy() for design in plain)
-        return templates, _Built(fingerprint(templates), means, regressors, notices)
+        return templates_of(self.user_matrices.completed(d, options) for d in plain), notices
 
-    def _within_limit(self, units: list[str]) -> tuple[dict[bytes, Templates], dict[str, _Built]]:
-        """A study that heads for the limit is first counted without being kept."""
-        distinct, built, held, counted = dict[bytes, Templates](), {}, 0, False
-        for done, unit in enumerate(units, 1):
-            templates, built[unit] = self._build(unit)
-            if distinct.setdefault(built[unit].fingerprint, templates) is templates:
+    def _within_limit(self, cohorts: list[list[str]]) -> Iterator[tuple[Templates, list[Notice]]]:
+        """Build each cohort's templates, and keep one copy of those that are equal."""
+        distinct, held, counted = dict[bytes, Templates](), 0, False
+        for done, units in enumerate(cohorts, 1):
+            templates, notices = self._build(units[0])
+            if (kept := distinct.setdefault(_fingerprint(templates), templates)) is templates:
                 held += cells(templates)
             if not counted and held > _UNCOUNTED_SHARE * limits.DESIGN_CELLS:
-                self._count(units[done:], set(distinct), held)
+                self._count(cohorts[done:], set(distinct), held)
                 counted = True
-        return distinct, built
+            yield kept, notices
 
-    def _count(self, units: list[str], seen: set[bytes], total: int) -> None:
+    def _count(self, cohorts: list[list[str]], seen: set[bytes], total: int) -> None:
         refuse_unshared(total)
-        for templates, built in map(self._build, units):
-            if built.fingerprint not in seen:
-                seen.add(built.fingerprint)
+        for templates, _ in (self._build(units[0]) for units in cohorts):
+            if (fingerprint := _fingerprint(templates)) not in seen:
+                seen.add(fingerprint)
                 refuse_unshared(total := total + cells(templates))

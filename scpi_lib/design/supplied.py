@@ -15,6 +15,12 @@ from scpi_lib.options import InferenceOptions, Matrix, UnitOptions
 
 Files = Mapping[str, Keyed | Floats]
 """By path."""
+_REGRESSORS, _BOUNDS = ("u_design", "e_design"), ("w_bounds", "e_bounds", "e_moments")
+
+
+def supplies_values(options: InferenceOptions) -> bool:
+    """Whether the options hold regressors or bounds that must be lined up with each design."""
+    return any(getattr(options, k) != getattr(InferenceOptions, k) for k in _REGRESSORS + _BOUNDS)
 
 
 @dataclass(frozen=True)
@@ -65,9 +71,9 @@ class UserMatrices:
         return design
 
     def regressors(self, design: Design, options: InferenceOptions) -> GivenRegressors:
-        """Any supplied `u_design` and `e_design`."""
-        found = {}
-        for key in ("u_design", "e_design"):
+        """Any supplied `u_design` and `e_design`. Also checks the lengths of supplied bounds."""
+        design, found = replace(design, given_P=None), {}
+        for key in _REGRESSORS:
             if (source := getattr(options, key)) is not None:
                 predicted = design.post[~np.isnan(design.P).any(axis=1)]
                 outcome = {design.outcome: np.append(design.complete(design.outcome), predicted)}
@@ -77,7 +83,7 @@ class UserMatrices:
                     raise ConfigError(
                         f"inference.{key} needs fewer columns than {design.unit} has periods."
                     )
-        for key in ("w_bounds", "e_bounds", "e_moments"):
+        for key in _BOUNDS:
             for side in getattr(options, key) or ():
                 if isinstance(side, tuple) and len(side) < design.n_post:
                     raise ConfigError(

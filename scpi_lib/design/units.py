@@ -1,16 +1,16 @@
 """Which treated units a scenario studies, and their designs."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from scpi_lib.core.names import counted, listing
-from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.data.assignment import NEVER
+from scpi_lib.data.panel import Panel
 from scpi_lib.design.build import MIN_DONORS, MIN_PERIODS, build_design
 from scpi_lib.design.matrices import Design
 from scpi_lib.design.predictors import with_predictors
-from scpi_lib.design.shift import Shift
+from scpi_lib.design.windows import Shift
 from scpi_lib.errors import ConfigError, Notice, UnitError
 from scpi_lib.notices import facts_of, left_out, notice
 from scpi_lib.options import Pool, Scenario, UnitOptions
@@ -62,28 +62,14 @@ def unit_designs(
     return designs, notices
 
 
-def likenesses(panel: Panel, rows: list[int]) -> Iterator[tuple[object, ...]]:
-    """By row, a value that is equal for units with the same dates, gaps and traits."""
-    gaps = np.hstack([np.packbits(np.isnan(grid)[rows], axis=1) for grid in panel.values.values()])
-    until = panel.adoption if panel.treated_until is None else panel.treated_until
-    return zip(
-        panel.adoption[rows].tolist(),
-        until[rows].tolist(),
-        map(bytes, gaps),
-        [name in panel.cohorts and name for name in panel.names[rows]],
-        *([values[row] for row in rows] for values in panel.traits.values()),
-        strict=True,
-    )
-
-
 def _donor_advice(panel: Panel, treated: list[str]) -> str:
-    never = int((panel.clean_until >= len(panel.timeline)).sum())
+    never = int((panel.assignment.clean_until >= len(panel.timeline)).sum())
     advice = f"\nThere are too few donors: the data has {counted(never, 'never-treated unit')}."
     if never >= MIN_DONORS or len(panel.units) <= MIN_DONORS:
         return f"{advice} Check design.donors and data.keep, and any gaps named above."
     starts = panel.adoption[[panel.index[unit] for unit in treated]]
     first = starts[starts >= panel.origin + MIN_PERIODS].min(initial=NEVER)
-    horizon = int(np.sort(panel.clean_until)[-MIN_DONORS] - first)
+    horizon = int(np.sort(panel.assignment.clean_until)[-MIN_DONORS] - first)
     if horizon < 1:
         return f"{advice} Add untreated units, or widen data.keep."
     return (
@@ -102,5 +88,5 @@ def nothing_to_fit(panel: Panel, treated: list[str], notices: list[Notice]) -> s
         advice = f"\n{causes[0]}" if causes else advice
     else:
         advice = ""
-    shown = lines[:5] + [f"  and {len(lines) - 5} more"] * (len(lines) > 5)
+    shown = [*lines[:5], f"  and {len(lines) - 5} more"] if len(lines) > 5 else lines
     return "No treated unit can be fitted.\n" + "\n".join(shown) + advice

@@ -1,14 +1,17 @@
 """The backtest's placebo assignments of treatment, under which every true effect is zero."""
 
 import datetime as dt
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
 
 from scpi_lib.core.arrays import Ints, Mask
-from scpi_lib.data.panel import NEVER, Panel
+from scpi_lib.data.assignment import NEVER, Assignment
+from scpi_lib.data.panel import Panel
 from scpi_lib.data.seeding import drawn_order
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import Notice
@@ -29,33 +32,22 @@ Options = TypeVar("Options", bound=UnitOptions)
 
 
 @dataclass(frozen=True)
-class PlaceboAssignment:
-    """Some units' made-up adoptions: on never-treated units, or the real ones `shift` earlier."""
+class PlaceboLaw:
+    """A made-up assignment: on never-treated units, or on the real ones `shift` periods earlier."""
 
     kind: str
-    adoption: dict[str, int]
+    assignment: Assignment
+    studied: tuple[str, ...]
     overrides: dict[str, str]
     """For each unit or cohort with options of its own, their key under `units`."""
-    shift: int = 0
-    merged: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    shift: int
+    merged: dict[str, tuple[str, ...]]
     """The groups that are fitted as one unit."""
 
     def panel(self, untreated: Panel) -> Panel:
-        """The panel as it would be under the assignment."""
-        if self.kind == "donors":
-            adoption = np.where(untreated.adoption == NEVER, NEVER, 0)
-            adoption[[untreated.index[unit] for unit in self.adoption]] = [*self.adoption.values()]
-            return replace(untreated, adoption=adoption)
-        until = untreated.treated_until
-        real, kept = untreated.adoption, slice(len(untreated.timeline) - self.shift)
-        return replace(
-            untreated,
-            timeline=replace(untreated.timeline, axis=untreated.timeline.axis[kept]),
-            values={name: grid[:, kept] for name, grid in untreated.values.items()},
-            present=untreated.rows_present[:, kept],
-            treated_until=None if until is None else until - self.shift * (until != NEVER),
-            adoption=np.where(real == NEVER, NEVER, np.maximum(real - self.shift, 0)),
-        )
+        """Give the panel as it would be under the law. Earlier dates also end it earlier."""
+        panel = replace(untreated, assignment=self.assignment)
+        return panel.in_periods(np.arange(len(panel.timeline) - self.shift))
 
     def scenario(self, scenario: Scenario, selections: "Selections") -> Scenario:
         """The scenario's procedure, for the assignment's units and without any check."""
@@ -67,7 +59,7 @@ class PlaceboAssignment:
             collapse = options.design.collapse
             design = replace(
                 options.design,
-                treated=tuple(self.adoption),
+                treated=self.studied,
                 donors=donors,
                 collapse=tuple(self.merged) or None if isinstance(collapse, tuple) else collapse,
                 selection_periods=0 if self.shift else options.design.selection_periods,
@@ -80,7 +72,7 @@ class PlaceboAssignment:
                 inference=replace(options.inference, sims=min(options.inference.sims, sims)),
             )
 
-        pooled = tuple(unit for unit in selections.pooled if unit in self.adoption)
+        pooled = tuple(unit for unit in selections.pooled if unit in self.studied)
         groups = {group: pooled} | self.merged
         return replace(
             adapted(scenario, ""),
@@ -137,7 +129,7 @@ def selections(panel: Panel, scenario: Scenario, layout: Layout) -> Selections:
     labels = (panel.timeline.value(at) for at in range(len(panel.timeline)))
     return Selections(
         donors,
-        tuple(unit for name in named for unit in layout.cohorts.get(name, [name])),
+        tuple(unit for name in named for unit in layout.collapsed.get(name, [name])),
         periods,
         tuple(map(exactly, labels)),
     )
@@ -145,7 +137,7 @@ def selections(panel: Panel, scenario: Scenario, layout: Layout) -> Selections:
 
 def untreated_panel(panel: Panel) -> Panel:
     """The panel without any value from a period in which a treatment may be felt."""
-    clean = np.arange(len(panel.timeline)) < panel.clean_until[:, None]
+    clean = panel.untreated
     values = {name: np.where(clean, grid, np.nan) for name, grid in panel.values.items()}
     return replace(panel, values=values, present=panel.rows_present, notices=())
 
@@ -159,7 +151,7 @@ class AssignmentSampler:
     layout: Layout
     seeds: Ints
 
-    def assignments(self, options: BacktestOptions) -> tuple[list[PlaceboAssignment], list[Notice]]:
+    def assignments(self, options: BacktestOptions) -> tuple[list[PlaceboLaw], list[Notice]]:
         """The assignments of each kind, and why a kind has none."""
         assignments, notices = [], []
         for kind in dict.fromkeys(options.kinds):
@@ -170,33 +162,33 @@ class AssignmentSampler:
                 assignments += found
         return assignments, notices
 
+    @cached_property
     def _studied(self) -> dict[int, str]:
         """By row and in order of adoption, the unit or cohort that a treated unit is fitted as."""
         names = {
             self.panel.index[unit]: name
             for name in self.layout.lengths
-            for unit in self.layout.cohorts.get(name, [name])
+            for unit in self.layout.collapsed.get(name, [name])
         }
         return dict(sorted(names.items(), key=lambda item: self.panel.adoption[item[0]]))
 
-    def _assignment(self, kind: str, models: dict[int, int], shift: int = 0) -> PlaceboAssignment:
-        """Each row in `models` takes the date and the options of a real treated row."""
-        panel, studied, adoption, overrides = self.panel, self._studied(), {}, {}
+    def _law(self, kind: str, moved: Assignment, rows: Iterable[int], shift: int = 0) -> PlaceboLaw:
+        """Study these rows under a moved assignment, each with its source's options."""
+        panel, studied, overrides = self.panel, self._studied, {}
         merged: dict[str, tuple[str, ...]] = {}
-        for row, model in sorted(models.items()):
-            name = fitted_as = panel.units[row]
-            adoption[name] = int(panel.adoption[model]) - shift
+        for row in (rows := sorted(rows)):
+            fitted_as, source = panel.units[row], studied[int(moved.sources[row])]
             if self.scenario.design.collapse == "cohort":
-                fitted_as = panel.cohort_name(adoption[name])
-            elif studied[model] in self.layout.cohorts:
-                fitted_as = studied[model]
-                merged[fitted_as] = (*merged.get(fitted_as, ()), name)
-            if (key := self.layout.overrides.get(studied[model])) is not None:
+                fitted_as = panel.cohort_name(int(moved.adoption[row]))
+            elif source in self.layout.collapsed:
+                fitted_as = source
+                merged[source] = (*merged.get(source, ()), panel.units[row])
+            if (key := self.layout.overrides.get(source)) is not None:
                 overrides[fitted_as] = key
-        return PlaceboAssignment(kind, adoption, overrides, shift, merged)
+        return PlaceboLaw(kind, moved, tuple(panel.names[rows]), overrides, shift, merged)
 
-    def _on_donors(self, options: BacktestOptions) -> list[PlaceboAssignment] | Notice:
-        panel, scenario, real = self.panel, self.scenario, np.array(list(self._studied()))
+    def _on_donors(self, options: BacktestOptions) -> list[PlaceboLaw] | Notice:
+        panel, scenario, real = self.panel, self.scenario, np.array(list(self._studied))
         estimators = (
             estimator_of(self.layout.options(scenario, u).weights) for u in self.layout.lengths
         )
@@ -204,26 +196,29 @@ class AssignmentSampler:
             return notice("backtest_skipped", None, "given", kind="donors")
         rows = panel.select(scenario.design.donors, "design.donors")
         observed = ~np.isnan(panel.values[panel.outcome][rows]).all(axis=1)
-        rows = rows[(panel.clean_until[rows] >= len(panel.timeline)) & observed]
+        rows = rows[(panel.assignment.clean_until[rows] >= len(panel.timeline)) & observed]
         count = min(len(real), len(rows) // 3)
         if not count:
             return notice("backtest_skipped", None, "donors", kind="donors", donors=len(rows))
-        assignments = []
+        # A made-up law lasts, and the really treated units neither have it nor serve as donors.
+        known_until = np.where(panel.adoption == NEVER, panel.assignment.known_until, 0)
+        lasting = replace(panel.assignment.shifted(0, NEVER), known_until=known_until)
+        laws: dict[object, PlaceboLaw] = {}
         for index in range(options.laws):
             if count == 1:  # One unit at a time: take turns, so that none is left out by chance.
                 turn, position = divmod(index, len(rows))
                 picked = rows[drawn_order(self.seeds[rows], options.seed, turn)[[position]]]
             else:
                 picked = rows[drawn_order(self.seeds[rows], options.seed, index)[:count]]
-            models = np.random.default_rng([options.seed, index]).permutation(real)[:count]
-            assignment = self._assignment(
-                "donors", dict(zip(picked.tolist(), models.tolist(), strict=True))
+            sources = np.random.default_rng([options.seed, index]).permutation(real)[:count]
+            law = self._law("donors", lasting.moved_to(sources, picked), picked.tolist())
+            laws.setdefault(
+                (law.assignment.adoption.tobytes(), repr(law.overrides), repr(law.merged)), law
             )
-            assignments += [assignment] * (assignment not in assignments)
-        return assignments
+        return list(laws.values())
 
-    def _on_dates(self, options: BacktestOptions) -> list[PlaceboAssignment] | Notice:
-        panel, studied = self.panel, self._studied()
+    def _on_dates(self, options: BacktestOptions) -> list[PlaceboLaw] | Notice:
+        panel, studied = self.panel, self._studied
         longest = len(panel.timeline) - int(panel.adoption[list(studied)].min())
         shifts: dict[int, range] = {}
         for row, name in studied.items():
@@ -241,8 +236,11 @@ class AssignmentSampler:
             return notice("backtest_skipped", None, "short", kind="dates", **ends)
         picked = np.linspace(0, len(possible) - 1, min(options.laws, len(possible))).round()
         return [
-            self._assignment(
-                "dates", {row: row for row, room in shifts.items() if shift in room}, shift
+            self._law(
+                "dates",
+                panel.assignment.shifted(shift),
+                (row for row, room in shifts.items() if shift in room),
+                shift,
             )
             for shift in (possible[int(index)] for index in picked)
         ]

@@ -11,11 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints, rms, whole
+from scpi_lib.data.assignment import NEVER, Assignment
 from scpi_lib.data.panel import Panel
-from scpi_lib.design.build import MIN_DONORS, MIN_PERIODS, drop_donors
+from scpi_lib.design.build import MIN_DONORS, MIN_PERIODS, complete_periods, drop_donors
 from scpi_lib.design.matrices import Design
 from scpi_lib.design.predictors import predictor_means
 from scpi_lib.design.sizes import mean_sizes
+from scpi_lib.design.windows import Window, cut_design
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import at_least, rmspe, rmspe_ratio
 from scpi_lib.errors import UnitError
@@ -36,14 +38,14 @@ _DRAWS_AT_ONCE = 250
 
 
 @dataclass(frozen=True)
-class Window:
-    """The periods and options of one adoption date, with a column for every unit of the pool."""
+class PooledCohort:
+    """A cohort's periods and options, with a column for every unit of the pool."""
 
     design: Design
     weights: WeightOptions
     missing: str
     positions: tuple[Ints, ...]
-    """For each unit or cohort that adopts then, its places in an assignment."""
+    """For each of its fits, the places in a draw of the units that the fit is the mean of."""
     sizes: Floats
     """By column, how much the unit would count if it adopted then."""
 
@@ -59,24 +61,15 @@ class Window:
         plain = self.estimator.plain_simplex and not self.design.predictors
         return complete and plain and shares_matching(self.design, self.weights)
 
-    def gaps(self, assignments: Ints, treated: int) -> Floats:
-        """By assignment, position and period. The first `treated` places of each are no donors."""
-        if self.quick:
-            return self._quick_gaps(assignments, treated)
-        return np.array(
-            [
-                [self._gaps(drawn[position], drawn[treated:]) for position in self.positions]
-                for drawn in assignments
-            ]
-        )
-
-    def _gaps(self, members: Ints, donors: Ints) -> Floats:
-        design = self.design.with_mean_of(members, np.sort(donors), self.sizes[members])
+    def gaps(self, moved: Assignment, sources: Ints) -> Floats:
+        """Fit the units to which a `moved` assignment gives the treatment of the `sources`."""
+        members = np.flatnonzero(np.isin(moved.sources, sources))
+        donors = np.flatnonzero(moved.adoption == NEVER)
+        design = self.design.with_mean_of(members, donors, self.sizes[members])
         usable = whole(design.predictor_values, axis=0)
         if usable[0]:
             design = drop_donors(design.with_units(np.flatnonzero(usable)), self.missing)[0]
-            periods = min(len(design.complete(name)) for name in (design.outcome, *design.features))
-            if len(design.donors) >= MIN_DONORS and periods >= MIN_PERIODS:
+            if len(design.donors) >= MIN_DONORS and complete_periods(design) >= MIN_PERIODS:
                 with suppress(UnitError):
                     return self.estimator.fit(design).gaps
         return np.full(len(design.y), np.nan)
@@ -85,8 +78,11 @@ class Window:
         sizes = self.sizes[members]
         return (sizes[..., None] * grid.T[members]).sum(axis=1) / sizes.sum(axis=1, keepdims=True)
 
-    def _quick_gaps(self, assignments: Ints, treated: int) -> Floats:
-        """Of several best fits this takes any, by a rule that is blind to the real assignment."""
+    def quick_gaps(self, assignments: Ints, treated: int) -> Floats:
+        """Find the `gaps` of all its fits in many draws at once, by draw, fit and period.
+
+        Of several best fits this takes any, by a rule that is blind to the real assignment.
+        """
         from scpi_lib.solvers.batch import simplex_fits
 
         matching = Matching(self.design, square_root_of_v(self.design, self.weights))
@@ -123,21 +119,23 @@ class Drawn:
 class Reassignment:
     """A pool of treated units and donors, in the order of their seeds."""
 
-    windows: tuple[Window, ...]
+    cohorts: tuple[PooledCohort, ...]
+    assignment: Assignment
+    """The real one, with the pool's columns as its units."""
     real: Ints
-    """The real assignment: the treated units' columns by position, then the donors'."""
+    """The real assignment as a draw: the treated units' columns by place, then the donors'."""
     length: int
     seed: int
 
     @property
     def treated(self) -> int:
         """The number of units that an assignment treats."""
-        return sum(len(position) for window in self.windows for position in window.positions)
+        return sum(len(position) for cohort in self.cohorts for position in cohort.positions)
 
     @property
     def event_time(self) -> Ints:
         """From the first that all members have, to the last that the group averages."""
-        return np.arange(-min(window.design.adoption for window in self.windows), self.length)
+        return np.arange(-min(cohort.design.adoption for cohort in self.cohorts), self.length)
 
     def run(self, draws: range) -> Drawn:
         """Draw 0 is the real assignment."""
@@ -145,6 +143,16 @@ class Reassignment:
             self._run(draws[i : i + _DRAWS_AT_ONCE]) for i in range(0, len(draws), _DRAWS_AT_ONCE)
         ]
         return replace(parts[0], ratios=np.concatenate([part.ratios for part in parts]))
+
+    def _gaps(self, cohort: PooledCohort, assignments: Ints) -> Floats:
+        """By draw, fit and period. A draw's first places take the real one's treatments."""
+        if cohort.quick:
+            return cohort.quick_gaps(assignments, self.treated)
+        sources = self.real[: self.treated]
+        moved = (self.assignment.moved_to(sources, drawn[: self.treated]) for drawn in assignments)
+        return np.array(
+            [[cohort.gaps(own, sources[at]) for at in cohort.positions] for own in moved]
+        )
 
     def _run(self, draws: range) -> Drawn:
         count, times = len(self.real), self.event_time
@@ -156,21 +164,21 @@ class Reassignment:
         )
         sums, sizes = np.zeros((2, len(draws), len(times)))
         failed = np.zeros(len(draws), dtype=bool)
-        for window in self.windows:
-            design, gaps = window.design, window.gaps(assignments, self.treated)
+        for cohort in self.cohorts:
+            design, gaps = cohort.design, self._gaps(cohort, assignments)
             gaps[..., design.post[~design.reported]] = np.nan
             beyond = (0, 0), (0, 0), (0, max(self.length - design.length, 0))
             gaps = np.pad(gaps, beyond, constant_values=np.nan)[..., design.adoption + times]
-            outcomes = window.design.values[window.design.outcome]
+            outcomes = cohort.design.values[cohort.design.outcome]
             gaps[np.abs(gaps) <= ROUNDING * rms(outcomes[~np.isnan(outcomes)])] = 0.0
             failed |= ~whole(rmspe(gaps), axis=1)
             size = np.stack(
-                [window.sizes[assignments[:, position]].sum(1) for position in window.positions], 1
+                [cohort.sizes[assignments[:, position]].sum(1) for position in cohort.positions], 1
             )
             sums += np.einsum("as,ast->at", size, np.nan_to_num(gaps))
             sizes += np.einsum("as,ast->at", size, ~np.isnan(gaps))
         paths = sums / np.where(sizes > 0, sizes, np.nan)
-        fit_end = min(window.design.length - window.design.n_post for window in self.windows)
+        fit_end = min(cohort.design.length - cohort.design.n_post for cohort in self.cohorts)
         ratios = np.where(
             failed, np.nan, rmspe_ratio(paths[:, times < fit_end], paths[:, times >= 0])
         )
@@ -178,51 +186,49 @@ class Reassignment:
         return Drawn(ratios, paths[~np.isnan(ratios)][: SHOWN + 1], times, float(estimate))
 
 
+@dataclass(frozen=True)
+class TestedFit:
+    """A design that enters the tested average, with the number of its cohort and its options."""
+
+    design: Design
+    cohort: int
+    options: DesignOptions
+    weights: WeightOptions
+
+
 def reassignment(
-    panel: Panel,
-    members: list[tuple[Design, DesignOptions, WeightOptions]],
-    cohorts: dict[str, tuple[str, ...]],
-    length: int,
-    seed: int,
-    weight: str | None,
+    panel: Panel, fits: list[TestedFit], length: int, seed: int, weight: str | None
 ) -> Reassignment:
-    """The test of these designs, among their units and the donors that all of them have."""
-    donors = set.intersection(*(set(pool) for pool in {design.donors for design, _, _ in members}))
+    """Set up the test of these fits, among their units and the donors that all of them have."""
+    donors = set.intersection(*(set(pool) for pool in {fit.design.donors for fit in fits}))
     if len(donors) < MIN_DONORS:
         raise UnitError(f"Its members have under {MIN_DONORS} donors in common.")
-    members = sorted(
-        members, key=lambda member: (member[0].start + member[0].adoption, member[0].size)
-    )
-    units = [unit for design, _, _ in members for unit in cohorts.get(design.unit, [design.unit])]
+    fits = sorted(fits, key=lambda fit: (fit.design.start + fit.design.adoption, fit.design.size))
+    units = [u for fit in fits for u in panel.collapsed.get(fit.design.unit, [fit.design.unit])]
     rows = np.array([panel.index[name] for name in (*units, *sorted(donors))])
     pool, real = rows[np.argsort(panel.seeds[rows])], panel.seeds[rows].argsort().argsort()
 
-    windows: dict[object, Window] = {}
+    cohorts: dict[int, PooledCohort] = {}
     place = 0
-    for design, options, weights in members:
-        supplied = design.unit if design.given_v is not None else None
-        key = (design.start, design.adoption, len(design.y), repr(options), repr(weights), supplied)
-        if key not in windows:
-            wide = _over_pool(panel, design, pool, weights)
-            adoption = panel.origin + design.start + design.adoption
-            sizes = mean_sizes(panel, weight, pool, adoption) if weight else np.ones(len(pool))
-            if np.isnan(sizes).any():
-                raise UnitError(f'Its donors need a positive "{weight}" too, for averages.weight.')
-            windows[key] = Window(wide, weights, options.missing, (), sizes)
-        position, place = np.arange(place, place + design.size), place + design.size
-        windows[key] = replace(windows[key], positions=(*windows[key].positions, position))
-    return Reassignment(tuple(windows.values()), real, length, seed)
+    for fit in fits:
+        cohort = cohorts.get(fit.cohort) or _over_pool(panel, fit, pool, weight)
+        position, place = np.arange(place, place + fit.design.size), place + fit.design.size
+        cohorts[fit.cohort] = replace(cohort, positions=(*cohort.positions, position))
+    return Reassignment(
+        tuple(cohorts.values()), panel.assignment.of_units(pool), real, length, seed
+    )
 
 
-def _over_pool(panel: Panel, design: Design, pool: Ints, weights: WeightOptions) -> Design:
-    first, names = panel.origin + design.start, [panel.units[row] for row in pool]
-    values = {
-        name: panel.values[name][pool, first : first + len(design.y)].T for name in design.values
-    }
-    wide = replace(design, unit=names[0], donors=tuple(names[1:]), values=values, seeds=None)
-    if not weights.predictors:
-        return replace(wide, predictor_means=None)
-    return replace(wide, predictor_means=predictor_means(panel, wide, weights.predictors)[1])
+def _over_pool(panel: Panel, fit: TestedFit, pool: Ints, weight: str | None) -> PooledCohort:
+    window, design = Window.of(panel, fit.design), fit.design
+    wide = cut_design(panel, pool, window, fit.options)
+    wide = replace(wide, report=design.report, given_v=design.given_v, predictors=design.predictors)
+    if predictors := fit.weights.predictors:
+        wide = replace(wide, predictor_means=predictor_means(panel, wide, predictors)[1])
+    sizes = mean_sizes(panel, weight, pool, window.adoption) if weight else np.ones(len(pool))
+    if np.isnan(sizes).any():
+        raise UnitError(f'Its donors need a positive "{weight}" too, for averages.weight.')
+    return PooledCohort(wide, fit.weights, fit.options.missing, (), sizes)
 
 
 def reassignment_test(parts: list[Drawn], name: str, unit: str | None, alpha: float) -> TestResult:

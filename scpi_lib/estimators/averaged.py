@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from scpi_lib import weights
+from scpi_lib.errors import UnitError
 from scpi_lib.estimators.base import Estimator
 from scpi_lib.estimators.timing import Timing
 from scpi_lib.options import Capability, DesignOptions, WeightOptions
@@ -50,6 +51,14 @@ class Averaged(Estimator):
         return weights.paths.mean_fit(
             design, [member.fit_treated(design) for member in self.members]
         )
+
+    def fit_cohort(self, designs: list[Design]) -> list[Fit | UnitError]:
+        results: list[Fit | UnitError] = []
+        by_member = (member.fit_cohort(designs) for member in self.members)
+        for design, *found in zip(designs, *by_member, strict=True):
+            errors = [own for own in found if isinstance(own, UnitError)]
+            results.append(errors[0] if errors else weights.paths.mean_fit(design, found))
+        return results
 
     def _mean(self, gaps: Iterator[Floats]) -> Floats:
         return sum(gaps, next(gaps)) / len(self.members)

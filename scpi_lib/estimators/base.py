@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from scpi_lib import weights
 from scpi_lib.core.names import hint, listing
+from scpi_lib.errors import UnitError
 from scpi_lib.estimators.timing import Timing
 from scpi_lib.options import Capability, DesignOptions, WeightOptions
 
@@ -169,6 +170,33 @@ class Estimator:
         """
         fit = self.fit(design)
         return fit if fit.w is not None else weights.paths.with_influence(fit, self.fit)
+
+    def fit_cohort(self, designs: list[Design]) -> list[Fit | UnitError]:
+        """Fit treated units with the same periods and donors. Define this to share work among them.
+
+        Parameters
+        ----------
+        designs
+            One for each unit. They differ only in the treated unit's column.
+
+        Returns
+        -------
+        list
+            For each design its fit, or the `UnitError` that says why it has none. By default
+            each comes from `fit_treated`.
+
+        Examples
+        --------
+        >>> [fit.design.unit for fit in estimator.fit_cohort([design])]
+        ['Utah']
+        """
+        results: list[Fit | UnitError] = []
+        for design in designs:
+            try:
+                results.append(self.fit_treated(design))
+            except UnitError as error:
+                results.append(error)
+        return results
 
     def fit_jointly(self, fits: dict[str, UnitFits]) -> dict[str, UnitFits]:
         """Revise the fits of a group's units together, once each has been fitted alone.

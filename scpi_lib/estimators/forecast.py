@@ -12,6 +12,7 @@ from scpi_lib.options import Capability, DesignOptions
 if TYPE_CHECKING:
     from scpi_lib.core.arrays import Floats, Ints, Mask
     from scpi_lib.design.matrices import Design
+    from scpi_lib.errors import UnitError
     from scpi_lib.weights.fit import Fit
 
 
@@ -31,7 +32,10 @@ class Forecast(Estimator):
         return weights.forecast.forecast_fit(design)
 
     def fit_treated(self, design: Design) -> Fit:
-        return weights.forecast.with_diagnostics(self.fit(design))
+        return weights.forecast.cohort_fits([design])[0]
+
+    def fit_cohort(self, designs: list[Design]) -> list[Fit | UnitError]:
+        return [*weights.forecast.cohort_fits(designs)]
 
     def placebos(self, design: Design, targets: Ints, barred: Mask | None = None) -> Floats:
         """Calibration leaves a donor out of the regression alone. Tests refit everything."""

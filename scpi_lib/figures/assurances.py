@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from scpi_lib.diagnostics.power import Power
 from scpi_lib.figures import paths, style
-from scpi_lib.figures.view import MOST_PANELS, View
+from scpi_lib.figures.unit_panels import MOST_PANELS
+from scpi_lib.figures.view import View
 
 
 def _panels(

@@ -33,7 +33,7 @@ def _apart_from_method(scenario: Scenario) -> Scenario:
 
 def comparable(views: dict[str, View]) -> dict[str, View]:
     """By method, the first set of such scenarios. Empty if there is none."""
-    usable = [v for v in views.values() if v.scenario.inference.sims and not v.calibrated]
+    usable = [v for v in views.values() if v.scenario.inference.sims and v.method.in_sample_bounds]
     for first in usable:
         base = _apart_from_method(first.scenario)
         alike = (view for view in usable if _apart_from_method(view.scenario) == base)

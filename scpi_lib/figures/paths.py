@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from scpi_lib.core.names import counted, short
 from scpi_lib.figures import forests, style
-from scpi_lib.figures.view import MOST_PANELS, View
+from scpi_lib.figures.unit_panels import MOST_PANELS
+from scpi_lib.figures.view import View
 
 Draw = Callable[[View, Axes, pd.DataFrame, pd.DataFrame], None]
 

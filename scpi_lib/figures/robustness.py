@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from scpi_lib.figures import paths, style
-from scpi_lib.figures.view import MOST_PANELS, View
+from scpi_lib.figures.unit_panels import MOST_PANELS
+from scpi_lib.figures.view import View
 
 
 @style.themed
@@ -46,8 +47,7 @@ def sensitivity(view: View) -> Figure:
         rows, which = rows[rows["event_time"] == event_time], f"effect at event time {event_time}"
     key = "group" if by_group and rows["group"].notna().any() else "unit"
     names = list(rows[key].dropna().unique())[:MOST_PANELS]
-    scale = "donors' errors" if view.calibrated else "out-of-sample scale"
-    labels = f"Multiple of the {scale} σ", f"Effect on {view.outcome}"
+    labels = f"Multiple of the {view.method.error_scale} σ", f"Effect on {view.outcome}"
     figure, axes = style.panels(view, f"Sensitivity of the {which}", names, labels)
     color = view.options.colors.effect
     for name, ax in axes.items():

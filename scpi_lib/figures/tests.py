@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from scpi_lib.core.names import short
 from scpi_lib.diagnostics.unequal_chances import gamma_text
 from scpi_lib.figures import forests, paths, style
-from scpi_lib.figures.view import MOST_PANELS, View
+from scpi_lib.figures.unit_panels import MOST_PANELS
+from scpi_lib.figures.view import View
 
 
 def _results(view: View, test: str) -> pd.DataFrame:

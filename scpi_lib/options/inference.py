@@ -249,9 +249,9 @@ class InferenceOptions:
         """The nominal coverage; NaN without intervals."""
         return round(1 - self.u_alpha - self.e_alpha, 12) if self.sims else math.nan
 
-    def unused_keys(self) -> list[str]:
-        """The keys that are set although the method makes no use of them."""
-        unused = keys(InferenceOptions, paper="tunes") if self.method == "calibrated" else []
+    def paper_keys(self) -> list[str]:
+        """The keys that are set although they only tune the paper's method."""
+        unused = keys(InferenceOptions, paper="tunes")
         return [key for key in unused if getattr(self, key) != getattr(InferenceOptions, key)]
 
 

@@ -1,4 +1,4 @@
-"""The `backtest_laws` jobs, which plan and run each assignment as a study of its own."""
+"""The `backtest_laws` jobs, which plan and run each made-up law as a study of its own."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,7 +9,7 @@ from scpi_lib.data.panel import Panel
 from scpi_lib.design.supplied import Files
 from scpi_lib.diagnostics.assignments import (
     AssignmentSampler,
-    PlaceboAssignment,
+    PlaceboLaw,
     Selections,
     selections,
     untreated_panel,
@@ -23,6 +23,7 @@ from scpi_lib.options import (
     Scenario,
     Tests,
 )
+from scpi_lib.planning.estimating import plan_estimates
 from scpi_lib.planning.layouts import layout_for
 from scpi_lib.planning.memory import MemoryCache
 from scpi_lib.planning.plan import Job, ScenarioPlan, largest, units_per_backtest
@@ -32,10 +33,10 @@ from scpi_lib.uncertainty.methods import METHODS
 
 
 @dataclass(frozen=True)
-class Trial:
-    """An assignment's finished tasks, to be read like any cache; or the reason why it has none."""
+class BacktestRun:
+    """A law's finished tasks, to be read like any cache; or the reason why it has none."""
 
-    assignment: PlaceboAssignment
+    law: PlaceboLaw
     selections: Selections
     compute: ComputeOptions
     plan: ScenarioPlan | None = None
@@ -53,35 +54,32 @@ class Trial:
 
 @dataclass(frozen=True)
 class BacktestTask:
-    """Some assignments on a panel without treated values. Only their scoring needs levels."""
+    """Some laws on a panel without treated values. Only their scoring needs levels."""
 
     panel: Panel
     scenario: Scenario
     selections: Selections
     files: Files
-    assignments: tuple[PlaceboAssignment, ...]
+    laws: tuple[PlaceboLaw, ...]
     compute: ComputeOptions
 
-    def run(self) -> tuple[Trial, ...]:
-        """Every assignment's fits, and their draws or placebos."""
+    def run(self) -> tuple[BacktestRun, ...]:
+        """Every law's fits, and their draws or placebos."""
         memory, planned_sets = MemoryCache(), dict[str, Job]()  # Earlier dates share placebos.
-        return tuple(
-            self._trial(assignment, memory, planned_sets) for assignment in self.assignments
-        )
+        return tuple(self._run(law, memory, planned_sets) for law in self.laws)
 
-    def _trial(
-        self, assignment: PlaceboAssignment, memory: MemoryCache, sets: dict[str, Job]
-    ) -> Trial:
-        scenario = assignment.scenario(self.scenario, self.selections)
+    def _run(self, law: PlaceboLaw, memory: MemoryCache, sets: dict[str, Job]) -> BacktestRun:
+        scenario = law.scenario(self.scenario, self.selections)
         try:
-            layout, designs, panel = layout_for(assignment.panel(self.panel), scenario, self.files)
-            plan = Planner(scenario, layout, designs, panel, self.compute, memory.keep, sets).plan()
+            layout, designs, panel = layout_for(law.panel(self.panel), scenario, self.files)
+            planner = Planner(scenario, layout, designs, panel, self.compute, memory.keep, sets)
+            plan = plan_estimates(planner)
             stored = {plan.layout: layout}
             for rule, runs in plan.runs(scenario.inference.sims, self.compute).items():
                 stored |= {key + block: memory.result(rule, key, block) for key, block in runs}
         except ScpiError as error:
-            return Trial(assignment, self.selections, self.compute, failure=str(error))
-        return Trial(assignment, self.selections, self.compute, plan, stored)
+            return BacktestRun(law, self.selections, self.compute, failure=str(error))
+        return BacktestRun(law, self.selections, self.compute, plan, stored)
 
 
 def with_backtest(
@@ -93,16 +91,14 @@ def with_backtest(
     untreated, named = untreated_panel(panel), selections(panel, scenario, layout)
     known = dict(zip(main.units, main.seeds.tolist(), strict=True))
     seeds = np.array([known.get(u, t) for u, t in zip(panel.units, panel.seeds, strict=True)])
-    assignments, notices = AssignmentSampler(untreated, scenario, layout, seeds).assignments(
-        options
-    )
+    laws, notices = AssignmentSampler(untreated, scenario, layout, seeds).assignments(options)
 
-    batches: list[list[PlaceboAssignment]] = []
-    for assignment in assignments:
-        room = units_per_backtest(scenario.weights, planner.compute) - len(assignment.adoption)
-        if not batches or sum(len(batched.adoption) for batched in batches[-1]) > room:
+    batches: list[list[PlaceboLaw]] = []
+    for law in laws:
+        room = units_per_backtest(scenario.weights, planner.compute) - len(law.studied)
+        if not batches or sum(len(batched.studied) for batched in batches[-1]) > room:
             batches.append([])
-        batches[-1].append(assignment)
+        batches[-1].append(law)
     procedure = replace(
         for_planning(scenario),
         data=DataOptions(),
@@ -115,9 +111,11 @@ def with_backtest(
     designs = planner.designs.distinct
     for batch in batches:
         task = BacktestTask(untreated, procedure, named, files, tuple(batch), compute)
-        units = tuple(unit for assignment in batch for unit in assignment.adoption)
+        units = tuple(unit for law in batch for unit in law.studied)
         directions = 2 * len(units) * max(design.n_post for design in designs)
-        draws = procedure.inference.sims * (not METHODS[scenario.inference.method].calibrated)
+        draws = (
+            procedure.inference.sims if METHODS[scenario.inference.method].reads == "draws" else 0
+        )
         job = Job(planner.keep(task), units, *largest(designs), directions, repeats=draws)
         jobs.append(planner.timed(job, designs))
     return replace(plan, backtest=tuple(jobs), notices=(*plan.notices, *notices))

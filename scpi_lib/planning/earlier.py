@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.matrices import averaged_designs
-from scpi_lib.design.shift import Shift
 from scpi_lib.design.supplied import Files
+from scpi_lib.design.windows import Shift
 from scpi_lib.errors import ScpiError
+from scpi_lib.planning.estimating import plan_estimates
 from scpi_lib.planning.layouts import layout_for
 from scpi_lib.planning.partitioning import with_partitions
 from scpi_lib.planning.plan import ScenarioPlan, nothing_earlier
@@ -33,7 +34,7 @@ def _plan(part: str, shift: Shift, real: Planner, panel: Panel, files: Files) ->
         layout = replace(layout, groups=_real_members(real, set(designs)))
     scenario = EARLIER[part](real.scenario)
     planner = replace(real, scenario=scenario, layout=layout, designs=designs, panel=studied)
-    return with_partitions(planner.plan(), planner)
+    return with_partitions(plan_estimates(planner), planner)
 
 
 def with_earlier(plan: ScenarioPlan, real: Planner, panel: Panel, files: Files) -> ScenarioPlan:

@@ -1,34 +1,29 @@
 """Batch a scenario's units into tasks."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 from scpi_lib.core import limits
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.capacity import refuse_held_together
+from scpi_lib.design.cohorts import CohortDesigns, SpecificDesigns
 from scpi_lib.design.layout import Layout
 from scpi_lib.design.matrices import Design
-from scpi_lib.design.shared import SharedDesigns, SpecificDesigns
 from scpi_lib.errors import ConfigError
 from scpi_lib.estimators.base import Estimator
 from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import (
     Capability,
     ComputeOptions,
-    InferenceOptions,
     Scenario,
     WeightOptions,
 )
-from scpi_lib.planning.calibrating import with_calibration
 from scpi_lib.planning.plan import Job, ScenarioPlan, batch_sizes, largest, partitioned
-from scpi_lib.study.study import for_draws
 from scpi_lib.tasks.diagnosing import DiagnosisTask, refits
 from scpi_lib.tasks.fitting import FitTask
-from scpi_lib.tasks.simulating import JointTask, ShardTask, Simulated, UnitInputs
-from scpi_lib.uncertainty.averages import OF_GROUPS
-from scpi_lib.uncertainty.groups import Span
 from scpi_lib.uncertainty.methods import METHODS
 from scpi_lib.uncertainty.scpi.conventions import conventions_of
 
@@ -41,31 +36,22 @@ class Planner:
 
     scenario: Scenario
     layout: Layout
-    designs: SharedDesigns
+    designs: CohortDesigns
     panel: Panel
     compute: ComputeOptions
     keep: Callable[[Any], str]
     planned_sets: dict[str, Job] = field(default_factory=dict)
     """The job of each set of placebos that any scenario has asked for so far."""
 
-    def plan(self) -> ScenarioPlan:
-        """Every job of the layout."""
+    def plan_fits(self) -> ScenarioPlan:
+        """Plan the layout's fits, and the checks that refit single units."""
         refuse_held_together(self.designs, self._holding_all())
-        for alike in self.designs.classes:
-            if (donors := largest(list(alike.templates))[1]) > limits.DENSE_DONORS:
-                for unit in alike.units:
-                    self._refuse_too_wide(unit, donors)
-        per_fit, per_shard = batch_sizes(len(self.designs), self.compute)
-        fits = tuple(self._job(self._fit_task(batch), batch) for batch in self._batches(per_fit))
-        fit_of = {unit: job.key for job in fits for unit in job.units}
-        plan = ScenarioPlan(
-            self.keep(self.layout), fits, (), {}, self._diagnoses(fit_of, per_fit), {}, ()
-        )
-        if not self.scenario.inference.sims:
-            return plan
-        if METHODS[self.scenario.inference.method].calibrated:
-            return with_calibration(plan, self)
-        return self._with_shards(plan, fit_of, per_shard)
+        for cohort in self.designs.cohorts:
+            if (donors := largest(list(cohort.templates))[1]) > limits.DENSE_DONORS:
+                self._refuse_too_wide(cohort.units[0], donors)
+        batches = list(self.batches(batch_sizes(len(self.designs), self.compute)[0]))
+        fits = tuple(self.job(self._fit_task(batch), batch) for batch in batches)
+        return ScenarioPlan(self.keep(self.layout), fits, (), {}, self._diagnoses(fits), {}, ())
 
     @cached_property
     def partitions(self) -> list[Units]:
@@ -90,7 +76,7 @@ class Planner:
         parts = {
             "these weights": Capability.MANY_DONORS
             not in estimator_of(self.weights(unit)).supports,
-            "the paper's intervals": inference.sims and not METHODS[inference.method].calibrated,
+            "the paper's intervals": inference.sims and not METHODS[inference.method].many_donors,
             "tests.placebo": scenario.tests.placebo,
             "tests.lto": scenario.tests.lto,
             "robustness.leave_one_out": scenario.robustness.leave_one_out,
@@ -103,55 +89,28 @@ class Planner:
                 "the conformal test and the t-test. Or narrow them with design.donors."
             )
 
-    def _with_shards(self, plan: ScenarioPlan, fit_of: dict[str, str], size: int) -> ScenarioPlan:
-        inputs, distinct, layout = {}, dict[object, UnitInputs](), self.layout
-        for unit in self.designs:
-            shared = id(layout.lengths[unit]), id(layout.regressors[unit])
-            key = (fits := fit_of[unit]), layout.overrides.get(unit), shared
-            if key not in distinct:
-                distinct[key] = self._inputs(unit, fits)
-            inputs[unit] = distinct[key]
-        tied = conventions_of(self.scenario.inference).ties_units
-        base = ShardTask({}, self.compute.solver, peers=inputs if tied else {})
+    def batches(self, size: int) -> Iterator[Units]:
+        """Split each partition's units into jobs, in which a cohort's units stay together.
 
-        def shard(task: Simulated, units: Units) -> Job:
-            pooled = self.layout.pooled if set(units) & set(self.layout.pooled) else ()
-            task = replace(task, units={unit: inputs[unit] for unit in (*units, *pooled)})
-            if pooled:
-                task = replace(task, pooled=pooled)
-            solver: str = task.solver
-            if pooled or isinstance(task, JointTask):
-                norms = {self.weights(unit).shape.p for unit in task.units}
-                fast = solver == "auto" and norms <= ({"L1"} if pooled else {"L1", "L1-L2"})
-                solver = "coupled" if fast else "coupled_ecos"
-            return replace(self._job(task, units), solver=solver, dense=True)
-
-        # Pooling ties the members' errors together, which a mean of their own bounds would ignore.
-        every = self.scenario.inference.unit_average_bound == "joint"
-        joint: dict[str, dict[str, Job]] = {}
-        for name, members in self.layout.groups.items():
-            if every or set(members) & set(self.layout.pooled):
-                sizes = {unit: self.layout.sizes[unit] for unit in members}
-                task = partial(JointTask, **vars(base), members=sizes, span=Span.of(self.scenario))
-                kinds = (k for k, (_, asked) in OF_GROUPS.items() if asked(self.scenario.averages))
-                joint[name] = {kind: shard(task(kind=kind), members) for kind in kinds}
-        shards = tuple(shard(base, batch) for batch in self._batches(size))
-        return replace(plan, shards=shards, joint=joint)
-
-    def _batches(self, size: int) -> Iterator[Units]:
+        The order goes by a cohort's date and donors, so that editing other options moves no unit.
+        """
         if self.layout.pooled:
             yield self.layout.pooled
-        pooled = set(self.layout.pooled)
-        units = [unit for unit in self.designs if unit not in pooled]
-        for first in range(0, len(units), size):
-            yield tuple(units[first : first + size])
+        firsts, pooled = [c.templates[0] for c in self.designs.cohorts], set(self.layout.pooled)
+        order = [(design.start + design.adoption, design.donors[0]) for design in firsts]
+        for partition in self.partitions:
+            units = [unit for unit in partition if unit not in pooled]
+            units.sort(key=lambda unit: order[self.designs.numbers[unit]])
+            yield from (tuple(units[first : first + size]) for first in range(0, len(units), size))
 
-    def _job(self, task: Any, units: Units) -> Job:
+    def job(self, task: Any, units: Units) -> Job:
+        """Store a task on these units, and size its job."""
         designs, directions = list[Design](), 0
-        for alike, rows in self.designs.by_class(units):
-            averages = sum(map(len, self.layout.lengths[alike.units[0]].values()))
-            directions += len(rows) * (averages + sum(d.n_post for d in alike.templates))
-            designs += alike.templates
+        for number, count in Counter(map(self.designs.numbers.__getitem__, units)).items():
+            cohort = self.designs.cohorts[number]
+            averages = sum(map(len, self.layout.lengths[cohort.units[0]].values()))
+            directions += count * (averages + sum(d.n_post for d in cohort.templates))
+            designs += cohort.templates
         needs = getattr(task, "needs", ())
         return self.timed(
             Job(self.keep(task), units, *largest(designs), directions, needs), designs
@@ -198,37 +157,20 @@ class Planner:
         }
 
     def _fit_task(self, units: Units) -> FitTask:
-        options = tuple(map(self.weights, units))
-        return FitTask(self.designs.only(units), options, jointly=units == self.layout.pooled)
+        designs = self.designs.only(units)
+        options = tuple(self.weights(cohort.units[0]) for cohort in designs.cohorts)
+        return FitTask(designs, options, jointly=units == self.layout.pooled)
 
-    @cached_property
-    def _draw_options(self) -> dict[str | None, InferenceOptions]:
-        sections = [(None, self.scenario), *self.scenario.units.items()]
-        return {key: for_draws(options.inference) for key, options in sections}
-
-    def _inputs(self, unit: str, fits: str) -> UnitInputs:
-        given = {
-            pool: replace(regressors, e_design=None)
-            for pool, regressors in self.layout.regressors[unit].items()
-        }
-        return UnitInputs(
-            fits,
-            self._draw_options[self.layout.overrides.get(unit)],
-            self.layout.lengths[unit],
-            given,
-        )
-
-    def _diagnoses(self, fit_of: dict[str, str], size: int) -> dict[str, tuple[Job, ...]]:
-        def task(name: str, units: Units) -> DiagnosisTask:
-            parts = {u: (fit_of[u], self.weights(u, tuned=name == "leave_one_out")) for u in units}
-            return DiagnosisTask(name, checks[name], parts)
-
-        def job(name: str, units: Units) -> Job:
-            found = self._job(task(name, units), units)
-            periods = found.directions // len(units)
+    def _diagnoses(self, fits: tuple[Job, ...]) -> dict[str, tuple[Job, ...]]:
+        def job(name: str, fit: Job) -> Job:
+            parts = {
+                u: (fit.key, self.weights(u, tuned=name == "leave_one_out")) for u in fit.units
+            }
+            found = self.job(DiagnosisTask(name, checks[name], parts), fit.units)
+            periods = found.directions // len(fit.units)
             return replace(found, repeats=refits(name, checks[name], found.donors, periods))
 
         checks = self.scenario.tests.chosen(self.scenario.inference.seed)
         if self.scenario.robustness.leave_one_out:
             checks["leave_one_out"] = None
-        return {name: tuple(job(name, batch) for batch in self._batches(size)) for name in checks}
+        return {name: tuple(job(name, fit) for fit in fits) for name in checks}

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from scpi_lib.design.matrices import averaged_designs
-from scpi_lib.diagnostics.reassignment import Reassignment, reassignment
+from scpi_lib.diagnostics.reassignment import Reassignment, TestedFit, reassignment
 from scpi_lib.errors import UnitError
 from scpi_lib.notices import notice
 from scpi_lib.options import PlaceboOptions
@@ -35,24 +35,23 @@ def tested(planner: Planner, column: str, name: str, seed: int) -> Reassignment:
         group = Span.of(scenario).group(name, candidates)
         designs, length = [averaged[unit] for unit in group.members], group.length
     members = [
-        (
+        TestedFit(
             design,
+            layout.cohorts[design.unit],
             layout.options(scenario, design.unit).design,
             planner.weights(design.unit, tuned=False),
         )
         for design in designs
     ]
-    return reassignment(
-        planner.panel, members, layout.cohorts, length, seed, scenario.averages.weight
-    )
+    return reassignment(planner.panel, members, length, seed, scenario.averages.weight)
 
 
 def blocks(problem: Reassignment, options: PlaceboOptions) -> list[ReassignmentTask]:
     """The draws, of which the first is the real assignment, in blocks that are worth a job."""
-    quick = all(window.quick for window in problem.windows)
+    quick = all(cohort.quick for cohort in problem.cohorts)
     draws = 1 + (DRAWS[quick] if options.draws == "auto" else options.draws)
-    slowness = max(window.estimator.cost // 4 for window in problem.windows) ** 2 or 1
-    fits = sum(len(window.positions) for window in problem.windows) * slowness
+    slowness = max(cohort.estimator.cost // 4 for cohort in problem.cohorts) ** 2 or 1
+    fits = sum(len(cohort.positions) for cohort in problem.cohorts) * slowness
     size = max(FITS_PER_JOB[quick] // fits, 60)  # The first block holds all paths that are shown.
     return [ReassignmentTask(problem, at, min(at + size, draws)) for at in range(0, draws, size)]
 
@@ -60,17 +59,17 @@ def blocks(problem: Reassignment, options: PlaceboOptions) -> list[ReassignmentT
 def with_reassignments(plan: ScenarioPlan, planner: Planner) -> ScenarioPlan:
     """The plan with the placebo tests of its cohorts and groups."""
     options = planner.scenario.tests.chosen(planner.scenario.inference.seed)["placebo"]
-    cohorts = [unit for unit in planner.designs if planner.designs.templates(unit)[0].size > 1]
+    means = [unit for unit in planner.designs if planner.designs.templates(unit)[0].size > 1]
     jobs: dict[str, dict[str, tuple[Job, ...]]] = {"unit": {}, "group": {}}
     notices = []
-    for column, names in (("unit", cohorts), ("group", planner.layout.groups)):
+    for column, names in (("unit", means), ("group", planner.layout.groups)):
         for name in names:
             try:
                 problem = tested(planner, column, name, options.seed)
             except UnitError as error:
                 notices.append(notice("test_skipped", None, "group", name=name, reason=error))
                 continue
-            designs = [window.design for window in problem.windows]
+            designs = [cohort.design for cohort in problem.cohorts]
             sized = planner.timed(Job("", (name,), *largest(designs), 0), designs)
             jobs[column][name] = tuple(
                 replace(sized, key=planner.keep(task), repeats=task.fits)

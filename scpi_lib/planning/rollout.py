@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from scpi_lib.core.names import resolve
+from scpi_lib.data.assignment import NEVER, Assignment
 from scpi_lib.data.build import place_rows
 from scpi_lib.data.layouts import as_long
 from scpi_lib.data.numbers import Numbers
-from scpi_lib.data.panel import NEVER
 from scpi_lib.data.table import Table
 from scpi_lib.data.treatment import read_adoption
 from scpi_lib.design.build import MIN_PERIODS
@@ -36,32 +36,32 @@ def _within_data(scenario: Scenario, table: Table) -> tuple[Scenario, int]:
     """If all adopt after the data, the same rollout so much earlier that it ends with them."""
     table, options, _ = as_long(table, scenario.data, [], Numbers(table, scenario.data))
     grid = place_rows(table, options)
-    treatment, count = read_adoption(grid, options), len(grid.timeline)
-    later = (treatment.known_until >= count) & (treatment.known_until < NEVER)
+    real, count = read_adoption(grid, options).assignment, len(grid.timeline)
+    later = (real.known_until >= count) & (real.known_until < NEVER)
     studied, rule = np.ones(len(later), dtype=bool), scenario.design.treated
     if names := rule.exclude if isinstance(rule, UnitFilter) else rule:
         named = np.isin(
             grid.units, [resolve(n, grid.units, "unit", "design.treated") for n in names]
         )
         studied = named != isinstance(rule, UnitFilter)
-    planned, within = np.flatnonzero(later & studied), (treatment.adoption > 0) & studied
-    if not len(planned) or (treatment.adoption[within] < NEVER).any():
+    planned, within = np.flatnonzero(later & studied), (real.adoption > 0) & studied
+    if not len(planned) or (real.adoption[within] < NEVER).any():
         return scenario, 0
     if (horizon := scenario.design.horizon) is None:
         raise ConfigError(
             "All adopt after the data's end, so say for how many periods you will follow them. "
             "For example, set design.horizon: 4."
         )
-    shift = int(treatment.known_until[planned].max()) + horizon - count
-    if treatment.known_until[planned].min() - shift < MIN_PERIODS:
+    shift = int(real.known_until[planned].max()) + horizon - count
+    if real.known_until[planned].min() - shift < MIN_PERIODS:
         raise ConfigError(
             f"The planned rollout and its horizon would have to move {shift} periods earlier to "
             f"lie within the data, which has {count}. Add earlier data, or shorten either."
         )
     _refuse_dates(scenario)
     # A unit that is treated already, or may be, counts as treated throughout.
-    starts = np.where((treatment.adoption < NEVER) | (treatment.known_until == 0), 0, NEVER)
-    starts[later] = np.maximum(treatment.known_until[later] - shift, 0)
+    already = np.where((real.adoption < NEVER) | (real.known_until == 0), 0, NEVER)
+    starts = Assignment.of(np.where(later, real.known_until, already)).shifted(shift).adoption
     adoption = {
         grid.units[row]: exactly(grid.timeline.value(int(starts[row])))
         for row in np.flatnonzero(starts < count)

@@ -8,15 +8,16 @@ from scpi_lib.data.build import build_panel
 from scpi_lib.data.matrices import read_matrix
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.table import Table
+from scpi_lib.design.cohorts import CohortDesigns
 from scpi_lib.design.columns import column_uses, scenario_columns
 from scpi_lib.design.layout import Layout, scenario_traits
 from scpi_lib.design.scope import in_scope
-from scpi_lib.design.shared import SharedDesigns
 from scpi_lib.errors import ScpiError
 from scpi_lib.estimators.registry import outside_code
 from scpi_lib.options import MAIN
 from scpi_lib.planning.backtesting import with_backtest
 from scpi_lib.planning.earlier import with_earlier
+from scpi_lib.planning.estimating import plan_estimates
 from scpi_lib.planning.keys import digest
 from scpi_lib.planning.layouts import layout_for
 from scpi_lib.planning.partitioning import with_partitions
@@ -32,7 +33,7 @@ class Prepared:
 
     name: str
     layout: Layout
-    designs: SharedDesigns
+    designs: CohortDesigns
     plan: ScenarioPlan
     planner: Planner
     panel: Panel
@@ -58,7 +59,7 @@ def prepare_study(
             panel = in_scope(panels[key], scenario)
             layout, designs, studied = layout_for(panel, scenario, files)
             scenario_planner = planner(scenario, layout, designs, studied)
-            plan = scenario_planner.plan()
+            plan = plan_estimates(scenario_planner)
             if scenario.robustness.backtest:
                 plan = with_backtest(
                     plan, scenario_planner, panel, next(iter(panels.values())), files

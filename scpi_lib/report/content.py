@@ -101,7 +101,7 @@ class Content(Finding):
             least, most = digits(effects.min()), digits(effects.max())
             yield f"Without any one donor, the average effect lies between {least} and {most}."
         for breakdown in headline_rows("sensitivity")["breakdown"].dropna().iloc[:1]:
-            scale = "donors' errors" if self.view.calibrated else "out-of-sample scale"
+            scale = self.view.method.error_scale
             yield (
                 f"The main interval reaches zero at {breakdown:.2g} times the {scale}."
                 if breakdown > 0

@@ -36,15 +36,15 @@ def p_text(p_value: float | None, row: Record | None, name: str = "") -> str:
     """
     if p_value is None or math.isnan(p_value):
         return ""
-    row = row or {"method": "calibrated", "level": 0.9}
-    least = 0.001 if METHODS[row["method"]].calibrated else round(1 - row["level"], 12)
+    alpha = round(1 - row["level"], 12) if row else 0.1
+    least = alpha if row and not METHODS[row["method"]].std_errors else 0.001
     rounded = round(p_value, 3)
     if rounded < p_value - 1e-12 and rounded in (
         0.001,
         0.01,
         0.05,
         0.1,
-        round(1 - row["level"], 3),
+        round(alpha, 3),
     ):
         rounded += 0.001  # So that it lies on the same side of any usual level as the value.
     relation, shown = "=", f"{rounded:.3f}"

@@ -14,7 +14,7 @@ from scpi_lib.report.digits import PERCENT, Digits
 from scpi_lib.report.scope import Record, Records
 from scpi_lib.tables.comparison import FAILED, WHERE, Backtested
 from scpi_lib.tables.period_names import period_name
-from scpi_lib.uncertainty.methods import METHODS
+from scpi_lib.uncertainty.methods import METHODS, IntervalMethod
 
 Read = Callable[[str, Sequence[str]], Records]
 """A scenario's rows of a table, in the named columns or else in all."""
@@ -43,9 +43,11 @@ class Finding:
         return Backtested.of(self.scenario, self.effects, self.read("backtest", ()))
 
     @cached_property
-    def calibrated(self) -> bool:
-        """Whether its intervals are calibrated on the donors."""
-        return any(METHODS[row["method"]].calibrated for row in self.effects[:1])
+    def method(self) -> IntervalMethod:
+        """The method of its intervals."""
+        return METHODS[
+            self.effects[0]["method"] if self.effects else self.scenario.inference.method
+        ]
 
     @cached_property
     def period(self) -> str:
@@ -103,12 +105,14 @@ class Finding:
 
     @cached_property
     def _perfect(self) -> set[str]:
-        return {row["unit"] for row in self.by_code.get("perfect_fit", ()) if not self.calibrated}
+        return {
+            row["unit"] for row in self.by_code.get("perfect_fit", ()) if not self.method.any_fit
+        }
 
     @cached_property
     def doubt(self) -> str:
         """Why the headline's interval is known not to be valid, if it is."""
-        if self.row is None or self.calibrated or not self.row["level"]:
+        if self.row is None or not self.row["level"]:
             return ""
         if self._perfect and 2 * len(self.members & self._perfect) > len(self.members):
             return "a perfect pre-treatment fit leaves nothing to measure the error by"

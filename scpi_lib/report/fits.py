@@ -29,7 +29,7 @@ def _error(fit: Record) -> float | None:
     return None if error is None else float(error)
 
 
-def _is_poor(fit: Record, median: float, calibrated: bool) -> bool:
+def _is_poor(fit: Record, median: float, any_fit: bool) -> bool:
     error = _error(fit) or 0.0
     forecast = fit["rmspe_forecast"] is not None
     donors = fit["rmspe_forecast_donors" if forecast else "rmspe_donors"] or 0.0
@@ -37,7 +37,7 @@ def _is_poor(fit: Record, median: float, calibrated: bool) -> bool:
     if forecast:
         return error > OUTLYING_FIT * (donors if has_standard else median)
     # A fit as good as the placebos' is one that calibrated intervals allow for.
-    allowed = calibrated and error <= donors
+    allowed = any_fit and error <= donors
     unexplained = error**2 > POOR_FIT * fit["variance_pre"] and not allowed
     return unexplained or error > OUTLYING_FIT * (min(donors, median) if has_standard else median)
 
@@ -47,13 +47,13 @@ def poor_fits(finding: Finding) -> list[str]:
     fits = [f for f in _specific_fits(finding) if not f["perfect_fit"] and _error(f) is not None]
     median = statistics.median([_error(fit) or 0.0 for fit in fits] or [0.0])
     worst_first = sorted(fits, key=lambda fit: -(_error(fit) or 0.0))
-    return [fit["unit"] for fit in worst_first if _is_poor(fit, median, finding.calibrated)]
+    return [fit["unit"] for fit in worst_first if _is_poor(fit, median, finding.method.any_fit)]
 
 
 def _casts_doubt(finding: Finding, poor: list[str]) -> bool:
     """Calibrated intervals grow with a unit's errors, so there a few poor fits do not."""
     members = finding.members.intersection(poor)
-    if not members or not finding.calibrated or not (finding.row and finding.row["group"]):
+    if not members or not finding.method.any_fit or not (finding.row and finding.row["group"]):
         return bool(members)
     rows = finding.read("groups", ("group", "unit", "share"))
     shares = (

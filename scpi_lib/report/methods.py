@@ -203,7 +203,7 @@ def _estimator(weights: WeightOptions) -> Estimator:
 def _inference(options: InferenceOptions, rehearsals: pd.Series) -> list[str]:
     if not options.sims:
         return []
-    if METHODS[options.method].calibrated:
+    if METHODS[options.method].reads == "placebos":
         return [
             f"The {100 * options.level:g}% intervals are calibrated on the donors: each is fitted "
             "on the others in the same way, and its errors are rescaled to the treated unit.",

@@ -56,12 +56,12 @@ class _Scenario:
     def caveats(self) -> list[str]:
         """What a reader of its intervals must be told."""
         codes = {row["code"] for row in self.tables["notices"]}
-        on_paper = not METHODS[self.tables["effects"][0]["method"]].calibrated
-        told = (*WITHHOLDING, "scpi_pkg_conventions", *["perfect_fit"] * on_paper)
+        told = [*WITHHOLDING, "scpi_pkg_conventions"]
+        if not METHODS[self.tables["effects"][0]["method"]].any_fit:
+            told.append("perfect_fit")
+        caveats = [f"{catalog()[code].brief}." for code in told if code in codes]
         failed = "In a backtest, some intervals of this kind missed the true effect too often."
-        return [failed] * ("undercoverage" in codes) + [
-            f"{catalog()[code].brief}." for code in told if code in codes
-        ]
+        return [failed, *caveats] if "undercoverage" in codes else caveats
 
     def more(self) -> Named:
         """The rows of `averages` that are not by event time."""

@@ -39,8 +39,8 @@ def _other(name: str, other: Finding, headline: Finding) -> str:
     row, label = other.row, f'Scenario "{short(name, 24)}"'
     if row is None or row["effect"] is None:
         return f"{label}: no average effect over units."
-    if other.calibrated != headline.calibrated:
-        label += " (calibrated intervals)" if other.calibrated else " (original scpi method)"
+    if other.method != headline.method:
+        label += f" ({other.method.label})"
     (effect, lower, upper), interval = other.digits.texts(row), ""
     if other.failure or other.doubt:
         interval = ", with no interval to trust"

@@ -82,7 +82,7 @@ def _whom(finding: Finding, notices: Records) -> str:
 
 def _notices(finding: Finding) -> Iterator[Line]:
     """The notices that have a `brief`, the gravest first. Only some are doubts."""
-    ignored = {"undercoverage", "perfect_fit"} if finding.calibrated else {"undercoverage"}
+    ignored = {"undercoverage", "perfect_fit"} if finding.method.any_fit else {"undercoverage"}
     for code, entry in catalog().items():
         rows = finding.by_code.get(code)
         if not rows or not entry.brief or entry.severity == "excluded" or code in ignored:

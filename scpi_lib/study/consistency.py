@@ -119,7 +119,7 @@ def _estimator_problems(options: UnitOptions, scenario: Scenario) -> Iterator[st
 
 def _method_problems(options: UnitOptions) -> Iterator[str]:
     inference = options.inference
-    if not METHODS[inference.method].calibrated:
+    if METHODS[inference.method].in_sample_bounds:
         return
     for key in keys(InferenceOptions, paper="replaces"):
         if getattr(inference, key) != getattr(InferenceOptions, key):

@@ -126,7 +126,7 @@ def _drop_unusable(merged: Raw, override: Raw) -> None:
             unusable.append("inference.method")
         if not set(merged["weights"].get("parameters") or ()) <= set(kind.parameters):
             unusable.append("weights.parameters")
-    if METHODS[_method(given)].calibrated:
+    if METHODS[_method(given)].reads == "placebos":
         unusable += [f"inference.{key}" for key in _PAPER_ONLY]
     elif "method" in given["inference"]:
         unusable += ["inference.placebos", "inference.rehearsals"]

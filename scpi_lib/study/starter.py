@@ -3,6 +3,7 @@
 from typing import Any
 
 from scpi_lib.errors import ConfigError
+from scpi_lib.options import Capability
 from scpi_lib.study.validation import validate, with_alphas
 from scpi_lib.uncertainty.methods import METHODS
 
@@ -27,8 +28,8 @@ def recommended(arguments: dict[str, Any], config: dict[str, Any]) -> list[dict[
                     f"{key} is given twice: as an argument, and as {section}.{key} in `config`."
                 )
     method = merged["inference"].get("method")
-    calibrated = method is None or METHODS[method].calibrated
-    if not _NAME_AN_ESTIMATOR & set(merged["weights"]) and calibrated:
+    suits_backend = method is None or METHODS[method].needs == Capability.PLACEBOS
+    if not _NAME_AN_ESTIMATOR & set(merged["weights"]) and suits_backend:
         merged["weights"]["backend"] = BACKEND
         if "scenarios" not in merged:
             return [merged | {"scenarios": BESIDE}, merged]

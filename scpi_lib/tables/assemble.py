@@ -52,7 +52,7 @@ def assemble(
 
 
 def _estimates(scenario: Scenario, layout: Layout, estimated: Estimated) -> Iterator[Section]:
-    unequal = layout.cohorts or len(set(layout.sizes.values())) > 1
+    unequal = layout.collapsed or len(set(layout.sizes.values())) > 1
     effects = partial(
         estimates_block,
         method=scenario.inference.method,

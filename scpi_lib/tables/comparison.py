@@ -129,7 +129,8 @@ def verdicts(scenarios: Mapping[str, Backtested]) -> Iterator[tuple[str, Notice]
                 yield name, notice("undercoverage", **facts)
                 continue
             # The paper's averages are longer still, so they are no remedy for calibrated ones.
-            remedy = remedy or untried * (by_unit or not method.calibrated)
+            if not remedy and (by_unit or method.long_averages):
+                remedy = untried
             if row["length_ratio"] > OVERLONG and remedy:
                 yield (
                     name,

@@ -10,6 +10,7 @@ import numpy as np
 
 from scpi_lib.core.arrays import Floats
 from scpi_lib.core.deferred import Deferred, in_memory
+from scpi_lib.core.sums import added
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import DataError, Notice
 from scpi_lib.options import Scenario
@@ -22,7 +23,7 @@ from scpi_lib.uncertainty.methods import METHODS
 from scpi_lib.uncertainty.paths import Path
 from scpi_lib.uncertainty.predictands import Estimates, Key, Predictand
 from scpi_lib.uncertainty.requested import RequestedPredictands
-from scpi_lib.weights.fit import UnitFits
+from scpi_lib.weights.fit import Fit, UnitFits
 
 OnUnit = Callable[[str, UnitFits, list[FitReport]], None]
 """Is told each unit's fits, while they are loaded, with the method's report on each."""
@@ -71,8 +72,8 @@ def _methods(
 ) -> tuple[Intervals, Adjustments]:
     """The sums in `outcomes` must be complete by the time that a predictand's margins are made."""
     method = METHODS[scenario.inference.method]
-    adjustments = Adjustments(layout, method.calibrated)
-    inversion = Inversion(outcomes, adjustments, method.calibrated, jointly=tested == "paths")
+    adjustments = Adjustments(layout, method.allows_for_bias)
+    inversion = Inversion(outcomes, adjustments, method.std_errors, jointly=tested == "paths")
     arguments = scenario, layout, requested, results, None if tested == "nothing" else inversion
     return pkgutil.resolve_name(method.intervals)(*arguments), adjustments
 
@@ -85,26 +86,35 @@ def estimate_units(
     tested: Tested,
     on_unit: OnUnit = lambda *_: None,
 ) -> PartlyEstimated:
-    """Take one unit of a partition after another."""
-    outcomes, own = dict[Key, Floats](), list[Predictand]()
+    """Take a partition's units, one batch after another."""
+    outcomes, own = dict[Key, Floats](), {unit: list[Predictand]() for unit in layout.lengths}
     intervals, adjustments = _methods(scenario, layout, requested, results, outcomes, tested)
-    for unit in layout.lengths:
-        fitted, reported = results.fits(unit), []
-        for fit in fitted.fits:
-            predictands = requested.of_unit(unit) if fit is fitted.specific else []
-            own += predictands
-            if fit.design.in_averages:
-                predictands += [p for p in requested.of_groups if unit in p.units]
-            paths = np.array(fit.design.as_observed(fit.synthetic))[:, fit.design.post]
-            for predictand in predictands:
-                key = predictand.key
-                outcomes[key] = outcomes.get(key, 0.0) + predictand.part(unit, paths)
-            adjustments.add(fit, predictands)
-            reported.append(intervals.add(fit, predictands))
-        on_unit(unit, fitted, reported)
+
+    def enter(fit: Fit, predictands: list[Predictand]) -> list[Predictand]:
+        """Add a fit to the point estimates of these predictands and of its groups'."""
+        design = fit.design
+        if design.in_averages:
+            predictands = predictands + [p for p in requested.of_groups if design.unit in p.units]
+        paths = np.array(design.as_observed(fit.synthetic))[:, design.post]
+        for predictand in predictands:
+            key = predictand.key
+            outcomes[key] = outcomes.get(key, 0.0) + predictand.part(design.unit, paths)
+        adjustments.add(fit, predictands)
+        return predictands
+
+    for units in results.batches(own):
+        batch = {unit: results.fits(unit) for unit in units}
+        fits, entered = list[Fit](), list[list[Predictand]]()
+        for unit, fitted in batch.items():
+            own[unit] = requested.of_unit(unit) if fitted.fits else []
+            fits += fitted.fits
+            entered += (enter(f, own[unit] if f is fitted.specific else []) for f in fitted.fits)
+        reports = iter(intervals.add(fits, entered))
+        for unit, fitted in batch.items():
+            on_unit(unit, fitted, [next(reports) for _ in fitted.fits])
     of_units, tables, adjusted = {}, {}, adjustments.sums
     for kind in OF_UNITS:
-        if alike := [p for p in own if p.kind == kind]:
+        if alike := [p for of_unit in own.values() for p in of_unit if p.kind == kind]:
             margins = list(map(intervals.unit_margins, alike))
             more = [adjusted[p.key] for p in alike if p.key in adjusted]
             estimates = Estimates.of(alike, [outcomes[p.key] for p in alike], margins, more)
@@ -135,8 +145,8 @@ class Estimated:
         (self._intervals, self._adjustments), adjusted = methods, methods[1].sums
         for sums in (partition.sums.load() for partition in partitions):
             self._intervals.merge(sums.intervals)
-            for totals, more in ((outcomes, sums.outcomes), (adjusted, sums.adjustments)):
-                totals.update({key: totals.get(key, 0.0) + part for key, part in more.items()})
+            outcomes.update(added(outcomes, sums.outcomes))
+            adjusted.update(added(adjusted, sums.adjustments))
         self._parts = [
             (partition.of_units[kind], partition.tables[kind])
             for kind in OF_UNITS

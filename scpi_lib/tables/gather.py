@@ -1,13 +1,13 @@
 """Collect the results of a scenario's tasks into its tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterator
 from functools import cache as cache_all
 from functools import lru_cache, partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from scpi_lib.design.shift import Shift
+from scpi_lib.design.windows import Shift
 from scpi_lib.errors import ConfigError, DataError
 from scpi_lib.options import ComputeOptions, Pool, Scenario
 from scpi_lib.planning.plan import Job, ScenarioPlan, draw_blocks, nothing_earlier
@@ -23,12 +23,15 @@ from scpi_lib.tables.partition import PartitionTables, tabulate
 from scpi_lib.tables.paths import Paths, paths_section
 from scpi_lib.tables.rows import notices_section
 from scpi_lib.tables.scenario import ScenarioTables
-from scpi_lib.uncertainty.calibrated.placebos import Placebos, Rehearsed
+from scpi_lib.uncertainty.calibrated.placebos import Placebos, RehearsalErrors
 from scpi_lib.uncertainty.groups import Candidates, Span, UnitMembers, group_notices
 from scpi_lib.uncertainty.methods import METHODS
 from scpi_lib.uncertainty.predictands import Predictand
 from scpi_lib.uncertainty.requested import RequestedPredictands
 from scpi_lib.weights.fit import UnitFits
+
+_LEAST_IN_A_BATCH = 32
+"""The units of smaller jobs are read together, so that a cohort is taken as one array."""
 
 
 class Cache(Protocol):
@@ -62,6 +65,14 @@ class CachedResults:
             ]
         )
 
+    def batches(self, units: Container[str]) -> Iterator[list[str]]:
+        batch: list[str] = []
+        for job in self.plan.fits:
+            batch += (unit for unit in job.units if unit in units)
+            if len(batch) >= _LEAST_IN_A_BATCH or job is self.plan.fits[-1]:
+                yield batch
+                batch = []
+
     def fits(self, unit: str) -> UnitFits:
         return self.cache.result("fit_unit", self.fit_jobs[unit].key)[unit]
 
@@ -80,7 +91,7 @@ class CachedResults:
     def placebos(self, unit: str, pool: Pool) -> Placebos:
         return self.placebo_set(self.plan.placebo_sets[unit][pool])
 
-    def rehearsed(self) -> list[Rehearsed]:
+    def rehearsed(self) -> list[RehearsalErrors]:
         return [w for job in self.plan.rehearsals for w in self.cache.result("rehearse", job.key)]
 
     def placebo_set(self, name: str) -> Placebos:
@@ -122,16 +133,16 @@ def _tabulate(step: Tabulation, cache: Cache) -> PartitionTables | str:
 
 def _score(step: Scoring, cache: Cache) -> Scores:
     scores = Scores()
-    for trial in cache.result("backtest_laws", step.job):
-        kind = trial.assignment.kind
+    for run in cache.result("backtest_laws", step.job):
+        kind = run.law.kind
         scores.trials[kind] += 1
         try:
-            if trial.plan is None:
-                raise DataError(trial.failure)
-            tried = trial.assignment.scenario(step.scenario, trial.selections)
-            layout = trial.spec(trial.plan.layout)
-            results = CachedResults(trial.plan, tried.inference.sims, trial.compute, trial)
-            scores.add(kind, estimate(tried, layout, results), layout.cohorts)
+            if run.plan is None:
+                raise DataError(run.failure)
+            tried = run.law.scenario(step.scenario, run.selections)
+            layout = run.spec(run.plan.layout)
+            results = CachedResults(run.plan, tried.inference.sims, run.compute, run)
+            scores.add(kind, estimate(tried, layout, results), layout.collapsed)
         except (ConfigError, DataError) as error:
             scores.failures[kind].append(" ".join(str(error).split()))
     return scores
@@ -192,8 +203,8 @@ def gather(
         if part == LEADS:
             shift = Shift.for_leads(scenario).periods
             # The paper's intervals of a perfect fit have no length, so any lead would reject.
-            calibrated = METHODS[scenario.inference.method].calibrated
-            withheld = {} if calibrated else perfectly_fitted(earlier)
+            any_fit = METHODS[scenario.inference.method].any_fit
+            withheld = {} if any_fit else perfectly_fitted(earlier)
             kept = (owner for owner in found if owner[1] not in withheld.get(owner[0], ()))
             leads = {owner: found[owner].earlier(shift) for owner in kept}
             sections.append(as_leads_tables(earlier, main, shift, withheld))

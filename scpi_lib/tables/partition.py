@@ -35,10 +35,10 @@ def tabulate(
     tested: Tested,
 ) -> PartitionTables:
     """Of the units in the `layout`."""
-    rows = Rows()
+    by_unit = {unit: Rows() for unit in layout.lengths}
 
     def add_unit(unit: str, fitted: UnitFits, reported: list[FitReport]) -> None:
-        weights = layout.options(scenario, unit).weights
+        rows, weights = by_unit[unit], layout.options(scenario, unit).weights
         rows.notices += fitted.notices
         if fitted.frontier:
             rows.add("pooling", **fitted.frontier)
@@ -57,4 +57,5 @@ def tabulate(
         name: unit_tests(name, options.alpha, requested.units, results)
         for name, options in scenario.tests.chosen(scenario.inference.seed).items()
     }
-    return PartitionTables(estimated, rows.section(), left_out, terms, tests)
+    fits = Rows.joined(by_unit.values()).section()
+    return PartitionTables(estimated, fits, left_out, terms, tests)

@@ -1,10 +1,13 @@
 """The rows of the `leave_one_out` and `sensitivity` tables."""
 
 from dataclasses import dataclass
+from functools import reduce
+from itertools import chain
 
 import numpy as np
 
 from scpi_lib.core.arrays import Floats
+from scpi_lib.core.sums import added
 from scpi_lib.diagnostics.sensitivity import DEFAULT_MULTIPLES, sensitivity
 from scpi_lib.notices import notice
 from scpi_lib.tables.blocks import Block, Section
@@ -40,14 +43,6 @@ class WithoutEach:
     """By dropped donor, what that adds to the synthetic outcome."""
 
 
-def _merged(parts: list[WithoutEach]) -> WithoutEach:
-    changes: dict[str, Floats] = {}
-    for part in parts:
-        for donor, change in part.changes.items():
-            changes[donor] = changes.get(donor, 0.0) + change
-    return WithoutEach(np.sum([part.outcomes for part in parts], axis=0), changes)
-
-
 def _sums(predictand: Predictand, fit: Fit, paths: Floats) -> Floats:
     """Of the observed outcome, the synthetic one, and that without each donor."""
     outcomes = np.vstack(fit.design.as_observed(np.vstack([fit.synthetic, paths])))
@@ -66,8 +61,9 @@ def units_without_each(
 
     They average the cells that the full fit's average.
     """
-    rows, terms = Rows(), dict[Key, WithoutEach]()
-    for unit, member in requested.units.items():
+    by_unit, terms = {unit: Rows() for unit in requested.units}, dict[Key, WithoutEach]()
+    for unit in chain.from_iterable(results.batches(by_unit)):
+        rows, member = by_unit[unit], requested.units[unit]
         fitted, paths = results.fits(unit), results.diagnosis("leave_one_out", unit)
         fit, design = fitted.specific, fitted.specific.design
         if (lost := np.isnan(paths[design.pool][:, design.post[fit.has_effect]]).any(axis=1)).any():
@@ -80,9 +76,8 @@ def units_without_each(
         for predictand in requested.of_groups:
             if fitted.averaged and predictand.table == "effects" and unit in predictand.units:
                 new = _terms(predictand, fitted.averaged, paths[fitted.averaged.design.pool])
-                key = predictand.key
-                terms[key] = _merged([terms[key], new]) if key in terms else new
-    return rows.section(), terms
+                terms[predictand.key] = added(terms.get(predictand.key), new)
+    return Rows.joined(by_unit.values()).section(), terms
 
 
 def groups_without_each(
@@ -92,7 +87,7 @@ def groups_without_each(
     rows = Rows()
     for predictand in (p for p in requested.of_groups if p.table == "effects"):
         key = predictand.key
-        total = _merged([terms[key] for terms in partitions if key in terms])
+        total = reduce(added, [terms[key] for terms in partitions if key in terms])
         donors = tuple(sorted(total.changes))
         sums = np.vstack([total.outcomes, *(total.outcomes[1] + total.changes[d] for d in donors)])
         if failed := _add_without_each(rows, predictand, sums, donors, np.nan):

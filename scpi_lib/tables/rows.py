@@ -79,6 +79,16 @@ class Rows:
         count = next((len(v) for v in values.values() if isinstance(v, SEQUENCES)), 1)
         self.runs.setdefault(table, []).append((count, values))
 
+    @classmethod
+    def joined(cls, parts: Iterable["Rows"]) -> "Rows":
+        """Put the rows of several parts one after another."""
+        rows = cls()
+        for part in parts:
+            rows.notices += part.notices
+            for table, runs in part.runs.items():
+                rows.runs.setdefault(table, []).extend(runs)
+        return rows
+
     def section(self) -> Section:
         """All that has been added."""
         blocks: Blocks = {

@@ -186,7 +186,7 @@ def tables_of(study: Study) -> list[str]:
             "controls": scenario.design.controls,
             "backtest": scenario.robustness.backtest,
             "averages": scenario.averages.more,
-            "covariance": METHODS[scenario.inference.method].calibrated,
+            "covariance": METHODS[scenario.inference.method].std_errors,
             **{name: getattr(scenario.robustness, name) for name in ("leads", "drift", "power")},
             "cumulative": scenario.averages.cumulative,
             "pooling": scenario.weights.nu == "auto",

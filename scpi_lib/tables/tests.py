@@ -1,6 +1,7 @@
 """The rows of the `tests` table, and of the tables that the tests' figures draw."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,18 @@ from scpi_lib.tables.rows import Rows
 from scpi_lib.uncertainty.intervals import TaskResults
 
 
-def unit_tests(name: str, alpha: float, units: Iterable[str], results: TaskResults) -> Section:
+def unit_tests(name: str, alpha: float, units: Collection[str], results: TaskResults) -> Section:
     """One test of some units."""
-    rows = Rows()
-    for unit in units:
-        design = results.fits(unit).specific.design
+    by_unit = {unit: Rows() for unit in units}
+    for unit in chain.from_iterable(results.batches(units)):
+        rows, design = by_unit[unit], results.fits(unit).specific.design
         if name == "placebo" and design.size > 1:
             rows.notices += _add_reassigned(rows, "unit", unit, alpha, results)
         else:
             result = results.diagnosis(name, unit)[design.pool]
             _add_unit(rows, name, alpha, design, result)
             rows.notices += result.notices
-    return rows.section()
+    return Rows.joined(by_unit.values()).section()
 
 
 def group_tests(name: str, alpha: float, groups: Iterable[str], results: TaskResults) -> Section:

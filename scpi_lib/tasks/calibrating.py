@@ -2,7 +2,12 @@
 
 from dataclasses import dataclass
 
-from scpi_lib.uncertainty.calibrated.placebos import Placebos, PlaceboSet, Rehearsal, Rehearsed
+from scpi_lib.uncertainty.calibrated.placebos import (
+    Placebos,
+    PlaceboSet,
+    Rehearsal,
+    RehearsalErrors,
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,6 @@ class RehearsalTask:
 
     windows: tuple[Rehearsal, ...]
 
-    def run(self) -> tuple[Rehearsed, ...]:
+    def run(self) -> tuple[RehearsalErrors, ...]:
         """Each window's errors."""
         return tuple(window.run() for window in self.windows)

@@ -80,7 +80,7 @@ class ReassignmentTask:
     def fits(self) -> int:
         """How many fits it takes."""
         return (self.stop - self.first) * sum(
-            len(window.positions) for window in self.problem.windows
+            len(cohort.positions) for cohort in self.problem.cohorts
         )
 
     def run(self) -> Drawn:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from scpi_lib.core.deferred import Deferred, in_memory
-from scpi_lib.design.matrices import Design
-from scpi_lib.design.shared import SharedDesigns
-from scpi_lib.errors import UnitError
+from scpi_lib.design.cohorts import Cohort, CohortDesigns
+from scpi_lib.errors import Notice, UnitError
 from scpi_lib.estimators.base import Estimator
 from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.notices import left_out, notice
@@ -52,35 +51,40 @@ class FittedBatch:
 LoadFits = Callable[[str], FittedBatch]
 
 
-def fit_unit(designs: tuple[Design, ...], estimator: Estimator) -> UnitFits:
-    """Fit a unit's designs. One that cannot be fitted becomes a notice."""
-    fits: list[Fit] = []
-    unit, notices = designs[0].unit, []
-    if designs[0].predictors and Capability.PREDICTORS not in estimator.supports:
-        notices.append(notice("predictors_unmatched", unit))
-    try:
-        fits.extend(map(estimator.fit_treated, designs))
-    except UnitError as error:
-        notices.append(left_out(error, unit, whole=not fits))
-    return UnitFits(tuple(fits), tuple(notices))
+def _fit_cohort(cohort: Cohort, estimator: Estimator) -> Fits:
+    """Fit a cohort on one donor pool after another. A unit's first failure becomes a notice."""
+    designs = {unit: cohort.designs(at) for at, unit in enumerate(cohort.units)}
+    fits, notices = {unit: list[Fit]() for unit in designs}, {u: list[Notice]() for u in designs}
+    if cohort.templates[0].predictors and Capability.PREDICTORS not in estimator.supports:
+        notices = {unit: [notice("predictors_unmatched", unit)] for unit in designs}
+    for pool in range(len(cohort.templates)):
+        units = [unit for unit in designs if len(fits[unit]) == pool]
+        results = estimator.fit_cohort([designs[unit][pool] for unit in units]) if units else []
+        for unit, result in zip(units, results, strict=True):
+            if isinstance(result, UnitError):
+                notices[unit].append(left_out(result, unit, whole=not fits[unit]))
+            else:
+                fits[unit].append(result)
+    return {unit: UnitFits(tuple(fits[unit]), tuple(notices[unit])) for unit in designs}
 
 
 @dataclass(frozen=True)
 class FitTask:
     """Some units' designs and options."""
 
-    designs: SharedDesigns
+    designs: CohortDesigns
     options: tuple[WeightOptions, ...]
-    """By unit."""
+    """By cohort."""
     jointly: bool = False
     """Whether they are the group of a pooled fit."""
 
     def run(self) -> FittedBatch:
         """Each unit's fits."""
-        fits = {}
-        for unit, options in zip(self.designs, self.options, strict=True):
+        fits: Fits = {}
+        for cohort, options in zip(self.designs.cohorts, self.options, strict=True):
             estimator = estimator_of(options)
-            fits[unit] = fit_unit(self.designs[unit], estimator)
+            fits |= _fit_cohort(cohort, estimator)
+        fits = {unit: fits[unit] for unit in self.designs}
         return FittedBatch.of(estimator.fit_jointly(fits) if self.jointly else fits)
 
 

@@ -1,7 +1,9 @@
 """The tasks of `simulate_shard` jobs."""
 
 from dataclasses import dataclass, field
+from functools import cache
 
+from scpi_lib.core.arrays import Floats
 from scpi_lib.design.supplied import GivenRegressors
 from scpi_lib.options import InferenceOptions, Pool
 from scpi_lib.solvers.bounds import Solver
@@ -26,12 +28,13 @@ class UnitInputs:
     fits: str
     options: InferenceOptions
     lengths: dict[Pool, tuple[int, ...]]
-    given: dict[Pool, GivenRegressors]
+    u_designs: dict[Pool, Floats]
+    """Any regressors that the user supplies for the in-sample errors."""
 
     def simulation(self, fit: Fit, shared: dict[str, Context]) -> Simulation:
         """Of one of the unit's fits."""
         pool = fit.design.pool
-        context = context_of(shared, pool, self.given[pool])
+        context = context_of(shared, pool, GivenRegressors(self.u_designs.get(pool)))
         return Simulation(as_weighted(fit), self.options, self.lengths[pool], context)
 
 
@@ -62,6 +65,7 @@ class Simulated:
 
     def simulations(self, load: LoadFits) -> tuple[list[Simulation], list[Simulation]]:
         """Those that are pooled, and the others."""
+        load = cache(load)  # Its units are not in the order of their jobs.
         shared = contexts(self.peers, load)
         pooled, separate = list[Simulation](), list[Simulation]()
         for unit, inputs in self.units.items():

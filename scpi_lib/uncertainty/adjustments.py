@@ -28,12 +28,12 @@ def _gap(fit: Fit, name: str) -> Floats:
 
 
 class Adjustments:
-    """Widens intervals for the error in the controls' coefficients, and withholds calibrated ones
+    """Widens intervals for the error in the controls' coefficients, and withholds those
     that a confounder under `cov_adj` has moved."""
 
-    def __init__(self, layout: Layout, calibrated: bool) -> None:
-        self.controls, self.confounders = layout.controls, layout.confounders if calibrated else {}
-        self.calibrated = calibrated
+    def __init__(self, layout: Layout, allows_for_bias: bool) -> None:
+        self.controls, self.allows_for_bias = layout.controls, allows_for_bias
+        self.confounders = layout.confounders if allows_for_bias else {}
         self.sums: dict[Key, Floats] = {}
         """The bias, then the effect of each control's coefficient."""
 
@@ -57,12 +57,12 @@ class Adjustments:
     def _error(self, sums: Floats) -> Floats:
         """The standard deviation that the controls' coefficients add.
 
-        In calibrated intervals it includes the bias if the other regression is the right one.
+        If the method allows for it, that includes the bias if the other regression is right.
         """
         if self.controls is None:
             return np.zeros(sums.shape[1:])
         variance = np.sum(np.tensordot(self.controls.covariance, sums[1:], 1) * sums[1:], axis=0)
-        if self.calibrated:
+        if self.allows_for_bias:
             variance += np.tensordot(self.controls.disagreement, sums[1:], 1) ** 2
         return np.asarray(np.sqrt(np.nan_to_num(variance)))
 

@@ -1,36 +1,37 @@
-"""What an interval method is: it takes one fit after another, and any predictand of them."""
+"""What an interval method is: it takes fits batch by batch, and any predictand of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from scpi_lib.core.arrays import Floats
+from scpi_lib.core.sums import KeyedRows
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import Notice
 from scpi_lib.options import Pool, Scenario
 from scpi_lib.solvers.problem import Extremes
-from scpi_lib.uncertainty.calibrated.placebos import Placebos, Rehearsed
+from scpi_lib.uncertainty.calibrated.placebos import Placebos, RehearsalErrors
 from scpi_lib.uncertainty.groups import UnitMembers
 from scpi_lib.uncertainty.inversion import Inversion
 from scpi_lib.uncertainty.predictands import Columns, Estimates, Key, Predictand
 from scpi_lib.uncertainty.requested import RequestedPredictands
 from scpi_lib.weights.fit import Fit, UnitFits
 
-DonorErrors = dict[tuple[int, int], Floats]
-"""By cohort and by donor's seed, that placebo's errors in each row of a predictand."""
+DonorErrors = dict[int, KeyedRows]
+"""By adoption period and by donor's seed, that placebo's errors in each row of a predictand."""
 
 
 class TaskResults(Protocol):
-    """The finished work of a layout. It is asked for one unit after another."""
+    """The finished work of a layout. Asked in the order of `batches`, it reads each file once."""
 
+    def batches(self, units: Container[str]) -> Iterator[list[str]]: ...
     def fits(self, unit: str) -> UnitFits: ...
     def members(self) -> dict[str, UnitMembers]: ...
     def draws(self, unit: str, pool: Pool) -> Extremes: ...
     def joint_draws(self, predictand: Predictand) -> Extremes | None: ...
     def placebos(self, unit: str, pool: Pool) -> Placebos: ...
     def placebo_set(self, name: str) -> Placebos: ...
-    def rehearsed(self) -> Iterable[Rehearsed]: ...
+    def rehearsed(self) -> Iterable[RehearsalErrors]: ...
     def reassigned(self, column: str, name: str) -> list[Any]: ...
     def diagnosis(self, name: str, unit: str) -> dict[Pool, Any]: ...
 
@@ -65,8 +66,8 @@ class Intervals(ABC):
         self.requested, self.results, self.inversion = requested, results, inversion
 
     @abstractmethod
-    def add(self, fit: Fit, predictands: list[Predictand]) -> FitReport:
-        """Include a fit in the predictands that it enters."""
+    def add(self, fits: list[Fit], predictands: list[list[Predictand]]) -> list[FitReport]:
+        """Include each of some fits in the predictands that it enters, and report on each."""
 
     @abstractmethod
     def unit_margins(self, predictand: Predictand) -> Columns:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats, Mask, rms
+from scpi_lib.core.arrays import Floats, Ints, Mask, rms
 from scpi_lib.core.covariance import likeliest_mix
 from scpi_lib.uncertainty.intervals import DonorErrors
 from scpi_lib.uncertainty.predictands import Columns, Estimates
@@ -45,7 +45,7 @@ class Path:
 
     def earlier(self, shift: int) -> "Path":
         """Of an adoption that was moved earlier, in the event times and cohorts of the real one."""
-        errors = self.errors and {(at + shift, seed): e for (at, seed), e in self.errors.items()}
+        errors = self.errors and {at + shift: own for at, own in self.errors.items()}
         return replace(self, event_time=self.event_time - shift, errors=errors)
 
 
@@ -55,17 +55,23 @@ def covariance(paths: list[Path]) -> Floats:
     The correlation is that of the placebos' errors, cohort by cohort. With J donors and H rows it
     is nearly singular as H nears J, so it is moved 3H / (3H + J) of the way to a model's.
     """
-    keys = sorted({key for path in paths for key in path.errors or ()})
+    seeds: dict[int, Ints] = {}
+    for adoption, own in (item for path in paths for item in (path.errors or {}).items()):
+        seeds[adoption] = np.union1d(seeds.get(adoption, own.keys), own.keys)
     std_errors = np.concatenate([path.columns["std_error"][path.by_period] for path in paths])
-    if not keys:
+    if not seeds:
         return np.full((len(std_errors), len(std_errors)), np.nan)
     blocks, modelled = list[Floats](), np.zeros((len(std_errors), len(std_errors)))
     for path in paths:
         count, errors = int(path.by_period.sum()), path.errors or {}
         first = sum(block.shape[1] for block in blocks)
-        blocks.append(np.array([errors.get(key, np.zeros(count))[:count] for key in keys]))
+        by_cohort = [
+            errors[at].at(keys)[:, :count] if at in errors else np.zeros((len(keys), count))
+            for at, keys in sorted(seeds.items())
+        ]
+        blocks.append(np.vstack(by_cohort))
         modelled[first : first + count, first : first + count] = _modelled_correlation(blocks[-1])
-    stacked, donors = np.hstack(blocks), len({seed for _, seed in keys})
+    stacked, donors = np.hstack(blocks), len(np.unique(np.concatenate(list(seeds.values()))))
     share = _SHRINKAGE * len(std_errors) / (_SHRINKAGE * len(std_errors) + donors)
     correlation = (1 - share) * _correlation(stacked.T @ stacked) + share * modelled
     return _matching_the_average(correlation, paths[-1]) * np.outer(std_errors, std_errors)

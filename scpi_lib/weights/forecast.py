@@ -12,7 +12,7 @@ from scpi_lib.core.arrays import Floats, Ints, Projection, rms, whole
 from scpi_lib.core.covariance import likeliest_mix
 from scpi_lib.design.matrices import Design
 from scpi_lib.weights.earlier_years import EarlierYears, Window, earlier_years
-from scpi_lib.weights.fit import Counterfactual, ErrorModel, Fit
+from scpi_lib.weights.fit import Counterfactual, ErrorModel
 
 MOST_PERIODS = 120
 """The model sees this many of the last fitted periods."""
@@ -255,7 +255,11 @@ _SMALL, _MEDIUM, _LARGE = (lru_cache(maxsize=size)(_model) for size in (64, 20, 
 
 
 def model_of(design: Design, count: int) -> Model:
-    """Of the columns after the first `count`. Remembered, since a cohort's units share it."""
+    """Fit the model to the columns after the first `count`.
+
+    A window's placebos and its treated units are separate tasks with the same donors. So that one
+    process fits them once, it remembers some models, and the fewer the larger they are.
+    """
     donors = design.values[design.outcome][:, count:]
     remembered = _MEDIUM if donors.size < 60_000 else _LARGE
     if donors.size < 20_000 and len(donors) < 100:
@@ -263,9 +267,9 @@ def model_of(design: Design, count: int) -> Model:
     return remembered(donors.astype(float, copy=False).tobytes(), len(donors), Window.of(design))
 
 
-def forecast_fit(design: Design) -> Counterfactual:
-    """The path, with the donor weights that it implies."""
-    model = model_of(design, 1)
+def forecast_fit(design: Design, model: Model | None = None) -> Counterfactual:
+    """Predict the treated unit's path, and find the donor weights that it implies."""
+    model = model or model_of(design, 1)
     paths, scales, noise, traits = model.predict(design.y[:, None], design.effective_size)
     w = model.shares + traits[0] @ model.posterior @ model.weighted
     imbalance, balanced = np.zeros(1 + len(design.y)), len(model.balance_scales)
@@ -275,18 +279,22 @@ def forecast_fit(design: Design) -> Counterfactual:
     return Counterfactual(design, w, paths[0], error_model=errors, baseline=model.baseline)
 
 
-def with_diagnostics(fit: Fit) -> Fit:
-    """Add which periods a forecast has read, and how well it predicts out of sample."""
-    design, model = fit.design, model_of(fit.design, 1)
-    errors, earlier = model.next_period_errors(design.values[design.outcome]), model.earlier
+def cohort_fits(designs: list[Design]) -> list[Counterfactual]:
+    """Fit a cohort with one model, and add which periods it read and how well it predicts."""
+    model = model_of(designs[0], 1)
+    of_donors, earlier = np.sort(model.next_period_errors(designs[0].donor_outcomes)), model.earlier
     details = {
         "n_recent": len(model.before),
         "earlier_years": earlier.years if earlier else 0,
-        "rmspe_forecast": errors[0],
-        "rmspe_forecast_donors": np.sort(errors[1:])[3 * len(design.donors) // 4],
+        "rmspe_forecast_donors": of_donors[3 * len(of_donors) // 4],
     }
-    return replace(
-        fit,
-        details=details,
-        periods_used=np.union1d(model.before, earlier.rows) if earlier else model.before,
-    )
+    errors = model.next_period_errors(np.column_stack([design.y for design in designs]))
+    used = np.union1d(model.before, earlier.rows) if earlier else model.before
+    return [
+        replace(
+            forecast_fit(design, model),
+            details=details | {"rmspe_forecast": error},
+            periods_used=used,
+        )
+        for design, error in zip(designs, errors, strict=True)
+    ]

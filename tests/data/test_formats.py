@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 from helpers import DATA, make_panel, published, replication
 
+from scpi_lib.data.assignment import NEVER
 from scpi_lib.data.build import build_panel
 from scpi_lib.data.files import read_table
 from scpi_lib.data.frames import frame_table
-from scpi_lib.data.panel import NEVER
 from scpi_lib.study.overrides import resolve_config
 
 FRAME = make_panel(donors=3, adoption=(20,)).replace({"unit": {"d0": "Côte d'Ivoire"}})

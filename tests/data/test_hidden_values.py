@@ -11,9 +11,9 @@ import pytest
 from panels import DATA, panel
 
 from scpi_lib import DataError
+from scpi_lib.data.assignment import NEVER
 from scpi_lib.data.build import build_panel
 from scpi_lib.data.files import read_table
-from scpi_lib.data.panel import NEVER
 from scpi_lib.options import DataOptions
 
 FRAME = panel(range(2000, 2010), (7,), units=4)

@@ -12,9 +12,9 @@ import pytest
 from scpi_lib import ConfigError, DataError, read_config
 from scpi_lib.cli.main import main
 from scpi_lib.core import limits
+from scpi_lib.data.assignment import NEVER
 from scpi_lib.data.build import build_panel
 from scpi_lib.data.files import read_table
-from scpi_lib.data.panel import NEVER
 from scpi_lib.options import DataOptions
 
 FOLDER = Path(__file__).with_name("r")

@@ -12,8 +12,8 @@ from test_formats import FRAME, panel_of
 from test_kinds import stored
 
 from scpi_lib.data import delimited
+from scpi_lib.data.assignment import NEVER
 from scpi_lib.data.numbers import Numbers
-from scpi_lib.data.panel import NEVER
 from scpi_lib.data.table import MISSING, Table
 from scpi_lib.errors import ConfigError, DataError
 from scpi_lib.options import DataOptions

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from helpers import codes, config, make_panel, study
 
+from scpi_lib.data.assignment import NEVER
 from scpi_lib.data.build import build_panel
 from scpi_lib.data.frames import frame_table
-from scpi_lib.data.panel import NEVER
-from scpi_lib.diagnostics.assignments import PlaceboAssignment
+from scpi_lib.diagnostics.assignments import PlaceboLaw
 from scpi_lib.diagnostics.reassignment import Drawn, reassignment_test
 from scpi_lib.study.overrides import resolve_config
 
@@ -16,9 +16,10 @@ def test_earlier_dates_move_adoptions_and_reversals_and_cut_the_end():
     frame = make_panel(donors=2, adoption=(2, 20))
     frame.loc[(frame.unit == "t1") & (frame.year > 2012), "on"] = 0
     options = resolve_config(config(data={"reversal": "end_horizon"})).data
-    panel = PlaceboAssignment("dates", {}, {}, 3).panel(build_panel(frame_table(frame), options))
+    real = build_panel(frame_table(frame), options)
+    panel = PlaceboLaw("dates", real.assignment.shifted(3), (), {}, 3, {}).panel(real)
     assert list(panel.adoption) == [NEVER, NEVER, 0, 17]
-    assert list(panel.treated_until) == [NEVER, NEVER, NEVER, 20]
+    assert list(panel.assignment.treated_until) == [NEVER, NEVER, NEVER, 20]
     assert len(panel.timeline) == panel.values["y"].shape[1] == 22
 
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import as_frame, codes, design_of, rows, study
 from scipy import stats
 
-from scpi_lib.uncertainty.calibrated.mean_error import MeanError
+from scpi_lib.uncertainty.calibrated.variance import mean_and_deviations, placebo_bias
 from scpi_lib.weights import forecast
 
 FORECAST = {"weights": {"backend": "forecast"}, "inference": {"rehearsals": 0}}
@@ -78,9 +78,7 @@ def test_the_variance_of_an_average(common):
 def test_the_placebos_mean_error_counts_as_far_as_it_is_beyond_chance(mean, share):
     errors = np.random.default_rng(0).normal(size=(20, 1))
     errors = (errors - errors.mean()) / stats.sem(errors) + mean
-    found = MeanError.empty(1)
-    found.add(np.arange(20), errors, np.ones(20))
-    assert found.bias()[0] == pytest.approx(share * mean)
+    assert placebo_bias(*mean_and_deviations(errors, np.ones(20)))[0] == pytest.approx(share * mean)
 
 
 def test_a_mean_error_lengthens_an_average_and_is_named():

@@ -5,7 +5,7 @@ import pytest
 from helpers import codes, make_panel, rows, study
 from scipy import stats
 
-from scpi_lib.uncertainty.calibrated import ranks
+from scpi_lib.uncertainty.calibrated import bands, ranks
 
 CALIBRATED = {"method": "calibrated"}
 
@@ -31,26 +31,26 @@ def test_errors_that_are_mostly_zero_get_a_t_interval():
 @pytest.mark.parametrize("errors", [[1.0, 2.0, np.nan], [0.0] * 12, []])
 def test_errors_that_tell_nothing(errors):
     assert np.isnan(ranks.half_width(np.array(errors), 0.1))
-    assert np.isnan(ranks.path_half_widths(np.array(errors).reshape(-1, 1), 0.1)).all()
+    assert np.isnan(bands.unit_band(np.array(errors).reshape(-1, 1), 0.1)).all()
 
 
 def test_a_band_without_three_whole_paths_is_a_union_bound():
     errors = np.random.default_rng(0).normal(size=(8, 3))
     errors[:3, 0], errors[3:6, 1], errors[:, 2] = np.nan, np.nan, 0
     expected = [ranks.half_width(own, 0.05) for own in errors.T]
-    np.testing.assert_allclose(ranks.path_half_widths(errors, 0.1), expected)
+    np.testing.assert_allclose(bands.unit_band(errors, 0.1), expected)
     errors[0, 0] = 0.5  # Now three are whole, and both columns share one multiple of their size.
-    widths = ranks.path_half_widths(errors, 0.1) / np.sqrt(np.nanmean(errors**2, axis=0) + 1e-300)
+    widths = bands.unit_band(errors, 0.1) / np.sqrt(np.nanmean(errors**2, axis=0) + 1e-300)
     assert widths[0] == pytest.approx(widths[1])
     assert np.isnan(widths[2])
 
 
 def test_the_sup_t_value_lies_between_one_variable_and_independent_ones():
     one = stats.t.ppf(0.95, 7)
-    assert ranks.SupT(np.array([[4.0]]), 7)(0.1) == pytest.approx(one)
-    assert ranks.SupT(np.ones((3, 3)), 7)(0.1) == pytest.approx(one, rel=0.02)
+    assert bands.sup_t_quantile(np.array([[4.0]]), 7, 0.1) == pytest.approx(one)
+    assert bands.sup_t_quantile(np.ones((3, 3)), 7, 0.1) == pytest.approx(one, rel=0.02)
     two = stats.norm.ppf((1 + np.sqrt(0.9)) / 2)
-    assert ranks.SupT(np.diag([1.0, 9.0]), 10_000)(0.1) == pytest.approx(two, rel=0.02)
+    assert bands.sup_t_quantile(np.diag([1.0, 9.0]), 10_000, 0.1) == pytest.approx(two, rel=0.02)
 
 
 @pytest.mark.parametrize("donors", [3, 4])

@@ -70,13 +70,16 @@ def test_a_rehearsal_is_the_study_with_adoption_moved_earlier():
 
 
 def test_an_averages_factor_allows_for_its_own_error():
-    from scpi_lib.uncertainty.calibrated.rehearsals import Trials
+    from scpi_lib.uncertainty.calibrated.rehearsals import InTimeErrors
+    from scpi_lib.uncertainty.calibrated.widening import widening_factor
 
     scores = np.array([[2.0], [-3.0], [1.0], [2.5]])
     errors, ones = 3 * scores.repeat(3, axis=1), np.ones((4, 3))
-    trials = Trials(np.arange(1, 5), errors, 9 * ones, ones, np.ones(3), np.full(3, 3.0))
+    trials = InTimeErrors(np.arange(1, 5), errors, 9 * ones, ones, np.ones(3), np.full(3, 3.0))
     expected = factor_by_integration(scores, 2, 0.1, 0.1)
-    assert trials.widening(0.1, student=True).factor(np.ones(1), 0.1)[0] == pytest.approx(expected)
+    assert widening_factor(np.ones(1), 0.1, trials.evidence(0.1, student=True))[0] == pytest.approx(
+        expected
+    )
 
 
 def sharing_a_shock(seed):

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from scpi_lib.data.assignment import NEVER, Assignment
 from scpi_lib.data.build import place_rows
 from scpi_lib.data.guess.hints import hinted, sounds_like
 from scpi_lib.data.numbers import Numbers
-from scpi_lib.data.panel import NEVER
 from scpi_lib.data.switches import read_switch, reads_as_switch
 from scpi_lib.data.table import Table, distinct, is_missing
-from scpi_lib.data.treatment import Grid, Treatment, read_adoption
+from scpi_lib.data.treatment import Grid, read_adoption
 from scpi_lib.errors import ScpiError
 from scpi_lib.options import DataOptions
 
@@ -34,7 +34,7 @@ class Guess:
 class _Candidate:
     key: str
     name: str
-    treatment: Treatment
+    assignment: Assignment
     doubt: str = ""
 
     @property
@@ -56,7 +56,7 @@ def with_variables(table: Table, guess: Guess, names: list[str]) -> Guess:
     if found:
         best, key = found[0], found[0].key
         options = replace(options, **{key: best.name})  # type: ignore[arg-type]
-        if best.treatment.treated_until is not None:
+        if best.assignment.treated_until is not None:
             options = replace(options, reversal="end_horizon")
         others[key] = [other.name for other in found[1:] if other.key == key]
         if doubt := best.doubt or _rivalry(found):
@@ -73,14 +73,14 @@ def with_variables(table: Table, guess: Guess, names: list[str]) -> Guess:
         if len(outcomes) > 1 or (passed_over and not sounds_like(options.outcome, "outcome")):
             unsure["outcome"] = "the data cannot tell which you mean"
     middle = grid.timeline.value(2 * len(grid.timeline) // 3)
-    donors = int((found[0].treatment.adoption == NEVER).sum()) if found else len(grid.units) - 1
+    donors = int((found[0].assignment.adoption == NEVER).sum()) if found else len(grid.units) - 1
     return Guess(options, others, (grid.units[0], str(middle)), unsure, donors)
 
 
 def _rivalry(found: list[_Candidate]) -> str:
     best = found[0]
     for other in (other for other in found[1:] if other.naming == best.naming):
-        if not np.array_equal(other.treatment.adoption, best.treatment.adoption):
+        if not np.array_equal(other.assignment.adoption, best.assignment.adoption):
             return f"{other.name} gives other adoption periods"
     return "it looks like one, but its name does not say so" * bool(best.naming)
 
@@ -94,13 +94,14 @@ def _switch(grid: Grid, name: str) -> Iterator[_Candidate]:
     on = np.diff(grid.spread(np.array(states, dtype=float)[codes]), axis=1) > 0
     again = int(np.sum(on.sum(axis=1) > 1))
     if on.any() and on.sum(axis=0).max() < len(on):
-        treatment = read_adoption(grid, DataOptions(treatment=name, reversal="end_horizon"))
+        options = DataOptions(treatment=name, reversal="end_horizon")
+        assignment = read_adoption(grid, options).assignment
         if 10 * again < on.any(axis=1).sum() or sounds_like(name, "treatment"):
             doubt = f"it switches on more than once in {again} units" * bool(again)
-            ends = treatment.treated_until
-            if ends is not None and (ends == treatment.adoption + 1)[ends < NEVER].all():
+            ends = assignment.treated_until
+            if (ends < NEVER).any() and (ends == assignment.adoption + 1)[ends < NEVER].all():
                 doubt = "it is on for single periods, so it may mark only the start"
-            yield _Candidate("treatment", name, treatment, doubt)
+            yield _Candidate("treatment", name, assignment, doubt)
 
 
 def _starts(grid: Grid, name: str) -> Iterator[_Candidate]:
@@ -111,12 +112,13 @@ def _starts(grid: Grid, name: str) -> Iterator[_Candidate]:
         treatment = read_adoption(grid, DataOptions(adoption=name))
     except ScpiError:
         return
+    adoption = treatment.assignment.adoption
     # Any unit-level number would pass as a period if most of it could miss the panel's periods.
-    within = int(((treatment.adoption > 0) & (treatment.adoption < NEVER)).sum())
-    stray = len(treatment.notices) + int((treatment.adoption == 0).sum())
+    within = int(((adoption > 0) & (adoption < NEVER)).sum())
+    stray = len(treatment.notices) + int((adoption == 0).sum())
     named = sounds_like(name, "treatment") or sounds_like(name, "start")
-    if len(set(treatment.adoption)) > 1 and (stray < 2 * within or (within > 0 and named)):
-        yield _Candidate("adoption", name, treatment)
+    if len(set(adoption)) > 1 and (stray < 2 * within or (within > 0 and named)):
+        yield _Candidate("adoption", name, treatment.assignment)
 
 
 def _outcome_gaps(grid: Grid, numbers: Numbers, name: str) -> float:

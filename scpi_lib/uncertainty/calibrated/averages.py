@@ -1,267 +1,179 @@
-"""The variance of a group's average error, from its members' placebos."""
+"""Reduce a group's members to the sums from which `variance.average_variance` is computed."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+import operator
+from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats, Ints
-from scpi_lib.uncertainty.calibrated.by_donor import ByDonor
-from scpi_lib.uncertainty.calibrated.mean_error import MeanError
-from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS
+from scpi_lib.core.arrays import Floats
+from scpi_lib.core.sums import KeyedRows, merged_by
+from scpi_lib.uncertainty.calibrated import variance
+from scpi_lib.uncertainty.calibrated.cohort import CalibratedCohort
 from scpi_lib.uncertainty.calibrated.ranks import known_mean
-from scpi_lib.uncertainty.calibrated.scaled_errors import Calibration
-from scpi_lib.weights.fit import Fit, combine
-
-_MOST_WAITING = 64
-_MODELLED_CORRELATION = 0.1
-"""How much of the members' correlation an estimator's own error model is taken to cover."""
+from scpi_lib.uncertainty.predictands import Predictand
+from scpi_lib.weights.fit import combine
 
 
 @dataclass(frozen=True)
-class Spread:
-    """The errors of some weighted sums."""
+class GapChanges:
+    """By period, the members' terms of `variance.mean_correlation`, which says what each is."""
+
+    total: KeyedRows
+    squares: KeyedRows
+    positive: KeyedRows
+    negative: KeyedRows
+
+
+@dataclass(frozen=True)
+class AverageErrors:
+    """Sums over an average's members, with a column for each of its rows. They can be `added`."""
+
+    independent: Floats
+    """The covariance of the rows, if the members' errors were unrelated."""
+    by_placebo: KeyedRows
+    """Each placebo's part of the diagonal of `independent`."""
+    sum_of_sds: Floats
+    """The members' standard deviations added up, which bounds that of their sum."""
+    noise: Floats
+    """The variance from the members' own shocks, where the estimator models it."""
+    donors: KeyedRows
+    """By donor, the error that it passes on to the members that lean on it."""
+    imbalance: KeyedRows
+    """By period, and at -1 for the level, the error from what the weights leave unmatched."""
+    common: dict[int, KeyedRows]
+    """By adoption period and placebo, the average's error if all members erred as that placebo."""
+    unsigned_common: KeyedRows
+    """The same over all periods, with the shares of a contrast's second side made positive."""
+    members: Floats
+    members_by_placebo: KeyedRows
+    """How many members enter each row, and how many of those have each placebo."""
+    mean_error: Floats
+    deviations: KeyedRows
+    """The placebos' mean error, and each one's deviation from it."""
+    changes: dict[int, GapChanges]
+    """The changes before each period that may prove to be the `first_predicted`."""
+    first_predicted: int = field(metadata=merged_by(min))
+    placebos: int = field(metadata=merged_by(min))
+    """The fewest placebos that any member has."""
+    modelled: bool = field(metadata=merged_by(operator.and_))
+    """Whether every member's estimator models its errors."""
+
+
+@dataclass(frozen=True)
+class AverageVariance:
+    """The variance of each row of an average, with what its interval needs besides."""
 
     variance: Floats
-    independent: Floats
-    """The covariance of the members' own errors."""
     dependence: Floats
-    """What the variance adds to that, as a share of the variance if all members erred alike."""
+    """What it adds to that of unrelated members, as a share of the most that it could be."""
     df: int
     bias: Floats
     """The placebos' mean error as far as it is beyond chance. `variance` includes its square."""
 
 
-class _Alike:
-    """Members with the same placebos and, but for a factor, the same shares."""
+def average_errors(cohort: CalibratedCohort, average: Predictand, shares: Floats) -> AverageErrors:
+    """Sum a cohort's terms. Its `shares`, units by rows by periods, differ only by a factor."""
+    design, placebos, seeds = cohort.design, cohort.placebos, cohort.placebo_seeds
+    factors = np.abs(shares).max(axis=(1, 2), initial=0.0)
+    factors = np.where(factors > 0, factors, 1.0)
+    weights, scales = shares[0] / factors[0], factors * cohort.scales
+    involved, sides = weights.any(axis=1), np.where(weights.sum(axis=1) < 0, -1.0, 1.0)
 
-    def __init__(self, first: Calibration, shares: Floats) -> None:
-        self.first, self.shares = first, shares
-        self.count, self.scales, self.squares, self.noise = 0, 0.0, 0.0, 0.0
-        self.total = 0.0
-        self.weights = np.zeros(len(first.fit.design.donors))
-        self.imbalance = np.zeros(1 + len(first.fit.design.y))
+    scores, errors = combine(placebos.scores, weights.T), combine(placebos.errors, weights.T)
+    known, filled, sd = ~np.isnan(scores), np.nan_to_num(scores), np.sqrt(known_mean(scores**2))
+    counts = np.maximum(known.sum(axis=0), 1)
+    mean, deviations = variance.mean_and_deviations(factors.sum() * errors, cohort.placebo_sizes)
 
-    def add(self, member: Calibration, factor: float) -> None:
-        fit, scale = member.fit, factor * member.scale
-        self.count, self.scales, self.squares = (
-            self.count + 1,
-            self.scales + scale,
-            self.squares + scale**2,
-        )
-        self.total += factor
-        self.weights += factor * np.asarray(fit.donor_influence)
+    influence = factors @ np.array([fit.donor_influence for fit in cohort.fits])
+    used = np.flatnonzero(influence)
+    errors = np.where(known, errors, sides * np.sqrt(known_mean(errors**2)))
+    passed_on = influence[used, None] * errors[cohort.stand_ins[used]]
+
+    noise, imbalance = 0.0, np.zeros(1 + len(design.y))
+    for factor, fit in zip(factors, cohort.fits, strict=True):
         if fit.error_model:
-            self.noise += (factor * fit.error_model.noise) ** 2
-            self.imbalance += factor * fit.error_model.imbalance
+            noise += (factor * fit.error_model.noise) ** 2
+            imbalance += factor * fit.error_model.imbalance
+    periods = np.append(-1, design.start + np.arange(len(design.y)))
+    first = design.start + int(design.post[0])
+    by_row = average.kind in ("calendar", "contrast")  # These rows differ in their members.
+    member_weights = shares.sum(axis=2) if by_row else np.ones((len(shares), 1))
+    return AverageErrors(
+        independent=scales @ scales * filled.T @ filled / np.sqrt(np.outer(counts, counts)),
+        by_placebo=KeyedRows.of(seeds, scales @ scales * filled**2 / counts),
+        sum_of_sds=scales.sum() * sd,
+        noise=noise * sd**2,
+        donors=KeyedRows.of(design.unit_seeds[1:][used], passed_on),
+        imbalance=KeyedRows(periods, np.outer(imbalance, sides * sd)),
+        common={design.start + design.adoption: KeyedRows.of(seeds, scales.sum() * filled)},
+        unsigned_common=KeyedRows.of(seeds, scales.sum() * filled * sides),
+        members=len(shares) * involved.astype(float),
+        members_by_placebo=KeyedRows.of(seeds, len(shares) * (known & involved).astype(float)),
+        mean_error=mean,
+        deviations=KeyedRows.of(seeds, deviations),
+        changes=_gap_changes(cohort, member_weights, [at for at in average.starts if at <= first]),
+        first_predicted=first,
+        placebos=len(seeds),
+        modelled=placebos.modelled,
+    )
 
 
-@dataclass
-class ErrorSums:
-    """Weighted sums of the members' errors, in several directions. It holds no member's errors."""
+def _gap_changes(
+    cohort: CalibratedCohort, weights: Floats, ends: list[int]
+) -> dict[int, GapChanges]:
+    """Standardise the changes in each member's gaps before each of the `ends`, and sum them."""
+    design, found = cohort.design, {}
+    rows, informative = design.complete(design.outcome), [not f.nearly_perfect for f in cohort.fits]
+    steps = np.diff([fit.pre_gaps for fit in cohort.fits])
+    periods, consecutive = design.start + rows[1:], np.diff(design.calendar[rows]) < 2
+    for end in ends:
+        if (early := (periods < end) & consecutive).sum() > 1:
+            varies = (steps[:, early].std(axis=1) > 0) & informative
+            varying, own = steps[varies][:, early], weights[varies]
+            scores = (varying.T - varying.mean(axis=1)) / varying.std(axis=1)
+            each = np.ones(scores.shape)
+            sums = scores @ own, each @ own**2, each @ own.clip(min=0), each @ own.clip(max=0)
+            found[end] = GapChanges(*(KeyedRows(periods[early], part) for part in sums))
+    return found
 
-    independent: Floats
-    widest: Floats
-    members: Floats
-    noise: Floats
-    shared: ByDonor
-    together: ByDonor
-    unsigned: ByDonor
-    """As `together`, with the shares of a contrast's second side made positive."""
-    present: ByDonor
-    imbalance: ByDonor
-    changes: dict[int, ByDonor]
-    """By each period that may prove to be the first predicted one of any member: the weighted sum
-    of the members' standardised changes in their gaps before it, then the sums of the squared, the
-    positive and the negative weights."""
-    by_cohort: dict[int, ByDonor]
-    """`together` by adoption period."""
-    own: ByDonor
-    """Each placebo's part of the diagonal of `independent`."""
-    mean_error: MeanError
-    names: dict[int, str]
-    """The placebos' names by their seeds."""
-    placebos: int = np.iinfo(np.int64).max
-    modelled: bool = True
-    by_row: bool = False
-    """Whether each row has a correlation of its own, weighted by its members' shares."""
 
-    @classmethod
-    def empty(cls, width: int, first_predicted: Iterable[int], by_row: bool = False) -> "ErrorSums":
-        """For a group whose members' predictions start in these periods."""
-        shared, together, unsigned, present, imbalance = (ByDonor.empty(width) for _ in range(5))
-        changes = {
-            period: ByDonor.empty(4 * (width if by_row else 1)) for period in first_predicted
-        }
-        sums = np.zeros((width, width)), np.zeros(width), np.zeros(width), np.zeros(width)
-        return cls(
-            *sums,
-            *(shared, together, unsigned, present, imbalance),
-            changes,
-            by_cohort={},
-            own=ByDonor.empty(width),
-            mean_error=MeanError.empty(width),
-            names={},
-            by_row=by_row,
-        )
+def variance_of(errors: AverageErrors) -> AverageVariance:
+    """Apply the formula to the sums of all members. A row without errors gets NaN."""
+    independent, correlation = np.diag(errors.independent), np.zeros(1)
+    if changes := errors.changes.get(errors.first_predicted):
+        correlation = variance.mean_correlation(*(part.rows for part in vars(changes).values()))
+    # This mean is the sum of the two sides' squares: each side may share a shock of its own.
+    signed = reduce(operator.add, errors.common.values())
+    squares = (signed.rows**2 + errors.unsigned_common.rows**2) / 2
+    common = known_mean(np.where(errors.members_by_placebo.rows == errors.members, squares, np.nan))
+    bias, modelled = (
+        variance.placebo_bias(errors.mean_error, errors.deviations.rows),
+        errors.modelled,
+    )
+    total = variance.average_variance(
+        noise=errors.noise if modelled else independent,
+        donors=errors.donors.sum_of_squares(),
+        imbalance=errors.imbalance.sum_of_squares() if modelled else 0 * independent,
+        independent=independent,
+        # Without placebos in common, errors that move together could at most add up.
+        common=np.where(np.isnan(common), errors.sum_of_sds**2, common),
+        correlation=variance.unmodelled_correlation(correlation) if modelled else correlation,
+        bias=bias,
+    )
+    total = np.where((total > 0) & (errors.sum_of_sds > 0), total, np.nan)
+    dependence = np.nan_to_num(np.maximum(total - independent, 0) / errors.sum_of_sds**2)
+    return AverageVariance(total, dependence, errors.placebos - 1, bias)
 
-    @cached_property
-    def waiting(self) -> dict[tuple[object, ...], _Alike]:
-        """Members that are not yet in the sums."""
-        return {}
 
-    @cached_property
-    def gaps(self) -> dict[tuple[int, bytes], tuple[Ints, Floats, list[tuple[Floats, Floats]]]]:
-        """Those not yet in `changes`: some periods, their calendar, and gaps with their weights."""
-        return {}
+def lengthening_by_placebo(errors: AverageErrors, total: Floats) -> Floats:
+    """By placebo and row, compute how much its errors lengthen an interval of `total` variance.
 
-    def add(self, member: Calibration, directions: Floats) -> None:
-        """Include a member, whose predicted periods have these weights in each direction."""
-        if len(member.placebos.donors) < LEAST_PLACEBOS:
-            self.widest[directions.any(axis=1)] = np.nan
-            return
-        factor = float(np.abs(directions).max(initial=0.0)) or 1.0
-        shares = directions / factor
-        design = member.fit.design
-        key = id(member.placebos), (design.start, design.adoption), shares.round(12).tobytes()
-        if key not in self.waiting:
-            if len(self.waiting) >= _MOST_WAITING:
-                self._add_waiting()
-            self.waiting[key] = _Alike(member, shares)
-        self.waiting[key].add(member, factor)
-        self.modelled &= member.placebos.usual is None
-        self._keep_gaps(member.fit, directions.sum(axis=1) if self.by_row else np.ones(1))
-
-    def settled(self) -> "ErrorSums":
-        """Itself, with all members in its fields."""
-        self._add_waiting()
-        self._add_gaps()
-        return self
-
-    def merge(self, other: "ErrorSums") -> None:
-        """Include other members, whose sums are `settled`."""
-        self.independent += other.independent
-        self.widest += other.widest
-        self.members += other.members
-        self.noise += other.noise
-        self.placebos = min(self.placebos, other.placebos)
-        self.modelled &= other.modelled
-        self.mean_error.merge(other.mean_error)
-        self.names |= other.names
-        self.changes = {at: sums for at, sums in self.changes.items() if at in other.changes}
-        for sums, more in (
-            (self.shared, other.shared),
-            (self.together, other.together),
-            (self.unsigned, other.unsigned),
-            *((self._of_cohort(at), sums) for at, sums in other.by_cohort.items()),
-            (self.present, other.present),
-            (self.own, other.own),
-            (self.imbalance, other.imbalance),
-            *((sums, other.changes[at]) for at, sums in self.changes.items()),
-        ):
-            sums.add(more.seeds, more.sums)
-
-    def _of_cohort(self, adoption: int) -> ByDonor:
-        return self.by_cohort.setdefault(adoption, ByDonor.empty(len(self.widest)))
-
-    def _add_waiting(self) -> None:
-        for alike in self.waiting.values():
-            placebos, design = alike.first.placebos, alike.first.fit.design
-            scores, errors = (
-                combine(e, alike.shares.T) for e in (placebos.scores, placebos.errors)
-            )
-            known, involved = ~np.isnan(scores), alike.shares.any(axis=1)
-            filled, counts = np.nan_to_num(scores), np.maximum(known.sum(axis=0), 1)
-            self.independent += (
-                alike.squares * filled.T @ filled / np.sqrt(np.outer(counts, counts))
-            )
-            spread, seeds = np.sqrt(known_mean(scores**2)), design.unit_seeds[1:]
-            first = alike.first
-            self.own.add(first.placebo_seeds, alike.squares * filled**2 / counts)
-            self.mean_error.add(first.placebo_seeds, alike.total * errors, first.placebo_sizes)
-            self.names.update(zip(first.placebo_seeds.tolist(), first.placebo_names, strict=True))
-            self.widest += alike.scales * spread
-            self.noise += alike.noise * spread**2
-            periods = np.append(-1, design.start + np.arange(len(design.y)))
-            sides = np.where(alike.shares.sum(axis=1) < 0, -1.0, 1.0)
-            self.imbalance.add(periods, np.outer(alike.imbalance, sides * spread))
-            errors = np.where(known, errors, sides * np.sqrt(known_mean(errors**2)))
-            used = np.flatnonzero(alike.weights)
-            stand_ins = alike.first.placebo_donors[used]
-            self.shared.add(seeds[used], alike.weights[used, None] * errors[stand_ins])
-            for sums in (self.together, self._of_cohort(design.start + design.adoption)):
-                sums.add(seeds[placebos.donors], alike.scales * filled)
-            self.unsigned.add(seeds[placebos.donors], alike.scales * filled * sides)
-            self.present.add(seeds[placebos.donors], alike.count * (known & involved).astype(float))
-            self.members += alike.count * involved
-            self.placebos = min(self.placebos, len(placebos.donors))
-        self.waiting.clear()
-
-    def _keep_gaps(self, fit: Fit, weights: Floats) -> None:
-        design = fit.design
-        first = design.start + len(design.y) - design.n_post
-        self.changes = {period: sums for period, sums in self.changes.items() if period <= first}
-        if not fit.nearly_perfect:
-            rows = design.complete(design.outcome)
-            alike = design.start + rows, design.calendar[rows], list[tuple[Floats, Floats]]()
-            self.gaps.setdefault((design.start, rows.tobytes()), alike)[2].append(
-                (fit.pre_gaps, weights)
-            )
-
-    def _add_gaps(self) -> None:
-        for fitted, calendar, members in self.gaps.values():
-            gaps, weights = map(np.array, zip(*members, strict=True))
-            periods, steps, consecutive = fitted[1:], np.diff(gaps), np.diff(calendar) < 2
-            for first, sums in self.changes.items():
-                if (early := (periods < first) & consecutive).sum() > 1:
-                    varies = steps[:, early].std(axis=1) > 0
-                    varying, own = steps[varies][:, early], weights[varies]
-                    scores = (varying.T - varying.mean(axis=1)) / varying.std(axis=1)
-                    totals = np.hstack([own**2, own.clip(min=0), own.clip(max=0)]).sum(axis=0)
-                    rows = np.hstack([scores @ own, np.tile(totals, (len(scores), 1))])
-                    sums.add(periods[early], rows)
-        self.gaps.clear()
-
-    def correlation(self) -> Floats:
-        """The members' mean pairwise correlation, from the variance of their standardised sum.
-
-        For a contrast it is that within its sides, beyond what both sides share.
-        """
-        sums, squares, positive, negative = np.split(self.changes[max(self.changes)].sums, 4, 1)
-        own, pairs = squares.sum(axis=0), np.sum(positive**2 + negative**2 - squares, axis=0)
-        pairs = np.where(pairs > 1e-9 * own, pairs, np.inf)
-        return np.asarray(np.clip((np.sum(sums**2, axis=0) - own) / pairs, 0, 1))
-
-    def spread(self) -> Spread:
-        """The larger of two allowances for dependence. NaN where a member has no errors."""
-        independent, shared = np.diag(self.independent), np.sum(self.shared.sums**2, axis=0)
-        variance = independent + shared
-        if self.modelled:
-            variance = self.noise + shared + np.sum(self.imbalance.sums**2, axis=0)
-        # This mean is the sum of the two sides' squares: each side may share a shock of its own.
-        squares = (self.together.sums**2 + self.unsigned.sums**2) / 2
-        common = np.where(self.present.sums == self.members, squares, np.nan)
-        together, rho = known_mean(common), self.correlation()
-        if self.modelled:
-            rho = np.maximum(rho - _MODELLED_CORRELATION, 0.0) / (1 - _MODELLED_CORRELATION)
-        # Without donors in common, errors that move together could at most add up.
-        together = np.where(np.isnan(together), self.widest**2, together)
-        variance = np.maximum(variance, (1 - rho) * independent + rho * together)
-        variance = variance + (bias := self.mean_error.bias()) ** 2
-        variance = np.where((variance > 0) & (self.widest > 0), variance, np.nan)
-        dependence = np.nan_to_num(np.maximum(variance - independent, 0) / self.widest**2)
-        return Spread(variance, self.independent, dependence, self.placebos - 1, bias)
-
-    def lengthening_by_donor(self, spread: Spread) -> Floats:
-        """By placebo, in the order of `own`, and by row: how much its errors lengthen the interval.
-
-        Without it, `shared` loses its term, and the rest shrinks as the members' own errors do.
-        """
-        count, own = len(self.own.seeds), self.own.sums.sum(axis=0)
-        by_donor = dict(zip(self.shared.seeds.tolist(), self.shared.sums**2, strict=True))
-        shared = np.array([by_donor.get(seed, 0 * own) for seed in self.own.seeds.tolist()])
-        all_shared = np.sum(self.shared.sums**2, axis=0)
-        left = (1 - self.own.sums / np.where(own > 0, own, np.inf)) * count / (count - 1)
-        without = (spread.variance - all_shared).clip(min=0) * left + all_shared - shared
-        return np.sqrt(spread.variance / np.maximum(without, 1e-12 * spread.variance))
+    Without it, `donors` loses its term, and the rest shrinks as the members' own errors do.
+    """
+    parts, count = errors.by_placebo.rows, len(errors.by_placebo.keys)
+    own, donors = parts.sum(axis=0), errors.donors.sum_of_squares()
+    left = (1 - parts / np.where(own > 0, own, np.inf)) * count / (count - 1)
+    others = donors - errors.donors.at(errors.by_placebo.keys) ** 2
+    without = (total - donors).clip(min=0) * left + others
+    return np.sqrt(total / np.maximum(without, 1e-12 * total))

@@ -12,10 +12,10 @@ from scpi_lib.design.matrices import Design
 from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import Pool, WeightOptions
 from scpi_lib.uncertainty.calibrated.patterns import Pattern, donor_patterns
+from scpi_lib.uncertainty.calibrated.ranks import LEAST_PLACEBOS
 from scpi_lib.weights.fit import ROUNDING
 from scpi_lib.weights.sdid import first_differences
 
-LEAST_PLACEBOS = 3
 _NEGLIGIBLE = 1e-9
 """As a share of the outcome's size."""
 
@@ -33,14 +33,17 @@ class Placebos:
     """How hard each is to predict; about 1 is typical."""
     drift: Floats
     """The donors' median change between pre-treatment periods."""
-    usual: tuple[float, float] | None
-    """Their usual volatility and RMSPE, 0 if negligible. None if the estimator gave the scales."""
+    modelled: bool
+    """Whether the estimator gave the scales. Otherwise `scales_of` did."""
+    usual_volatility: float
+    usual_rmspe: float
+    """The placebos' median volatility, and their RMSPE together. Each is 0 if negligible."""
     patterns: dict[str, Pattern]
     excess: dict[str, Floats]
     """By kind of pattern, how far each one's exceeded the others' before adoption."""
-    exact: int = 0
+    exact: int
     """How many more were predicted without any error."""
-    failed: int = 0
+    failed: int
 
     @cached_property
     def scores(self) -> Floats:
@@ -48,10 +51,11 @@ class Placebos:
         return self.errors / self.scales[:, None]
 
     def scales_of(self, volatility: Floats, rmspe: Floats) -> Floats:
-        """The scales of units with these signs of being hard to predict."""
-        signs = zip((volatility, rmspe), self.usual or (0.0, 0.0), strict=True)
-        first, second = (sign / usual if usual else np.ones(len(sign)) for sign, usual in signs)
-        return (1 + first + second) / 3
+        """Scale some units by (1 + volatility / usual volatility + RMSPE / usual RMSPE) / 3."""
+        ones = np.ones(len(rmspe))
+        by_volatility = volatility / self.usual_volatility if self.usual_volatility else ones
+        by_fit = rmspe / self.usual_rmspe if self.usual_rmspe else ones
+        return (1 + by_volatility + by_fit) / 3
 
 
 def changes(design: Design, columns: slice = slice(None)) -> Floats:
@@ -81,11 +85,11 @@ class PlaceboSet:
         design = self.design
         values, periods = design.values[design.outcome], design.complete(design.outcome)
         drift = np.median(changes(design), axis=1)
-        estimator, modelled = estimator_of(self.options), None
+        estimator, scales = estimator_of(self.options), None
         gaps = np.full((len(self.sample), len(values)), np.nan)
         if len(self.sample) >= LEAST_PLACEBOS:
             gaps = estimator.placebos(design, self.sample)
-            modelled = estimator.error_scales(design, 0, self.sample)
+            scales = estimator.error_scales(design, 0, self.sample)
         gaps[np.abs(gaps) <= ROUNDING * rms(values[periods])] = 0.0
         before, after = gaps[:, periods], gaps[:, design.post]
         fitted = ~np.isnan(before).any(axis=1)
@@ -93,18 +97,25 @@ class PlaceboSet:
         kept = fitted & ~exact
         sample, rmspe = self.sample[kept], np.sqrt(np.mean(before[kept] ** 2, axis=1))
         patterns, outcomes = donor_patterns(design), values[periods][:, sample].T
-        excess = {kind: each.excess(outcomes, before[kept]) for kind, each in patterns.items()}
-        counts = int(exact.sum()), int((~fitted).sum())
-        found = Placebos(sample, after[kept], rmspe, rmspe, drift, None, patterns, excess, *counts)
-        if modelled is not None:
-            return replace(found, scales=modelled[kept])
         volatilities = volatility(changes(design)[:, sample], drift)
-        floor = _NEGLIGIBLE * rms(values[periods][:, sample])
-        first, second = (
-            usual if usual > floor else 0.0
-            for usual in (float(np.median(volatilities)) if len(sample) else 0.0, rms(rmspe))
+        usual = float(np.median(volatilities)) if len(sample) else 0.0
+        floor = _NEGLIGIBLE * rms(outcomes)
+        found = Placebos(
+            donors=sample,
+            errors=after[kept],
+            rmspe=rmspe,
+            scales=rmspe if scales is None else scales[kept],
+            drift=drift,
+            modelled=scales is not None,
+            usual_volatility=usual if usual > floor else 0.0,
+            usual_rmspe=rms(rmspe) if rms(rmspe) > floor else 0.0,
+            patterns=patterns,
+            excess={kind: own.excess(outcomes, before[kept]) for kind, own in patterns.items()},
+            exact=int(exact.sum()),
+            failed=int((~fitted).sum()),
         )
-        found = replace(found, usual=(first, second))
+        if found.modelled:
+            return found
         return replace(found, scales=found.scales_of(volatilities, rmspe))
 
 
@@ -133,41 +144,38 @@ def placebo_set(design: Design, options: WeightOptions, most: int, seed: int) ->
 
 
 @dataclass(frozen=True)
-class Rehearsed:
+class RehearsalErrors:
     """The errors of some treated units in one earlier window."""
 
-    members: tuple[str, ...]
+    members: dict[str, int]
+    """By unit, how much earlier than its own the window is."""
     pool: Pool
-    shifts: tuple[int, ...]
-    """By member."""
     placebos: str
     """The name of the window's placebos."""
     errors: Floats
     rmspe: Floats
     volatility: Floats
     scales: Floats | None
-    """If the estimator gives them."""
+    """The members' scales, if the estimator models them."""
 
 
 @dataclass(frozen=True)
 class Rehearsal:
     """One earlier window, whose design has the `members` as its first columns."""
 
-    members: tuple[str, ...]
+    members: dict[str, int]
     pool: Pool
-    shifts: tuple[int, ...]
     placebos: str
     design: Design
     options: WeightOptions
 
-    def run(self) -> Rehearsed:
+    def run(self) -> RehearsalErrors:
         """Fit each member on the donors."""
         design, count, estimator = self.design, len(self.members), estimator_of(self.options)
         gaps, every = estimator.cohort(design, count), changes(design)
-        return Rehearsed(
+        return RehearsalErrors(
             self.members,
             self.pool,
-            self.shifts,
             self.placebos,
             gaps[:, design.post],
             np.sqrt(np.mean(gaps[:, design.complete(design.outcome)] ** 2, axis=1)),

@@ -1,4 +1,4 @@
-"""Half-widths from a sample of errors. Rows are placebos, and NaN is an error that is unknown."""
+"""A unit's half-width at scale 1. Rows of `errors` are placebos, and NaN is an unknown error."""
 
 import math
 from functools import lru_cache
@@ -7,14 +7,13 @@ import numpy as np
 from scipy import special
 
 from scpi_lib.core.arrays import Floats, Ints
-from scpi_lib.uncertainty.calibrated.placebos import LEAST_PLACEBOS
 from scpi_lib.uncertainty.significance import ALPHAS
 
+LEAST_PLACEBOS = 3
 TAIL = 5
 """The degrees of freedom of the t distribution that extends the errors beyond the largest."""
 FAR_TAIL = 3
-"""The same for the band over units, which reaches much further out."""
-_SUP_T_DRAWS = 40_000
+"""Those degrees of freedom for the band over units, which reaches much further out."""
 Alpha = Floats | float
 """An error rate, or several, which then give a result its first axis."""
 
@@ -36,7 +35,14 @@ def known_mean(values: Floats) -> Floats:
 
 
 def half_width(errors: Floats, alpha: Alpha, tail: int = TAIL) -> Floats:
-    """The size that a new error exceeds with probability alpha. NaN if nothing tells it."""
+    """Find the size that a new error exceeds with probability alpha, from J placebos' errors.
+
+        h = the k-th smallest |error|,  k = ceil((1 - alpha) * (J + 1))
+
+    If k > J, the largest is extended along a t distribution with `tail` degrees of freedom, to at
+    least t * rms(errors). A unit's half-width is h times its scale and its widening factor.
+    It is NaN if the errors are too few or all zero.
+    """
     sizes, alphas = np.sort(np.abs(errors[~np.isnan(errors)])), np.atleast_1d(alpha)
     count = len(sizes)
     if count < LEAST_PLACEBOS or not sizes[-1]:
@@ -52,12 +58,12 @@ def half_width(errors: Floats, alpha: Alpha, tail: int = TAIL) -> Floats:
 
 
 def half_widths(errors: Floats, alpha: Alpha, tail: int = TAIL) -> Floats:
-    """Of each column."""
+    """Apply `half_width` to each column."""
     return np.array([half_width(column, alpha, tail) for column in errors.T]).T
 
 
 def interpolated_half_widths(errors: Floats, alpha: Alpha) -> Floats:
-    """The same between two ranks, where rounding the rank up would cover more than is asked."""
+    """Interpolate at rank (1 - alpha) * (J + 1), since rounding up covers more than is asked."""
     widths = half_widths(errors, alpha)
     for row, column in enumerate(errors.T):
         sizes = np.sort(np.abs(column[~np.isnan(column)]))
@@ -82,56 +88,7 @@ def tail_for(units: int) -> int:
 
 
 def mean_half_widths(errors: Floats, alpha: Alpha) -> Floats:
-    """For a mean of units, which is nearer to normal: at least t times the root mean square."""
+    """Give a mean of units, which is nearer to normal, at least t times the root mean square."""
     critical = t_quantile(alpha, max(len(errors) - 1, 1))
     normal = np.multiply.outer(critical, np.sqrt(known_mean(errors**2)))
     return np.maximum(interpolated_half_widths(errors, alpha), normal)
-
-
-def path_half_widths(errors: Floats, alpha: Alpha) -> Floats:
-    """Half-widths that hold for all columns at once: the rule on each row's largest, rescaled.
-
-    A row is divided by the root mean square of the other rows, as a new row would be. With its own
-    errors in that scale it could never stand out, and the band would be too short.
-    """
-    scale = np.sqrt(known_mean(errors**2))
-    usable = scale > 0
-    if not usable.any():
-        return np.full((*np.shape(alpha), len(scale)), np.nan)
-    squares = errors[:, usable] ** 2
-    total, count = np.nansum(squares, axis=0), np.sum(~np.isnan(squares), axis=0)
-    # Where all other rows are zero, the row's own error is the only measure of its size.
-    others = np.where(
-        total - squares > 1e-9 * total, (total - squares) / (count - 1), total / count
-    )
-    largest = np.sqrt(squares / others).max(axis=1)
-    if np.sum(~np.isnan(largest)) < LEAST_PLACEBOS:  # Too few whole paths, so a union bound.
-        return half_widths(errors, alpha / usable.sum())
-    return np.multiply.outer(half_width(largest, alpha), np.where(usable, scale, np.nan))
-
-
-@lru_cache(maxsize=2)
-def _normal_draws(count: int) -> Floats:
-    return np.random.default_rng(0).standard_normal((count, _SUP_T_DRAWS))
-
-
-class SupT:
-    """The critical values of the largest |t| among variables with some covariance.
-
-    Each variable's variance is estimated apart. So the largest of normal variables gives the error
-    rate that each may have, and the critical value is Student's at that rate.
-    """
-
-    def __init__(self, covariance: Floats, df: int) -> None:
-        self.df, scale = df, np.sqrt(np.diag(covariance))
-        self.count, self.largest = max(len(scale), 1), np.zeros(1)
-        if len(scale) > 1:
-            values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
-            root = vectors * np.sqrt(np.where(values > 1e-12, values, 0.0)) @ vectors.T
-            self.largest = np.abs(root @ _normal_draws(len(root))).max(axis=0)
-
-    def __call__(self, alpha: Alpha) -> Floats:
-        """The 1 - alpha quantile. Beyond the draws' reach it is Bonferroni's."""
-        each = 2 * special.ndtr(-np.quantile(self.largest, 1 - np.asarray(alpha)))
-        each = np.where(np.multiply(alpha, _SUP_T_DRAWS) < 20, 0.0, each)
-        return t_quantile(np.clip(each, np.divide(alpha, self.count), alpha), self.df)

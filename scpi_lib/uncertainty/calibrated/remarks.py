@@ -1,12 +1,19 @@
 """What a reader of calibrated intervals should know of what has lengthened them."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.errors import Notice
 from scpi_lib.notices import notice
-from scpi_lib.uncertainty.calibrated.rehearsals import PROBES, Attempt
-from scpi_lib.uncertainty.calibrated.widening import PastErrors
+from scpi_lib.uncertainty.calibrated.cohort import CalibratedCohort
+from scpi_lib.uncertainty.calibrated.past import PastErrors
+from scpi_lib.uncertainty.calibrated.patterns import matched_periods
+from scpi_lib.uncertainty.calibrated.ranks import LEAST_PLACEBOS, rank
+from scpi_lib.uncertainty.calibrated.rehearsals import PROBES, InTimePlacebo
+from scpi_lib.uncertainty.intervals import FitReport
 from scpi_lib.uncertainty.predictands import Predictand
 from scpi_lib.weights.fit import Fit
 
@@ -19,11 +26,44 @@ BIASED = 1.1
 """The factor from which the placebos' mean error gets one."""
 
 
-def room_notices(fit: Fit, made: list[Attempt]) -> list[Notice]:
+def fit_reports(cohort: CalibratedCohort) -> Iterator[FitReport]:
+    """Give each fit's columns of the `fits` table, and say what its intervals rest on."""
+    rmspe, of_placebos = np.sort(cohort.placebos.rmspe), _placebo_notices(cohort)
+    details = {"rmspe_donors": rmspe[3 * len(rmspe) // 4]} if len(rmspe) else {}
+    for fit, scale, made in zip(cohort.fits, cohort.scales, cohort.in_time, strict=True):
+        notices = [replace(found, unit=fit.design.unit) for found in of_placebos]
+        if len(rmspe) >= LEAST_PLACEBOS and cohort.options.rehearsals:
+            notices += _room_notices(fit, made)
+        own = {"n_placebos": len(rmspe), "error_scale": scale, "n_rehearsals": len(made)}
+        yield FitReport(details | own, notices)
+
+
+def _placebo_notices(cohort: CalibratedCohort) -> list[Notice]:
+    """Say why a cohort has no intervals, or what is special about its placebos."""
+    placebos, design, notices = cohort.placebos, cohort.design, []
+    count, causes = len(placebos.donors), []
+    if placebos.exact:
+        causes.append(f"{placebos.exact} are constant or an exact mix of the others")
+    if placebos.failed and len(design.donors) >= LEAST_PLACEBOS:
+        causes.append(f"{placebos.failed} cannot be fitted on the others")
+    facts = {"donors": len(design.donors), "causes": " and ".join(causes)}
+    if count < LEAST_PLACEBOS:
+        variant = "lost" if causes else "few"
+        return [notice("too_few_placebos", None, variant, needed=LEAST_PLACEBOS, **facts)]
+    if causes:
+        notices.append(notice("placebos_dropped", placebos=count, **facts))
+    if design.year and matched_periods(design).mean() <= 0.5:
+        notices.append(notice("season_unseen"))
+    if rank(count, cohort.alpha) > count:
+        notices.append(notice("few_placebos", placebos=count, level=cohort.options.level))
+    return notices
+
+
+def _room_notices(fit: Fit, made: list[InTimePlacebo]) -> list[Notice]:
     """What a unit's intervals assume where its past is too short to try them."""
     design, last = fit.design, -1
-    for attempt in reversed(made):  # The earliest usually reaches furthest.
-        if attempt.shift > last + 1 and len(tried := np.flatnonzero(~np.isnan(attempt.errors))):
+    for earlier in reversed(made):  # The earliest usually reaches furthest.
+        if earlier.shift > last + 1 and len(tried := np.flatnonzero(~np.isnan(earlier.errors))):
             last = max(last, int(tried[-1]))
         if last + 1 >= design.n_post:
             break
@@ -52,9 +92,9 @@ def widening_notices(
     notices, unit, factors = [], predictand.unit, past.factors(half_widths, alpha)
     for row in _over_time(predictand, past.factor(half_widths, alpha), WIDENED):
         kind = max(factors, key=lambda kind: factors[kind][row])
-        trials = past.yearly if kind == "season" else past.trials
+        trials = past.yearly if kind == "season" else past.in_time
         at = PROBES + row if trials.weights[:, PROBES + row].any() else PROBES - 1
-        count, bias = np.count_nonzero(trials.weights[:, at]), trials.bias[at]
+        count, bias = np.count_nonzero(trials.weights[:, at]), trials.one_way_score[at]
         facts = {"factor": factors[kind][row], "rehearsals": count, "name": _name(predictand)}
         if trends := past.trends.get(kind):
             bias = trends.bias[row]

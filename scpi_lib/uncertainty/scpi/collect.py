@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from scpi_lib.core.arrays import Floats
+from scpi_lib.design.supplied import GivenRegressors
 from scpi_lib.errors import Notice
 from scpi_lib.notices import notice
 from scpi_lib.options import InferenceOptions
@@ -46,22 +47,32 @@ class PaperIntervals(Intervals):
 
     @cached_property
     def _shared(self) -> dict[str, Context]:
+        if not self.conventions.ties_units:
+            return {}
+        units = self.layout.lengths
+        fits = {
+            unit: self.results.fits(unit) for own in self.results.batches(units) for unit in own
+        }
         return self.conventions.shared(
             (as_weighted(fit), self.layout.options(self.scenario, unit).inference)
-            for unit in self.layout.lengths
-            for fit in self.results.fits(unit).fits
+            for unit in units
+            for fit in fits[unit].fits
         )
 
     def _prediction(self, fit: Fit) -> Prediction:
         layout, unit, pool = self.layout, fit.design.unit, fit.design.pool
         options = layout.options(self.scenario, unit).inference
-        context = context_of(self._shared, pool, layout.regressors[unit][pool])
+        given = layout.regressors.get(unit, {}).get(pool, GivenRegressors())
+        context = context_of(self._shared, pool, given)
         simulation = Simulation(as_weighted(fit), options, layout.lengths[unit][pool], context)
         nothing = np.empty((0, len(simulation.directions)))
         draws = self.results.draws(unit, pool) if options.sims else Extremes(nothing, nothing)
         return Prediction(simulation, draws)
 
-    def add(self, fit: Fit, predictands: list[Predictand]) -> FitReport:
+    def add(self, fits: list[Fit], predictands: list[list[Predictand]]) -> list[FitReport]:
+        return list(map(self._add, fits, predictands))
+
+    def _add(self, fit: Fit, predictands: list[Predictand]) -> FitReport:
         prediction, periods = self._prediction(fit), dict[object, Cells]()
         for predictand in predictands:
             options = prediction.options if predictand.unit else self.options

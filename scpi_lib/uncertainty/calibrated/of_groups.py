@@ -1,0 +1,99 @@
+"""The intervals of averages over units: t * sqrt(variance), times the widening."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scpi_lib.core.arrays import Floats
+from scpi_lib.errors import Notice
+from scpi_lib.uncertainty.calibrated import remarks
+from scpi_lib.uncertainty.calibrated.averages import (
+    AverageErrors,
+    average_errors,
+    lengthening_by_placebo,
+    variance_of,
+)
+from scpi_lib.uncertainty.calibrated.bands import sup_t_quantile
+from scpi_lib.uncertainty.calibrated.cohort import CalibratedCohort
+from scpi_lib.uncertainty.calibrated.past import PastErrors, margins
+from scpi_lib.uncertainty.calibrated.ranks import LEAST_PLACEBOS, t_quantile
+from scpi_lib.uncertainty.calibrated.rehearsals import InTimeSums
+from scpi_lib.uncertainty.calibrated.trends import Trends, trends_of
+from scpi_lib.uncertainty.calibrated.widening import PRIOR_OF_GROUP
+from scpi_lib.uncertainty.intervals import Intervals
+from scpi_lib.uncertainty.predictands import Columns, Predictand
+from scpi_lib.uncertainty.significance import ALPHAS
+
+
+@dataclass(frozen=True)
+class GroupSums:
+    """All that an average's intervals need of some of its members. They can be `added`."""
+
+    errors: AverageErrors | None
+    """None if no member has enough placebos."""
+    uncalibrated: Floats
+    """By row, the cohorts in it that have too few placebos. Such a row gets no interval."""
+    in_time: InTimeSums
+    trends: dict[str, Trends]
+
+    @classmethod
+    def of(cls, cohort: CalibratedCohort, average: Predictand) -> "GroupSums":
+        """Sum one cohort's terms."""
+        shares = np.array([average.shares(fit.design.unit) for fit in cohort.fits])
+        enough = len(cohort.placebos.donors) >= LEAST_PLACEBOS
+        return cls(
+            errors=average_errors(cohort, average, shares) if enough else None,
+            uncalibrated=np.where(enough, 0.0, shares.any(axis=(0, 2))),
+            in_time=InTimeSums.of(cohort.rehearsals.of_sums(shares)),
+            trends={kind: own.summed() for kind, own in trends_of(cohort, shares).items()},
+        )
+
+
+def group_intervals(
+    study: Intervals, average: Predictand, sums: GroupSums, names: dict[int, str]
+) -> tuple[Columns, list[Notice]]:
+    """Compute an average's interval, band and p-values, and say what has lengthened them.
+
+    `names` gives the placebos' names by their seeds.
+    """
+    level, missing = study.options.level, np.full(len(average.names), np.nan)
+    withheld = margins(missing, {"simultaneous": missing}, missing, level), list[Notice]()
+    if sums.errors is None:
+        return withheld
+    known_sds = np.where(sums.uncalibrated > 0, np.nan, sums.errors.sum_of_sds)
+    errors, alpha = replace(sums.errors, sum_of_sds=known_sds), 1 - level
+    found = variance_of(errors)
+    if np.isnan(sd := np.sqrt(found.variance)).all():
+        return withheld
+    past = PastErrors(
+        sums.in_time.of_average(found.dependence),
+        study.layout.anniversaries,
+        sums.trends,
+        PRIOR_OF_GROUP,
+        found.variance - found.bias**2,
+    )
+    half_widths = t_quantile(alpha, found.df) * sd
+
+    covered = average.in_band(study.options.band_event_times)
+    rows = np.flatnonzero(~np.isnan(sd) & (np.diag(errors.independent) > 0) & covered)
+    critical = sup_t_quantile(
+        errors.independent[np.ix_(rows, rows)], found.df, np.append(alpha, ALPHAS)
+    )
+    bands = critical[:, None] * np.where(covered, sd, np.nan)
+    columns = past.margins(half_widths, {"simultaneous": bands[0]}, alpha, level)
+
+    if inversion := study.inversion:
+        nested = past.nested(ALPHAS, t_quantile(ALPHAS, found.df)[:, None, None] * sd)
+        tests = inversion.pointwise([average], nested)
+        if average.table == "effects":
+            tested = past.without_drift() if inversion.jointly else past
+            tests |= inversion.joint(average, nested, tested.nested(ALPHAS, bands[1:, None]), alpha)
+        columns |= {name: values[0] for name, values in tests.items()}
+    if average.table != "effects":  # Of other averages, their members' groups say it.
+        return columns, []
+    donors = [names[seed] for seed in errors.by_placebo.keys.tolist()]
+    return columns, [
+        *remarks.widening_notices(average, past, half_widths, alpha),
+        *remarks.bias_notices(average, found.bias, found.variance),
+        *remarks.donor_notices(average, donors, lengthening_by_placebo(errors, found.variance)),
+    ]

@@ -1,0 +1,139 @@
+"""The intervals of single units: the placebos' errors ranked, at each unit's scale, and widened."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from scpi_lib.core.arrays import Floats
+from scpi_lib.errors import Notice
+from scpi_lib.uncertainty.calibrated import ranks, remarks, variance
+from scpi_lib.uncertainty.calibrated.bands import unit_band
+from scpi_lib.uncertainty.calibrated.cohort import CalibratedCohort
+from scpi_lib.uncertainty.calibrated.past import PastErrors
+from scpi_lib.uncertainty.calibrated.trends import trends_of
+from scpi_lib.uncertainty.calibrated.widening import PRIOR_OF_OUTLIER, PRIOR_OF_UNIT
+from scpi_lib.uncertainty.intervals import Intervals
+from scpi_lib.uncertainty.inversion import Inversion
+from scpi_lib.uncertainty.predictands import Columns, Predictand
+
+
+@dataclass(frozen=True)
+class UnitIntervals:
+    """The intervals of one kind of predictand for a cohort, with a row for each of its units."""
+
+    study: Intervals
+    cohort: CalibratedCohort
+    predictands: tuple[Predictand, ...]
+
+    @property
+    def _first(self) -> Predictand:
+        return self.predictands[0]
+
+    @cached_property
+    def scores(self) -> Floats:
+        """By placebo and row, the errors that a unit of scale 1 would have made."""
+        scores = self._first.part(self.cohort.design.unit, self.cohort.placebos.scores)
+        scores[:, self._first.n_cells == 0] = np.nan
+        return scores
+
+    @property
+    def _rule(self) -> Callable[[Floats, ranks.Alpha], Floats]:
+        if self.cohort.design.size > 1:
+            return ranks.mean_half_widths
+        return (
+            ranks.interpolated_half_widths if self.cohort.placebos.modelled else ranks.half_widths
+        )
+
+    @cached_property
+    def _bias(self) -> Floats:
+        """By row, the placebos' mean error beyond chance, if the unit is the mean of several."""
+        cohort = self.cohort
+        if cohort.design.size == 1:
+            return np.zeros(self.scores.shape[1])
+        errors = self._first.part(cohort.design.unit, cohort.placebos.errors)
+        return variance.placebo_bias(*variance.mean_and_deviations(errors, cohort.placebo_sizes))
+
+    @cached_property
+    def _scales(self) -> Floats:
+        """By unit and row, the scale s, which a bias b raises to sqrt(s^2 + b^2 / var(score))."""
+        spread = ranks.known_mean(self.scores**2)
+        return np.hypot(
+            self.cohort.scales[:, None], self._bias / np.sqrt(np.where(spread > 0, spread, np.inf))
+        )
+
+    @cached_property
+    def _half_widths(self) -> Floats:
+        return self._scales * self._rule(self.scores, self.cohort.alpha)
+
+    @cached_property
+    def _past(self) -> PastErrors:
+        cohort, shares = self.cohort, self._first.shares(self.cohort.design.unit)[None]
+        outlier = cohort.scales[:, None] > cohort.placebos.scales.max(initial=0.0)
+        return PastErrors(
+            cohort.rehearsals.of_sums(shares),
+            self.study.layout.anniversaries,
+            trends_of(cohort, shares),
+            np.where(outlier, PRIOR_OF_OUTLIER, PRIOR_OF_UNIT),
+        )
+
+    def margins(self) -> Columns:
+        """Compute the columns of the intervals, the bands and any p-values."""
+        cohort, covered = self.cohort, self._first.in_band(self.study.options.band_event_times)
+        bands = {"simultaneous": np.full(len(covered), np.nan)}
+        if covered.any():
+            bands["simultaneous"][covered] = unit_band(self.scores[:, covered], cohort.alpha)
+        if self._first.across_units:
+            bands[self._first.across_units] = self._band_across_units()
+        bands = {name: self._scales * band for name, band in bands.items()}
+        margins = self._past.margins(self._half_widths, bands, cohort.alpha, cohort.options.level)
+        if self.study.inversion and len(self.scores):
+            margins |= self._p_values(self.study.inversion)
+        return margins
+
+    def _band_across_units(self) -> Floats:
+        """Apply the unit's rule at alpha / n, for the n units that have the row (Bonferroni)."""
+        sizes = self.study.requested.families(self._first)[1]
+        band = np.empty(len(sizes))
+        for size in set(sizes.tolist()):
+            alpha, scores = (
+                (1 - self.study.options.level) / max(size, 1),
+                self.scores[:, sizes == size],
+            )
+            if size > 1 or not self.cohort.placebos.modelled:
+                band[sizes == size] = ranks.half_widths(scores, alpha, ranks.tail_for(size))
+            else:
+                band[sizes == size] = self._rule(scores, alpha)
+        return band
+
+    @property
+    def is_main_path(self) -> bool:
+        """Whether these are the effects by period of a study's only treated unit."""
+        return self._first.kind == "TSUS" and self.study.requested.is_main(self._first)
+
+    def _p_values(self, inversion: Inversion) -> Columns:
+        """Give the units' p-values and standard errors, and a lone unit's test of its path."""
+        alphas, past = ranks.alphas_for(len(self.scores)), self._past
+        nested = past.nested(alphas, self._scales * self._rule(self.scores, alphas)[:, None])
+        columns = inversion.pointwise(self.predictands, nested)
+        if not self.is_main_path:
+            return columns
+        covered = self._first.in_band(self.study.options.band_event_times)
+        band = self._scales * unit_band(np.where(covered, self.scores, np.nan), alphas)[:, None]
+        bands = (past.without_drift() if inversion.jointly else past).nested(alphas, band)
+        return columns | inversion.joint(self._first, nested, bands, self.cohort.alpha)
+
+    def notices(self, at: int) -> list[Notice]:
+        """Say what has lengthened one unit's intervals."""
+        own, scores, alpha = self.predictands[at], self.scores, self.cohort.alpha
+        found = remarks.widening_notices(own, self._past.of_unit(at), self._half_widths[at], alpha)
+        total = self._scales[at] ** 2 * ranks.known_mean(scores**2)
+        found += remarks.bias_notices(own, self._bias, total)
+        if self.study.requested.is_main(own):
+            largest = np.nan_to_num(np.abs(scores)).argmax(axis=0), np.arange(scores.shape[1])
+            others, factors = scores.copy(), np.zeros(scores.shape)
+            others[largest] = np.nan
+            factors[largest] = self._rule(scores, alpha) / self._rule(others, alpha)
+            found += remarks.donor_notices(own, self.cohort.placebo_names, factors)
+        return found
