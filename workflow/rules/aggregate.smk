@@ -1,26 +1,7 @@
 # From fits and draws to a scenario's tables, and from those to the files that a reader gets.
 
 
-# These two run only for a large scenario, whose units are split into partitions.
-rule survey_fits:
-    input:
-        spec=ancient(OUT.spec("{key}")),
-        fits=fits_of_job,
-    output:
-        result=OUT.result("survey_fits", "{key}"),
-    log:
-        OUT.log("survey_fits", "{key}"),
-    resources:
-        mem_mb=memory(cost_of("survey_fits")),
-        runtime=minutes(cost_of("survey_fits")),
-    params:
-        folder=literal(OUT.root),
-    message:
-        "Counting the units that have an effect at each event time ({wildcards.key})"
-    script:
-        "../scripts/run_task.py"
-
-
+# It runs only for a large scenario, whose units are split into partitions.
 rule tabulate_units:
     input:
         results_of_partition,
