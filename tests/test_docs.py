@@ -1,6 +1,7 @@
 """The examples in the README and the docs, run as they are written."""
 
 import re
+from graphlib import TopologicalSorter
 import shutil
 
 import numpy as np
@@ -84,3 +85,18 @@ def test_imports_follow_the_flow():
             assert part.startswith("__") or rank.get(used, -1) <= rank.get(part, -1), (
                 f"{path.name} imports {used}"
             )
+
+
+def test_no_modules_of_the_planning_import_one_another_in_a_circle():
+    sources = {p.stem: p.read_text(encoding="utf-8") for p in ROOT.glob("scpi_lib/planning/*.py")}
+    imports = {n: re.findall(r"from scpi_lib\.planning\.(\w+)", t) for n, t in sources.items()}
+    assert len(list(TopologicalSorter(imports).static_order())) == len(sources)
+
+
+def test_the_architecture_traces_the_interval_through_code_that_exists():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    steps = re.findall(r"(?m)^\| \d+ \| `([\w/.]+)`, `(\w+)`", page)
+    assert 0 < len(steps) <= 10
+    for path, name in steps:
+        source = (ROOT / "scpi_lib" / path).read_text(encoding="utf-8")
+        assert re.search(rf"(def|class) {name}\b", source), (path, name)

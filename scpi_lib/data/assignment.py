@@ -145,16 +145,16 @@ class Assignment:
 
     def with_means(self, members: list[list[int]]) -> "Assignment":
         """Add a unit for each list of units that adopt together. It is treated while all are."""
-        added = Assignment.of(
-            np.append(self.adoption, [self.adoption[rows[0]] for rows in members]),
-            np.append(self.treated_until, [self.treated_until[rows].min() for rows in members]),
+        longer = self.of_units(np.r_[: len(self.clusters), [rows[0] for rows in members]])
+        stop, anticipation = longer.spells.stop.copy(), longer.anticipation.copy()
+        for unit, rows in enumerate(members, len(self.clusters)):
+            stop[np.searchsorted(longer.spells.unit, unit)] = self.treated_until[rows].min()
+            anticipation[unit] = self.anticipation[rows].max()
+        return Assignment(
+            replace(longer.spells, stop=stop),
+            np.append(self.clusters, self.clusters.max() + 1 + np.arange(len(members))),
             np.append(self.known_until, [NEVER] * len(members)),
-        )
-        earliest = [self.anticipation[rows].max() for rows in members]
-        return replace(
-            added,
-            clusters=np.append(self.clusters, self.clusters.max() + 1 + np.arange(len(members))),
-            anticipation=np.append(self.anticipation, earliest),
+            anticipation,
         )
 
 
