@@ -1,8 +1,8 @@
 """The examples in the README and the docs, run as they are written."""
 
 import re
-from graphlib import TopologicalSorter
 import shutil
+from graphlib import TopologicalSorter
 
 import numpy as np
 import pandas as pd
