@@ -56,7 +56,7 @@ def with_variables(table: Table, guess: Guess, names: list[str]) -> Guess:
     if found:
         best, key = found[0], found[0].key
         options = replace(options, **{key: best.name})  # type: ignore[arg-type]
-        if best.assignment.treated_until is not None:
+        if (best.assignment.treated_until < NEVER).any():
             options = replace(options, reversal="end_horizon")
         others[key] = [other.name for other in found[1:] if other.key == key]
         if doubt := best.doubt or _rivalry(found):
