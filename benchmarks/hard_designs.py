@@ -27,6 +27,7 @@ DESIGNS = SIMULATED | RANDOMISED | SELECTED
 ESTIMATORS: dict[str, dict[str, Any]] = {
     "forecast": {"backend": "forecast"},
     "did": {"backend": "did"},
+    "imputation": {"backend": "imputation"},
     "sdid": {"backend": "sdid"},
     "factor": {"backend": "factor"},
     "outcome": {"backend": "outcome"},

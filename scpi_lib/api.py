@@ -15,7 +15,7 @@ from scpi_lib.data.table import Table
 from scpi_lib.design.matrices import Designs
 from scpi_lib.diagnostics.reassignment import reassignment_test
 from scpi_lib.diagnostics.results import TestResult
-from scpi_lib.errors import ConfigError, ScpiError
+from scpi_lib.errors import ConfigError, NoDonorsError, ScpiError
 from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import MAIN
 from scpi_lib.planning.memory import MemoryCache
@@ -28,7 +28,7 @@ from scpi_lib.storage.arrow import StudyTables, to_frame
 from scpi_lib.storage.manifest import manifest
 from scpi_lib.study.overrides import resolve_config
 from scpi_lib.study.requirements import TESTS_NEED, refusal
-from scpi_lib.study.starter import recommended
+from scpi_lib.study.starter import recommended, with_later_adopters
 from scpi_lib.study.study import Study
 from scpi_lib.study.validation import plain, validate
 from scpi_lib.tables.gather import gather
@@ -360,6 +360,8 @@ def estimate(
     outcome: str,
     treatment: str | None = None,
     adoption: str | Mapping[Any, Any] | None = None,
+    cluster: str | None = None,
+    controls: str | Sequence[str] | None = None,
     backend: str | None = None,
     horizon: int | None = None,
     level: float | None = None,
@@ -368,6 +370,9 @@ def estimate(
     config: Mapping[str, Any] | None = None,
 ) -> Results:
     """Estimate a treatment's effects with the recommended method.
+
+    If too few units are never treated, it compares each adopter with the later ones, by
+    `design.donor_pool: until_treated` and `averages.balance: false`. The summary then says so.
 
     Parameters
     ----------
@@ -383,6 +388,10 @@ def estimate(
         The column that says whether a unit is treated in a period. Give this or `adoption`.
     adoption
         Each unit's first treated period, as a column's name or a mapping from unit to period.
+    cluster
+        The column that names groups of units that are treated together, such as counties' states.
+    controls
+        Columns that move the outcome, such as prices, whose part is removed first.
     backend
         The estimator, such as `sdid` or `did`. By default it is `forecast`, and the classical
         synthetic control runs beside it as the scenario `paper`.
@@ -424,8 +433,8 @@ def estimate(
         raise ConfigError(f"Expected the config as a mapping, not {type(config).__name__}.")
     named = {"unit": unit, "time": time, "outcome": outcome, "treatment": treatment}
     arguments: dict[str, dict[str, Any]] = {
-        "data": named | {"adoption": adoption},
-        "design": {"horizon": horizon},
+        "data": named | {"adoption": adoption, "cluster": cluster},
+        "design": {"horizon": horizon, "controls": controls},
         "weights": {"backend": backend},
         "inference": {"level": level},
     }
@@ -433,4 +442,9 @@ def estimate(
     for settings in preferred:
         with suppress(ScpiError):
             return analyze(frame, settings, progress, cores)
-    return analyze(frame, last, progress, cores)
+    try:
+        return analyze(frame, last, progress, cores)
+    except NoDonorsError:
+        with suppress(ScpiError):
+            return analyze(frame, with_later_adopters(last), progress, cores)
+        raise

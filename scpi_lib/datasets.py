@@ -6,7 +6,9 @@ import pandas as pd
 
 from scpi_lib.core.folders import user_cache
 from scpi_lib.core.names import hint
+from scpi_lib.data.files import read_table
 from scpi_lib.errors import ConfigError, DataError, StorageError
+from scpi_lib.options import DataOptions
 from scpi_lib.runner.location import workflow_root
 from scpi_lib.storage.download import fetch
 from scpi_lib.storage.versions import file_sha256
@@ -15,7 +17,13 @@ from scpi_lib.study.reading import read_config
 __all__ = ["load", "names", "path"]
 
 _EXAMPLE = "guns"
-_READERS = {".dta": pd.read_stata, ".parquet": pd.read_parquet}
+
+
+def _read_r(file: Path) -> pd.DataFrame:
+    return read_table(str(file), DataOptions()).frame.reset_index(drop=True)
+
+
+_READERS = {".dta": pd.read_stata, ".parquet": pd.read_parquet, ".rda": _read_r}
 
 
 def load(name: str) -> pd.DataFrame:

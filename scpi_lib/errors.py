@@ -75,6 +75,10 @@ class DataError(ScpiError, ValueError):
     """
 
 
+class NoDonorsError(DataError):
+    """No treated unit can be fitted, since too few units are never treated."""
+
+
 class StorageError(ScpiError):
     """A stored file is missing, damaged or of an unknown version.
 

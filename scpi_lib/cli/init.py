@@ -26,7 +26,7 @@ design:
   horizon: null               # how many periods to follow each unit; null is all that it has
   constant: false             # true lets a unit differ from its donors by a fixed amount
   cointegrated: false         # true suits outcomes that trend, such as GDP
-  donor_pool: never_treated   # or not_yet_treated, with a horizon and `averages.donor_pool`
+  donor_pool: never_treated   # under `forecast`, until_treated also compares with later adopters
 
 weights:
   constraint: simplex         # or lasso, ridge, ols, L1-L2
@@ -52,11 +52,35 @@ scenarios:                    # variations, run beside the study itself, which {
 # averages:
 #   balance: false            # average every treated unit-period, not only a span that all have
 #   weight: population        # count each unit by a column
-#   donor_pool: own           # let later adopters be donors in the averages too
 
 # groups:                     # averages besides that of all treated units
 #   early: {{adoption: [null, {period}]}}
 """
+_RECOMMENDED_ALONE = """
+design:
+  horizon: null               # how many periods to follow each unit; null is all that it has
+  donor_pool: {pool}
+
+weights:
+  backend: {backend}           # the recommended estimator; or did, imputation
+
+inference:
+  level: 0.9                  # the intervals' coverage
+
+averages:
+  balance: false              # average every treated unit-period, not only a span that all have
+  # weight: population        # count each unit by a column
+
+robustness:
+  backtest: true              # how the intervals do on this panel without a treatment
+  # leads: 3                  # predict the last periods before adoption, as a check on trends
+  # twfe: true                # the two-way fixed-effects regression, for comparison
+
+# groups:                     # averages besides that of all treated units
+#   early: {{adoption: [null, {period}]}}
+"""
+"""The sections after `data` for a panel that does not suit the paper's method."""
+FEW_NEVER_TREATED = 20
 _REMARKS = {
     "date_format": "unsure: of the formats that fit, it gives the most even steps",
     "reversal": "the treatment ends in some units, whose effects are reported up to then",
@@ -84,8 +108,23 @@ def _sheet_lines(table: Table) -> Iterator[str]:
         yield f"  sheet: {as_yaml(table.sheets[0])}   # the longest; or {listing(table.sheets[1:])}"
 
 
-def _rest(guess: Guess) -> str:
+def _cluster_lines(guess: Guess) -> Iterator[str]:
+    """The line that proposes the column that adoption follows."""
+    if likely := guess.cluster:
+        remark = (
+            f"units adopt together within its {likely.groups:,} groups, so intervals allow for them"
+        )
+        yield f"  cluster: {as_yaml(likely.column)}   # {remark}"
+
+
+def _rest(guess: Guess, with_paper: bool) -> str:
     """The sections after `data`. With very many donors, the main scenario is calibrated too."""
+    later = guess.later_adopters and guess.donors < FEW_NEVER_TREATED
+    if later or not with_paper:
+        pool = "never_treated   # or until_treated, which also compares with later adopters"
+        if later:
+            pool = "until_treated   # few units are never treated, so later adopters serve too"
+        return _RECOMMENDED_ALONE.format(period=guess.example[1], backend=BACKEND, pool=pool)
     method, main = "", "is the paper's method"
     if guess.donors > limits.DENSE_DONORS:
         reason = f"the paper's intervals take at most {limits.DENSE_DONORS:,} donors"
@@ -93,7 +132,7 @@ def _rest(guess: Guess) -> str:
     return _REST.format(period=guess.example[1], backend=BACKEND, method=method, main=main)
 
 
-def starter_config(path: str, table: Table) -> str:
+def starter_config(path: str, table: Table, with_paper: bool = True) -> str:
     """A commented config for a data file."""
     guess = guess_columns(table)
     options, (unit, period) = guess.options, guess.example
@@ -107,6 +146,7 @@ def starter_config(path: str, table: Table) -> str:
         f"  path: {as_yaml(path)}",
         *_sheet_lines(table),
         *_key_lines(guess),
+        *_cluster_lines(guess),
     ]
     if options.treatment is None and options.adoption is None:
         lines += [
@@ -125,11 +165,21 @@ def starter_config(path: str, table: Table) -> str:
         lines.append(f"  # keep: {{{as_yaml(options.time_name)}: {{from: null, to: null}}}}")
     if not options.drop:
         lines.append(f"  # drop: {as_yaml({options.unit_name or 'unit': [unit]})}")
-    return "\n".join(lines) + "\n" + _rest(guess)
+    return "\n".join(lines) + "\n" + _rest(guess, with_paper)
 
 
 def _without_extras(study: Study) -> Study:
     return replace(study, scenarios={MAIN: as_placebo(study.scenarios[MAIN])})
+
+
+def _problem(config: str, data: str) -> str:
+    """Why the config's main scenario cannot be planned, if it cannot."""
+    try:
+        study = resolve_config(read_config(config))
+        next(prepare_study(read_table(data, study.data), _without_extras(study), content_key))
+    except ScpiError as error:
+        return str(error)
+    return ""
 
 
 def initialise(data: str | None, config: str, force: bool) -> None:
@@ -137,13 +187,14 @@ def initialise(data: str | None, config: str, force: bool) -> None:
     if Path(config).exists() and not force:
         raise ConfigError(f"{config} exists. Choose another name with --output, or pass --force.")
     if data is not None:
-        write_text(config, text := starter_config(data, read_table(data, DataOptions())))
-        try:
-            study = resolve_config(read_config(config))
-            next(prepare_study(read_table(data, study.data), _without_extras(study), content_key))
-        except ScpiError as error:
-            notes = "".join(f"  # {line}\n" for line in f"TO DO: {error}".splitlines())
-            write_text(config, text.replace("\ndesign:", f"{notes}\ndesign:", 1))
+        table = read_table(data, DataOptions())
+        write_text(config, text := starter_config(data, table))
+        if problem := _problem(config, data):
+            # Gaps may leave the paper's method nothing to fit, but not the recommended one.
+            write_text(config, starter_config(data, table, with_paper=False))
+            if _problem(config, data):
+                notes = "".join(f"  # {line}\n" for line in f"TO DO: {problem}".splitlines())
+                write_text(config, text.replace("\ndesign:", f"{notes}\ndesign:", 1))
         return
     root = workflow_root()
     for name in ("resources/guns.csv", "resources/README.md"):

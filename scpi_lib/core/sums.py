@@ -20,9 +20,12 @@ class KeyedRows:
 
     @classmethod
     def of(cls, keys: Ints, rows: Floats) -> "KeyedRows":
-        """Sort the rows by their keys, which are distinct."""
-        order = np.argsort(keys)
-        return cls(keys[order], rows[order])
+        """Sort the rows by their keys, and add up those with equal keys."""
+        order = np.argsort(keys, kind="stable")
+        distinct, first = np.unique(keys[order], return_index=True)
+        if len(distinct) == len(keys):
+            return cls(distinct, rows[order])
+        return cls(distinct, np.add.reduceat(rows[order], first, axis=0))
 
     def __add__(self, other: "KeyedRows") -> "KeyedRows":
         """Add the rows with equal keys. A key that one side lacks counts as zero there."""

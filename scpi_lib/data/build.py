@@ -1,19 +1,22 @@
 """From a table's cells to a checked panel."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from scpi_lib.core import limits
 from scpi_lib.core.arrays import Floats, Mask
-from scpi_lib.core.names import as_name, counted, fold, listing, proposal
+from scpi_lib.core.names import as_name, counted, listing, proposal
 from scpi_lib.data.assignment import NEVER
 from scpi_lib.data.classes import CONTROLS, Classes, advice_for_mixed, read_classes
+from scpi_lib.data.clusters import likely_cluster, read_clusters
 from scpi_lib.data.layouts import as_long
 from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.table import Table, distinct
 from scpi_lib.data.times import read_timeline
+from scpi_lib.data.traits import read_trait
 from scpi_lib.data.treatment import Grid, read_adoption
 from scpi_lib.data.unit_names import read_units, refuse_split_units
 from scpi_lib.errors import ConfigError, DataError, Notice
@@ -68,15 +71,23 @@ def build_panel(
             f"{grid.timeline.value(-1)}{', since all adopt later' * late}. "
             f"Check {key}, and data.keep and data.drop if you use them."
         )
+    assignment, clusters = treatment.assignment, read_clusters(grid, options)
+    if clusters:
+        assignment = replace(assignment, clusters=np.unique_inverse(clusters).inverse_indices)
+    elif likely := likely_cluster(grid, assignment, options):
+        notices.append(notice("cluster_likely", column=likely.column, groups=likely.groups))
     return Panel(
         grid.units,
         grid.timeline,
         outcome,
         values,
-        treatment.assignment,
+        assignment,
         (*table.notices, *notices, *treatment.notices, *numbers.notices),
         present=grid.present,
-        traits={name: _trait(grid, table.name(name, "a selection"), options) for name in traits},
+        traits={
+            name: read_trait(grid, table.name(name, "a selection"), options) for name in traits
+        },
+        cluster_names=clusters,
         logged=tuple(name for name in values if name in logged),
         classes={name: column.labels for name, column in classes.items()},
     )
@@ -162,29 +173,6 @@ def _for_duplicates(grid: Grid, same: Mask, time: str, options: DataOptions) -> 
                     f"To use one of its values, {keep}."
                 )
     return "Remove the others, or pick one with data.keep."
-
-
-def _trait(grid: Grid, name: str, options: DataOptions) -> tuple[str, ...]:
-    """Each unit's value of a column that is constant within it; "" if it has none."""
-    grid.table.refuse_faults(name)
-    codes, values = distinct(grid.table.texts(name))
-    # "NA" is North America as often as it is missing.
-    listed = set(map(fold, options.missing_in(name)))
-    blank = [value is None or fold(value) in listed for value in values]
-    texts, codes_of = np.unique(
-        [
-            "",
-            *("" if empty else as_name(value) for value, empty in zip(values, blank, strict=True)),
-        ],
-        return_inverse=True,
-    )
-    codes, held = codes_of[1:][codes], np.zeros(len(grid.units), dtype=np.int64)
-    np.maximum.at(held, grid.unit, codes)
-    if (differs := (codes > 0) & (codes != held[grid.unit])).any():
-        row = int(differs.argmax())
-        other = f'"{grid.units[grid.unit[row]]}" also has "{texts[held[grid.unit[row]]]}"'
-        raise grid.table.error(name, row, f"{other}. To select by it, give each unit one value.")
-    return tuple(texts[held].tolist())
 
 
 def _variable(table: Table, name: str, numbers: Numbers, logged: bool, advice: str) -> Floats:

@@ -45,6 +45,8 @@ class Panel:
     """The labels of each control that holds classes. Its values are positions among them."""
     indicators: tuple[str, ...] = ()
     """The names of the values that are 1 in one of those classes, once a scenario is laid out."""
+    cluster_names: tuple[str, ...] = ()
+    """By unit, under `data.cluster`."""
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -60,6 +62,11 @@ class Panel:
     def adoption(self) -> Ints:
         """By unit, its first treated position, or NEVER."""
         return self.assignment.adoption
+
+    @cached_property
+    def clustered(self) -> bool:
+        """Whether any units share a cluster."""
+        return len(set(self.cluster_names)) < len(self.cluster_names)
 
     @property
     def untreated(self) -> Mask:

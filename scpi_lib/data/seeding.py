@@ -6,6 +6,7 @@ import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints, Mask
 
+MOST_FOLDS = 12
 _FIRST_VALUES = 4
 """A fit needs this many periods, so they precede the treatment of any unit that is used."""
 
@@ -44,3 +45,16 @@ def drawn_order(held: Ints, *seed: object) -> Ints:
     """The positions of some seeds, in the order in which this seed draws them."""
     salt = _mixed(np.array([zlib.crc32(repr(seed).encode())]))
     return np.argsort(_mixed(_mixed(held) ^ salt), kind="stable")
+
+
+def in_drawn_order(clusters: Ints, seeds: Ints, *key: object) -> Ints:
+    """Number each unit's cluster from 0, in a random order that goes by its units' seeds."""
+    _, numbers = np.unique(clusters, return_inverse=True)
+    of_clusters = np.full(numbers.max(initial=-1) + 1, np.iinfo(np.int64).max)
+    np.minimum.at(of_clusters, numbers, seeds)
+    return np.asarray(drawn_order(of_clusters, *key).argsort()[numbers])
+
+
+def cluster_folds(clusters: Ints, seeds: Ints) -> Ints:
+    """Deal whole clusters into at most `MOST_FOLDS` folds, which are held out in turn."""
+    return in_drawn_order(clusters, seeds, "folds") % MOST_FOLDS

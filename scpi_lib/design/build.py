@@ -4,19 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from scpi_lib.core import limits
-from scpi_lib.core.arrays import Floats, Ints, Mask
+from scpi_lib.core.arrays import Floats, Mask
 from scpi_lib.core.names import counted
 from scpi_lib.data.assignment import NEVER
 from scpi_lib.data.panel import CONTROLLED, OBSERVED, Panel
+from scpi_lib.design.donors import find_donors, panel_period_effects
 from scpi_lib.design.matrices import Design
-from scpi_lib.design.windows import UNMOVED, Shift, Window, cut_design
-from scpi_lib.errors import ConfigError, Notice, UnitError
+from scpi_lib.design.needs import MIN_PERIODS, USUAL_NEEDS, EstimatorNeeds
+from scpi_lib.design.windows import UNMOVED, Shift, Window, cut_design, untreated_only
+from scpi_lib.errors import Notice, UnitError
 from scpi_lib.notices import notice
 from scpi_lib.options import DesignOptions, Pool
 
-MIN_PERIODS = 4
 MIN_DONORS = 2
+_WITH_A_DONOR = " Only those in which a donor has a value count."
 _LISTED = " Only those in design.fit_periods count."
 
 
@@ -26,64 +27,47 @@ def build_design(
     options: DesignOptions,
     pool: Pool = "never_treated",
     shift: Shift = UNMOVED,
+    needs: EstimatorNeeds = USUAL_NEEDS,
 ) -> tuple[Design, list[Notice]]:
     """The design of the treated unit in the panel's `row`. Raises UnitError if it is too small.
 
     A `shift` moves adoption earlier, and ends the window before the true treatment can be felt.
     """
     unit, window = panel.units[row], shift.window(panel, row, options)
-    late = ""
+    least, late = needs.least_periods if options.missing == "keep" else MIN_PERIODS, ""
     if 0 < window.start == panel.origin:
         first = panel.timeline.value(window.start)
         late = f' No donor has a value of "{panel.outcome}" before {first}.'
-    _require(window.fit_end - window.start, MIN_PERIODS, "pre-treatment period", advice=late)
+    _require(window.fit_end - window.start, least, "pre-treatment period", advice=late)
     if shift and not shift.leads:
         limit = "selection" if options.selection_periods > options.anticipation else "anticipation"
         _require(window.end - window.adoption, 1, f"period between the placebo date and {limit}")
 
-    assignment, candidates = panel.assignment, _candidates(panel, row, options, pool)
-    needed_until = (UNMOVED.window(panel, row, options) if shift.leads else window).end
-    never = assignment.adoption[candidates] == NEVER
-    clean = assignment.clean_until[candidates] >= needed_until
-    donors = candidates[clean & (never | (pool == "not_yet_treated"))]
-    if len(donors) > limits.DONORS:
-        raise ConfigError(
-            f"{unit} has {len(donors):,} donors, over the limit of {limits.DONORS:,}. "
-            "Narrow them with design.donors or data.keep."
-        )
-    if len(donors):  # Periods before its own donors' first do not shift a unit's trend.
-        missing = np.isnan(panel.values[panel.outcome][donors, window.start : window.fit_end])
+    donors, notices = find_donors(panel, row, options, pool, shift)
+    if donors.last < window.end:
+        window = replace(window, end=donors.last)
+        if not shift:
+            notices.append(notice("horizon_cut", unit, period=panel.timeline.value(donors.last)))
+    if len(donors.rows):  # Periods before its own donors' first do not shift a unit's trend.
+        missing = np.isnan(panel.values[panel.outcome][donors.rows, window.start : window.fit_end])
         window = replace(window, start=window.start + int(missing.all(axis=0).argmin()))
-    design = cut_design(panel, np.append(row, donors), window, options)
+    design = cut_design(panel, np.append(row, donors.rows), window, options)
     if options.fit_periods is not None:
-        _require(int(design.fitted.sum()), MIN_PERIODS, "pre-treatment period", advice=_LISTED)
+        _require(int(design.fitted.sum()), least, "pre-treatment period", advice=_LISTED)
     whole = replace(
-        design,
+        untreated_only(design, np.append(NEVER, donors.until) - window.start),
         pool=pool,
         report=_report(panel, window, options, shift),
         selection_periods=0 if shift else options.selection_periods,
     )
-    design, notices = drop_donors(whole, options.missing)
-    anticipating = never & ~clean & (assignment.untreated_until[candidates] >= needed_until)
-    if anticipating.any():
-        lost = panel.names[candidates[anticipating]]
-        notices.append(notice("donors_dropped", unit, "anticipation", donors=lost))
+    design, dropped = drop_donors(whole, options.missing)
     _require_donors(design, whole, options)
-    return design, notices + _gaps_within_reason(design, options)
-
-
-def _candidates(panel: Panel, row: int, options: DesignOptions, pool: Pool) -> Ints:
-    """The rows that the options admit as a unit's donors, whenever they are treated."""
-    if pool == "never_treated":
-        candidates = panel.never_treated(options.donors, "design.donors")
-    else:
-        candidates = panel.select(options.donors, "design.donors")
-    if column := options.donors_within:
-        if not panel.traits[column][row]:
-            raise UnitError(notice("no_trait", column=column))
-        candidates = candidates[panel.alike(column, row)[candidates]]
-    means_and_members = *panel.collapsed, *panel.collapsed.get(panel.units[row], ())
-    return candidates[~np.isin(candidates, [row, *map(panel.index.__getitem__, means_and_members)])]
+    if not design.keeps_gaps:
+        return design, dropped + notices + _gaps_within_reason(design, options)
+    _require(len(design.past), least, "pre-treatment period", advice=_WITH_A_DONOR)
+    if needs.all_cells and pool == "until_treated" and not shift:
+        design = replace(design, period_effects=panel_period_effects(panel, row, window, options))
+    return design, dropped + notices
 
 
 def _report(panel: Panel, window: Window, options: DesignOptions, shift: Shift) -> Mask | None:
@@ -105,6 +89,11 @@ def _require_donors(design: Design, whole: Design, options: DesignOptions) -> No
         advice = f" Only those of its {options.donors_within} count (design.donors_within)."
     if len(design.donors) < min(MIN_DONORS, len(whole.donors)):
         advice += _empty_columns(whole)
+    if design.clusters is not None:
+        advice += " Those of its own data.cluster do not count."
+    if design.pool == "until_treated":
+        _require(len(design.donors), 1, "donor that is still untreated", "too_few_donors", advice)
+        return
     noun = f"{design.pool.replace('_', '-')} donor"
     _require(len(design.donors), MIN_DONORS, noun, "too_few_donors", advice)
 
@@ -119,6 +108,8 @@ def _gaps_within_reason(design: Design, options: DesignOptions) -> list[Notice]:
         elif not advice and options.missing == "drop_periods":
             advice = _gap_advice(design)
         advice = _empty_columns(design) + advice
+        if len(design.past) < design.fitted.sum() >= MIN_PERIODS:
+            advice += " weights.backend: forecast, did or imputation can keep periods with gaps."
     _require(periods, MIN_PERIODS, "complete pre-treatment period", advice=advice)
     return gaps
 

@@ -25,7 +25,12 @@ def _with_first(columns: Any, first: Any) -> Any:
 
 
 def _for_unit(
-    design: Design, unit: str, values: Mapping[str, Any], seed: int, means: Floats | float
+    design: Design,
+    unit: str,
+    values: Mapping[str, Any],
+    seed: int,
+    cluster: int,
+    means: Floats | float,
 ) -> Design:
     held = design.predictor_means
     return replace(
@@ -33,13 +38,14 @@ def _for_unit(
         unit=unit,
         values={name: _with_first(grid, values[name]) for name, grid in design.values.items()},
         seeds=_with_first(design.unit_seeds, seed),
+        clusters=None if design.clusters is None else _with_first(design.clusters, cluster),
         predictor_means=None if held is None else _with_first(held, means),
     )
 
 
 def templates_of(designs: Iterable[Design]) -> Templates:
     """Strip a unit's designs down to what other units may share."""
-    return tuple(_for_unit(d, "", dict.fromkeys(d.values, 0.0), 0, 0.0) for d in designs)
+    return tuple(_for_unit(d, "", dict.fromkeys(d.values, 0.0), 0, -1, 0.0) for d in designs)
 
 
 @dataclass(frozen=True)
@@ -51,6 +57,7 @@ class Cohort:
     values: tuple[dict[str, Floats], ...]
     """By template and variable, in the periods of its window."""
     seeds: Ints
+    clusters: Ints
     predictor_means: tuple[Floats, ...]
     """By template."""
 
@@ -64,13 +71,18 @@ class Cohort:
             periods = Window.of(panel, design).periods
             values.append({name: panel.values[name][rows, periods] for name in design.values})
             means.append(predictor_means(panel, design, predictors, rows)[1].T)
-        return cls(templates, tuple(units), tuple(values), panel.seeds[rows], tuple(means))
+        clusters = panel.assignment.clusters[rows] if panel.clustered else np.zeros_like(rows)
+        return cls(
+            templates, tuple(units), tuple(values), panel.seeds[rows], clusters, tuple(means)
+        )
 
     def designs(self, at: int) -> tuple[Design, ...]:
         """Build the designs of the unit in that row."""
-        unit, seed = self.units[at], self.seeds[at]
+        unit, seed, cluster = self.units[at], self.seeds[at], self.clusters[at]
         return tuple(
-            _for_unit(design, unit, {n: grid[at] for n, grid in values.items()}, seed, means[at])
+            _for_unit(
+                design, unit, {n: grid[at] for n, grid in values.items()}, seed, cluster, means[at]
+            )
             for design, values, means in zip(
                 self.templates, self.values, self.predictor_means, strict=True
             )
@@ -83,6 +95,7 @@ class Cohort:
             tuple(self.units[at] for at in rows),
             tuple({name: grid[rows] for name, grid in values.items()} for values in self.values),
             self.seeds[rows],
+            self.clusters[rows],
             tuple(means[rows] for means in self.predictor_means),
         )
 

@@ -37,7 +37,7 @@ def _regression(panel: Panel, scenario: Scenario, names: tuple[str, ...], form: 
     """Regress the outcome on some columns in the untreated cells of the scenario's units."""
     rows = used_units(panel, scenario)
     grids = np.array([panel.values[name][rows] for name in (panel.outcome, *names)])
-    return regression(names, grids, panel.untreated[rows], form)
+    return regression(names, grids, panel.untreated[rows], form, panel.assignment.clusters[rows])
 
 
 def _controls(

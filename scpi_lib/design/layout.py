@@ -1,10 +1,13 @@
 """A scenario laid out on a panel: its units, designs and groups, before any fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from scpi_lib.data.assignment import NEVER
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.timeline import Timeline
+from scpi_lib.design.attrition import attrition_notices
 from scpi_lib.design.cohorts import CohortDesigns
 from scpi_lib.design.collapse import merged_rows, with_means
 from scpi_lib.design.controls import Controls, shared_covariates, without_controls
@@ -12,17 +15,19 @@ from scpi_lib.design.coupling import pooled_units
 from scpi_lib.design.groups import select_groups
 from scpi_lib.design.logs import log_notices
 from scpi_lib.design.matrices import Design
+from scpi_lib.design.needs import EstimatorNeeds
 from scpi_lib.design.roles import UnitRoles, unit_roles
 from scpi_lib.design.scope import in_scope
 from scpi_lib.design.seasons import anniversaries
 from scpi_lib.design.sizes import donor_sizes, unit_sizes
 from scpi_lib.design.studied import CohortFinder
 from scpi_lib.design.supplied import Files, GivenRegressors, UserMatrices, supplies_values
+from scpi_lib.design.twfe import TwoWayRegression, two_way_regression
 from scpi_lib.design.units import nothing_to_fit, override_keys, treated_rows
-from scpi_lib.design.windows import UNMOVED, Shift, Window
-from scpi_lib.errors import DataError, Notice
+from scpi_lib.design.windows import Shift, Window
+from scpi_lib.errors import Notice
 from scpi_lib.notices import notice
-from scpi_lib.options import Pool, Scenario, UnitFilter, UnitOptions
+from scpi_lib.options import Pool, Scenario, UnitFilter, UnitOptions, WeightOptions
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,8 @@ class Layout:
     """Under `averages.weight`, how much each donor that has a value would count in an average."""
     anniversaries: tuple[int, ...]
     """The shifts that move some unit's adoption to the same date of an earlier year."""
+    clustered: bool
+    twfe: TwoWayRegression | None
 
     def options(self, scenario: Scenario, unit: str) -> UnitOptions:
         """The options that hold for one unit."""
@@ -70,7 +77,7 @@ class Layout:
         return [
             replace(
                 self,
-                roles=UnitRoles([], [], [], [], [], []),
+                roles=UnitRoles([], [], [], [], [], [], []),
                 lengths={unit: self.lengths[unit] for unit in units},
                 groups={name: tuple(members) for name, members in of_units.items()},
                 cohorts={unit: self.cohorts[unit] for unit in units},
@@ -104,15 +111,21 @@ def _options(scenario: Scenario, key: str | None) -> UnitOptions:
 
 
 def lay_out(
-    panel: Panel, scenario: Scenario, files: Files, shift: Shift = UNMOVED, own_trends: bool = False
+    panel: Panel,
+    scenario: Scenario,
+    files: Files,
+    shift: Shift,
+    needs: Callable[[WeightOptions], EstimatorNeeds],
 ) -> tuple[Layout, CohortDesigns, Panel]:
     """Build every studied unit's designs. A unit that cannot be fitted is skipped with a notice.
 
     `shift` moves every adoption earlier. Selections still go by the true periods.
-    `own_trends` is the estimator's attribute of that name.
+    `needs` says what the estimator with some options asks of its designs.
     The panel that comes back is the one that the designs were cut from.
     """
-    panel, controls = without_controls(in_scope(panel, scenario), scenario, own_trends)
+    panel, controls = without_controls(
+        in_scope(panel, scenario), scenario, needs(scenario.weights).own_trends
+    )
     of_units = panel
     rows, notices = treated_rows(panel, scenario), list(panel.notices)
     treated = [panel.units[row] for row in rows]
@@ -125,7 +138,7 @@ def lay_out(
         ]
     overrides, own_pool = override_keys(panel, scenario), scenario.averages.donor_pool == "own"
     options, user_matrices = partial(_options, scenario), UserMatrices(panel, files)
-    finder = CohortFinder(panel, options, overrides, user_matrices, shift, own_pool)
+    finder = CohortFinder(panel, options, overrides, user_matrices, shift, own_pool, needs)
     designs, found = finder.designs(treated)
     supplying = {key for key in (None, *scenario.units) if supplies_values(options(key).inference)}
     regressors = {
@@ -135,7 +148,7 @@ def lay_out(
     }
     notices += found
     if not designs:
-        raise DataError(nothing_to_fit(panel, treated, notices))
+        raise nothing_to_fit(panel, treated, notices)
     for name in sorted(set(overrides) - set(treated)):
         notices.append(notice("override_unused", name))
     groups = select_groups(panel, scenario, list(designs), notices, strict=not shift)
@@ -143,6 +156,12 @@ def lay_out(
     notices += log_notices(of_units, scenario)
     confounders, found = shared_covariates(of_units, scenario, designs.distinct)
     notices += found
+    twfe = None
+    if scenario.robustness.twfe:
+        twfe, found = two_way_regression(of_units, scenario, controls.names if controls else ())
+        notices += found
+    if not shift:
+        notices += attrition_notices(panel, designs) + _pool_notices(panel, designs, donors)
     lengths: dict[str, dict[Pool, tuple[int, ...]]] = {}
     for cohort in designs.cohorts:
         by_pool = {d.pool: _lengths(d, scenario, len(treated)) for d in cohort.templates}
@@ -164,8 +183,18 @@ def lay_out(
         confounders=confounders,
         donor_sizes=donor_sizes(panel, scenario.averages.weight, donors),
         anniversaries=_anniversaries(panel, designs.distinct),
+        clustered=panel.clustered,
+        twfe=twfe,
     )
     return layout, designs, panel
+
+
+def _pool_notices(panel: Panel, designs: CohortDesigns, donors: set[str]) -> list[Notice]:
+    """Say so if later adopters serve as donors until they are treated."""
+    never = sum(panel.adoption[panel.index[donor]] == NEVER for donor in donors)
+    if never == len(donors) or all(design.pool != "until_treated" for design in designs.distinct):
+        return []
+    return [notice("later_adopters_compared", never=never, later=len(donors) - never)]
 
 
 def _anniversaries(panel: Panel, designs: list[Design]) -> tuple[int, ...]:

@@ -58,7 +58,7 @@ class Design:
     unit
         The treated unit's name.
     pool
-        Which units may be donors: `never_treated` or `not_yet_treated`.
+        Which units may be donors: `never_treated`, `not_yet_treated` or `until_treated`.
     donors
         The donors' names, in the order of their columns.
     outcome
@@ -104,6 +104,16 @@ class Design:
         `averages.weight` makes them count unequally.
     selection_periods
         For how many periods before adoption the unit's outcomes decided that it was treated.
+    keeps_gaps
+        Whether `design.missing` is `keep`, under which any unit may lack any period.
+    past
+        The rows of the periods to learn from. If gaps are kept, they are all of `fitted`.
+        Otherwise they are the complete ones.
+    clusters
+        For each column, the number of its `data.cluster`, or None if units stand alone.
+    period_effects
+        For an estimator with `all_cells`, each period's effect in a regression on all untreated
+        cells of the panel. Otherwise None.
 
     Examples
     --------
@@ -146,6 +156,9 @@ class Design:
     first_day: int | None = None
     effective_size: float = 1.0
     selection_periods: int = 0
+    keeps_gaps: bool = False
+    clusters: Ints | None = None
+    period_effects: Floats | None = None
 
     @property
     def calendar(self) -> Floats:
@@ -241,6 +254,8 @@ class Design:
     def complete(self, variable: str) -> Ints:
         """Find the periods to fit on: those of `fitted` in which no unit or covariate has a gap.
 
+        If the design `keeps_gaps`, only those of the treated unit count.
+
         Parameters
         ----------
         variable
@@ -257,11 +272,39 @@ class Design:
         array([0, 1, 2, 3, 4, 5, 6, 7, 8, 9])
         """
         if variable not in self._complete:
-            gaps = np.isnan(self.values[variable]).any(axis=1)
+            counted = self.values[variable][:, :1] if self.keeps_gaps else self.values[variable]
+            gaps = np.isnan(counted).any(axis=1)
             if any(covariate.name not in BUILT_IN_COVARIATES for covariate in self.covariates):
                 gaps |= np.isnan(self.columns(variable)).any(axis=1)
             self._complete[variable] = np.flatnonzero(self.fitted & ~gaps)
         return self._complete[variable]
+
+    @cached_property
+    def past(self) -> Ints:
+        """The periods to learn from, which are the same for all units of a cohort."""
+        return np.flatnonzero(self.fitted) if self.keeps_gaps else self.complete(self.outcome)
+
+    def same_cluster(self, targets: Ints) -> Mask:
+        """Mark the columns that must be left out when some units are predicted from the others.
+
+        Parameters
+        ----------
+        targets
+            The columns of those units.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each target, which is true for the units of its cluster, itself among them.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> design.same_cluster(np.array([1]))[0, :3]
+        array([False,  True, False])
+        """
+        clusters = np.arange(len(self.donors) + 1) if self.clusters is None else self.clusters
+        return np.asarray(clusters == clusters[targets, None])
 
     @cached_property
     def _complete(self) -> dict[str, Ints]:
@@ -318,8 +361,10 @@ class Design:
 
     @cached_property
     def has_effect(self) -> Mask:
-        """The reported periods with an outcome and a value of every donor and covariate."""
-        return ~np.isnan(self.P).any(axis=1) & ~np.isnan(self.y[self.post]) & self.reported
+        """The reported periods with an outcome and with the donors' values that it needs."""
+        missing = np.isnan(self.donor_outcomes[self.post] if self.keeps_gaps else self.P)
+        lacking = missing.all(axis=1) if self.keeps_gaps else missing.any(axis=1)
+        return ~lacking & ~np.isnan(self.y[self.post]) & self.reported
 
     def within(self, length: int | None = None) -> Mask:
         """Mark the predicted periods that lie within some time from adoption.
@@ -420,6 +465,8 @@ class Design:
             given_P=given_P,
             predictor_means=self.predictor_values[:, columns],
             seeds=self.unit_seeds[columns],
+            clusters=None if self.clusters is None else self.clusters[columns],
+            period_effects=None,
         )
 
 

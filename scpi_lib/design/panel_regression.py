@@ -1,11 +1,11 @@
-"""Least squares on a panel with unit and period effects, with errors clustered by unit."""
+"""Least squares on a panel with unit and period effects, with clustered errors."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats, Mask, rms
+from scpi_lib.core.arrays import Floats, Ints, Mask, rms
 from scpi_lib.errors import DataError
 
 Form = Literal["levels", "changes", "detrended"]
@@ -20,9 +20,9 @@ class Regression:
 
     coefficients: Floats
     covariance: Floats
-    """Clustered by unit, but never under the classical one: few units may hold all variation."""
+    """Clustered, but never under the classical one: few clusters may hold all variation."""
     influence: Floats
-    """By coefficient and unit, what the unit's residuals add to the estimate."""
+    """By coefficient and cluster, what the cluster's residuals add to the estimate."""
 
     def distance_to(self, other: "Regression") -> Floats:
         """Each coefficient's difference from another's on the same units, in standard errors."""
@@ -54,7 +54,9 @@ def _within(grids: Floats, used: Mask, terms: Floats) -> Floats:
     return grids - less_unit_terms(periods[:, None])
 
 
-def regression(names: tuple[str, ...], grids: Floats, cells: Mask, form: Form) -> Regression:
+def regression(
+    names: tuple[str, ...], grids: Floats, cells: Mask, form: Form, clusters: Ints
+) -> Regression:
     """Regress the first of the `grids` on the others, which have these `names`, in some `cells`.
 
     Raises DataError if a coefficient is not determined.
@@ -74,8 +76,9 @@ def regression(names: tuple[str, ...], grids: Floats, cells: Mask, form: Form) -
         raise DataError(collinear_message(names[(left < _COLLINEAR).argmax()]))
     inverse = np.linalg.inv(np.einsum("kit,lit->kl", x, x))
     coefficients = inverse @ np.einsum("kit,it->k", x, y)
-    residuals, clusters = y - np.tensordot(coefficients, x, 1), used.any(axis=1).sum()
-    influence = inverse @ np.sum(x * residuals, axis=2) * np.sqrt(clusters / (clusters - 1))
+    residuals, count = y - np.tensordot(coefficients, x, 1), len(set(clusters[used.any(axis=1)]))
+    scores = np.array([np.bincount(clusters, own) for own in np.sum(x * residuals, axis=2)])
+    influence = inverse @ scores * np.sqrt(count / max(count - 1, 1))
     classical = inverse * np.sum(residuals**2) / spare
     values, vectors = np.linalg.eigh(influence @ influence.T - classical)
     covariance = classical + vectors * np.maximum(values, 0.0) @ vectors.T

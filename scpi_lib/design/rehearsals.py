@@ -8,11 +8,12 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, Ints, whole
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.seeding import drawn_order
-from scpi_lib.design.build import MIN_PERIODS, complete_periods
+from scpi_lib.design.build import complete_periods
 from scpi_lib.design.matrices import Design
+from scpi_lib.design.needs import MIN_PERIODS
 from scpi_lib.design.predictors import predictor_means
 from scpi_lib.design.seasons import MOST_YEARS, anniversaries
-from scpi_lib.design.windows import Window, cut_design
+from scpi_lib.design.windows import Window, cut_design, untreated_only
 from scpi_lib.options import UnitOptions
 
 MOST_DONORS = 2_000
@@ -81,11 +82,14 @@ def rehearsal_design(
     Each of those rows has no values from the period that it maps to.
     """
     design = cut_design(panel, np.append(list(treated), donors), window, options.design)
-    hidden = np.arange(window.start, window.end)[:, None] >= list(treated.values())
-    for grid in design.values.values():
-        grid[:, : len(treated)][hidden] = np.nan
-    if complete_periods(design) < MIN_PERIODS:
+    until = np.append(list(treated.values()), panel.assignment.clean_until[donors])
+    design = untreated_only(design, until - window.start, len(treated))
+    if (len(design.past) if design.keeps_gaps else complete_periods(design)) < MIN_PERIODS:
         return None
+    if design.keeps_gaps:  # A donor may have entered the data after this window's adoption.
+        empty = np.sum(~np.isnan(design.values[design.outcome][design.past]), axis=0) == 0
+        empty[: len(treated)] = False
+        design = design.with_units(np.flatnonzero(~empty)) if empty.any() else design
     if given_v is not None:
         by_feature = np.arange(len(given_v)).reshape(len(design.features), -1)
         cells = by_feature[:, : len(design.fitted)].ravel()

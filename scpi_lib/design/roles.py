@@ -19,6 +19,7 @@ class UnitRoles:
     first: list[int | None]
     last: list[int | None]
     n_periods: list[int]
+    cluster: list[str | None]
 
 
 def unit_roles(
@@ -42,4 +43,5 @@ def unit_roles(
         first=periods(seen.argmax(axis=1), counts),
         last=periods(last, counts),
         n_periods=counts,
+        cluster=[*panel.cluster_names, *[None] * (len(panel.units) - len(panel.cluster_names))],
     )

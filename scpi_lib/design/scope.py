@@ -23,7 +23,10 @@ def in_scope(panel: Panel, scenario: Scenario) -> Panel:
     used = (treated | donors) & before_adoption
     if used.any():
         panel = panel.in_periods(np.flatnonzero(present[used].any(axis=0)))
-    observed = ~np.isnan(panel.values[panel.outcome])[donors & (panel.adoption == NEVER)]
+    pools = {options.design.donor_pool for options in (scenario, *scenario.units.values())}
+    if "until_treated" not in pools:
+        donors &= panel.adoption == NEVER
+    observed = ~np.isnan(panel.values[panel.outcome])[donors]
     return replace(
         panel,
         origin=int(observed.any(axis=0).argmax()),
@@ -53,7 +56,7 @@ def _donors(panel: Panel, scenario: Scenario, treated: Mask) -> Mask:
         if options.donors_within:
             rows = rows[panel.alike(options.donors_within, served)[rows]]
         never = (panel.adoption[rows] == NEVER) & (panel.assignment.untreated_until[rows] > 0)
-        later = options.donor_pool == "not_yet_treated"
+        later = options.donor_pool != "never_treated"
         admitted[rows[never | (later & (panel.adoption[rows] != NEVER))]] = True
 
     for key, unit_options in scenario.units.items():

@@ -12,11 +12,14 @@ from scpi_lib.data.panel import Panel
 from scpi_lib.design.capacity import cells, refuse_unshared
 from scpi_lib.design.cohorts import Cohort, CohortDesigns, Templates, templates_of
 from scpi_lib.design.columns import covariate_columns
+from scpi_lib.design.matrices import Design
+from scpi_lib.design.needs import EstimatorNeeds
 from scpi_lib.design.supplied import UserMatrices
 from scpi_lib.design.units import unit_designs
 from scpi_lib.design.windows import Shift, design_columns
-from scpi_lib.errors import Notice
-from scpi_lib.options import UnitOptions
+from scpi_lib.errors import Notice, UnitError
+from scpi_lib.notices import left_out, notice
+from scpi_lib.options import UnitOptions, WeightOptions
 from scpi_lib.options.common import up_to
 
 _UNCOUNTED_SHARE = 0.05
@@ -35,6 +38,35 @@ def _fingerprint(templates: Templates) -> bytes:
     return hasher.digest()
 
 
+def _by_own_values(cohort: Cohort, needs: EstimatorNeeds) -> tuple[list[Cohort], list[Notice]]:
+    """Where gaps are kept, skip the units with too few values, and perhaps split the others.
+
+    Unless the estimator models gaps, a unit is fitted from its first value to its last. Its
+    placebos then have as short a past, which ends as early.
+    """
+    first, spans, skipped = cohort.templates[0], dict[tuple[int, int], list[int]](), []
+    seen = ~np.isnan(cohort.values[0][first.outcome]) & first.fitted
+    for at, (unit, periods) in enumerate(zip(cohort.units, map(np.flatnonzero, seen), strict=True)):
+        if len(periods) < needs.least_periods:
+            facts = {"count": len(periods), "needed": needs.least_periods, "remedy": ""}
+            cause = notice("too_few_periods", noun="observed pre-treatment period", **facts)
+            skipped.append(left_out(UnitError(cause), unit, whole=True))
+            continue
+        ends = first.start + (first.past if needs.models_gaps else periods)[[0, -1]]
+        spans.setdefault(tuple(ends.tolist()), []).append(at)
+
+    def within(design: Design, start: int, end: int) -> Design:
+        periods = design.start + np.arange(len(design.fitted))
+        fitted = design.fitted & (periods >= start) & (periods <= end)
+        return design if np.array_equal(fitted, design.fitted) else replace(design, fitted=fitted)
+
+    parts = [
+        replace(cohort.only(rows), templates=tuple(within(d, *span) for d in cohort.templates))
+        for span, rows in spans.items()
+    ]
+    return parts, skipped
+
+
 @dataclass(frozen=True)
 class CohortFinder:
     """Builds one scenario's designs. `options` gives those of a key under `units`, or of none."""
@@ -45,15 +77,23 @@ class CohortFinder:
     user_matrices: UserMatrices
     shift: Shift
     own_pool: bool
+    needs: Callable[[WeightOptions], EstimatorNeeds]
 
     def designs(self, treated: list[str]) -> tuple[CohortDesigns, list[Notice]]:
         """Build the designs of the units that can have any, and collect all units' notices."""
         members, cohorts, notices = self._cohorts(treated), [], dict[str, list[Notice]]()
         for units, (templates, found) in zip(members, self._within_limit(members), strict=True):
             notices |= {unit: [replace(own, unit=unit) for own in found] for unit in units}
-            if templates:
-                predictors = self.options(self.overrides.get(units[0])).weights.predictors
-                cohorts.append(Cohort.of(self.panel, templates, units, predictors or ()))
+            if not templates:
+                continue
+            options = self.options(self.overrides.get(units[0]))
+            cohort = Cohort.of(self.panel, templates, units, options.weights.predictors or ())
+            if not templates[0].keeps_gaps:
+                cohorts.append(cohort)
+                continue
+            parts, skipped = _by_own_values(cohort, self.needs(options.weights))
+            cohorts += parts
+            notices |= {str(own.unit): [own] for own in skipped}
         built = {unit for cohort in cohorts for unit in cohort.units}
         designs = CohortDesigns(tuple(unit for unit in treated if unit in built), tuple(cohorts))
         return designs, [found for unit in treated for found in notices[unit]]
@@ -76,17 +116,21 @@ class CohortFinder:
         return list(cohorts.values())
 
     def _likeness(self, units: list[str], options: UnitOptions) -> Iterator[object]:
-        """By unit, all that decides its periods and donors: its spell, its gaps and its stratum."""
-        panel, within = self.panel, options.design.donors_within
+        """By unit, what decides its periods and donors: its spell, gaps, stratum and cluster."""
+        panel, within, assignment = self.panel, options.design.donors_within, self.panel.assignment
         rows = [panel.index[unit] for unit in units]
         names = [find(name, panel.values) or name for name in options.weights.predictor_columns]
         names += design_columns(panel, options.design).values()
-        gaps = np.packbits(np.hstack([np.isnan(panel.values[name][rows]) for name in names]), 1)
+        gaps = np.hstack([np.isnan(panel.values[name][rows]) for name in names])
+        # A cluster matters where it holds a unit that would otherwise be a donor.
+        latest, clusters = np.zeros_like(assignment.clusters), assignment.clusters[rows]
+        np.maximum.at(latest, assignment.clusters, assignment.adoption)
         return zip(
             panel.adoption[rows].tolist(),
-            panel.assignment.treated_until[rows].tolist(),
-            map(bytes, gaps),
+            assignment.treated_until[rows].tolist(),
+            map(bytes, np.packbits(gaps & (options.design.missing != "keep"), axis=1)),
             [panel.traits[within][row] if within else None for row in rows],
+            np.where(latest[clusters] > panel.adoption[rows], clusters, -1).tolist(),
             strict=True,
         )
 
@@ -102,7 +146,9 @@ class CohortFinder:
 
     def _build(self, unit: str) -> tuple[Templates, list[Notice]]:
         options, row = self.options(self.overrides.get(unit)), self.panel.index[unit]
-        plain, notices = unit_designs(self.panel, row, options, self.shift, self.own_pool)
+        plain, notices = unit_designs(
+            self.panel, row, options, self.shift, self.own_pool, self.needs(options.weights)
+        )
         return templates_of(self.user_matrices.completed(d, options) for d in plain), notices
 
     def _within_limit(self, cohorts: list[list[str]]) -> Iterator[tuple[Templates, list[Notice]]]:

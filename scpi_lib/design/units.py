@@ -7,11 +7,12 @@ import numpy as np
 from scpi_lib.core.names import counted, listing
 from scpi_lib.data.assignment import NEVER
 from scpi_lib.data.panel import Panel
-from scpi_lib.design.build import MIN_DONORS, MIN_PERIODS, build_design
+from scpi_lib.design.build import MIN_DONORS, build_design
 from scpi_lib.design.matrices import Design
+from scpi_lib.design.needs import MIN_PERIODS, EstimatorNeeds
 from scpi_lib.design.predictors import with_predictors
 from scpi_lib.design.windows import Shift
-from scpi_lib.errors import ConfigError, Notice, UnitError
+from scpi_lib.errors import ConfigError, DataError, NoDonorsError, Notice, UnitError
 from scpi_lib.notices import facts_of, left_out, notice
 from scpi_lib.options import Pool, Scenario, UnitOptions
 
@@ -39,18 +40,25 @@ def treated_rows(panel: Panel, scenario: Scenario) -> list[int]:
 
 
 def unit_designs(
-    panel: Panel, row: int, options: UnitOptions, shift: Shift, own_pool: bool
+    panel: Panel,
+    row: int,
+    options: UnitOptions,
+    shift: Shift,
+    own_pool: bool,
+    needs: EstimatorNeeds,
 ) -> tuple[list[Design], list[Notice]]:
     """The design for the unit's own effects, then any other that averages need."""
     name = panel.units[row]
     if panel.adoption[row] == 0:
         return [], [left_out(UnitError(notice("always_treated")), name, whole=True)]
-    averaged: Pool = options.design.donor_pool if own_pool else "never_treated"
+    averaged: Pool = "never_treated"
+    if own_pool or options.design.donor_pool == "until_treated":
+        averaged = options.design.donor_pool
     designs: list[Design] = []
     notices: list[Notice] = []
     for pool in dict.fromkeys((options.design.donor_pool, averaged)):
         try:
-            design, found = build_design(panel, row, options.design, pool, shift)
+            design, found = build_design(panel, row, options.design, pool, shift, needs)
             if options.weights.predictors:
                 design, more = with_predictors(panel, design, options.weights.predictors)
                 found += more
@@ -73,20 +81,21 @@ def _donor_advice(panel: Panel, treated: list[str]) -> str:
     if horizon < 1:
         return f"{advice} Add untreated units, or widen data.keep."
     return (
-        f"{advice} To compare with later adopters, set design.donor_pool: not_yet_treated, set "
+        f"{advice} To compare with later adopters, set design.donor_pool: until_treated, with "
+        "weights.backend: forecast, did or imputation. For another estimator, "
+        "set design.donor_pool: not_yet_treated, set "
         f"averages.donor_pool: own, and set design.horizon: {horizon} or less."
     )
 
 
-def nothing_to_fit(panel: Panel, treated: list[str], notices: list[Notice]) -> str:
-    """Why no unit has a design, and what to try."""
+def nothing_to_fit(panel: Panel, treated: list[str], notices: list[Notice]) -> DataError:
+    """Say why no unit has a design, and what to try."""
     reasons = {found.unit: found for found in notices if found.unit in treated}
     lines = [f"  {unit}: {facts_of(last.facts)['reason']}" for unit, last in reasons.items()]
+    kind, advice = DataError, ""
     if any(last.code == "too_few_donors" for last in reasons.values()):
-        advice = _donor_advice(panel, treated)
+        kind, advice = NoDonorsError, _donor_advice(panel, treated)
         causes = [n.message for n in notices if n.code in ("treatment_unknown", "adoption_code")]
         advice = f"\n{causes[0]}" if causes else advice
-    else:
-        advice = ""
     shown = [*lines[:5], f"  and {len(lines) - 5} more"] if len(lines) > 5 else lines
-    return "No treated unit can be fitted.\n" + "\n".join(shown) + advice
+    return kind("No treated unit can be fitted.\n" + "\n".join(shown) + advice)

@@ -114,7 +114,24 @@ def cut_design(panel: Panel, rows: Ints, window: Window, options: DesignOptions)
         year=year,
         first_day=first_day(timeline, year, window.start),
         effective_size=panel.effective_sizes.get(unit, 1.0),
+        keeps_gaps=options.missing == "keep",
+        clusters=panel.assignment.clusters[rows] if panel.clustered else None,
     )
+
+
+def untreated_only(design: Design, until: Ints, treated: int = 1) -> Design:
+    """Hide each column's values from its row in `until` on. The first `treated` are no donors.
+
+    If gaps are kept, a period in which no donor is left with a value is not fitted on.
+    """
+    hidden = np.arange(len(design.fitted))[:, None] >= until
+    if hidden.any():
+        values = {name: np.where(hidden, np.nan, grid) for name, grid in design.values.items()}
+        design = replace(design, values=values)
+    if not design.keeps_gaps:
+        return design
+    compared = ~np.isnan(design.values[design.outcome][:, treated:]).all(axis=1)
+    return replace(design, fitted=design.fitted & compared)
 
 
 def _covariates(

@@ -197,21 +197,28 @@ class AssignmentSampler:
         rows = panel.select(scenario.design.donors, "design.donors")
         observed = ~np.isnan(panel.values[panel.outcome][rows]).all(axis=1)
         rows = rows[(panel.assignment.clean_until[rows] >= len(panel.timeline)) & observed]
-        count = min(len(real), len(rows) // 3)
-        if not count:
-            return notice("backtest_skipped", None, "donors", kind="donors", donors=len(rows))
+        clusters, eligible = panel.assignment.clusters, set(rows.tolist())
+        rows = rows[~np.isin(clusters[rows], clusters[panel.adoption != NEVER])]
+        real, donors = np.array(list(dict.fromkeys(clusters[real]))), np.unique(clusters[rows])
+        seeds = np.full(len(clusters), np.iinfo(np.int64).max)
+        np.minimum.at(seeds, clusters[rows], self.seeds[rows])
+        if not (count := min(len(real), len(donors) // 3)):
+            variant = "clusters" if panel.clustered else "donors"
+            return notice("backtest_skipped", None, variant, kind="donors", donors=len(donors))
         # A made-up law lasts, and the really treated units neither have it nor serve as donors.
         known_until = np.where(panel.adoption == NEVER, panel.assignment.known_until, 0)
         lasting = replace(panel.assignment.shifted(0, NEVER), known_until=known_until)
         laws: dict[object, PlaceboLaw] = {}
         for index in range(options.laws):
-            if count == 1:  # One unit at a time: take turns, so that none is left out by chance.
-                turn, position = divmod(index, len(rows))
-                picked = rows[drawn_order(self.seeds[rows], options.seed, turn)[[position]]]
+            if count == 1:  # One at a time: take turns, so that none is left out by chance.
+                turn, position = divmod(index, len(donors))
+                picked = donors[drawn_order(seeds[donors], options.seed, turn)[[position]]]
             else:
-                picked = rows[drawn_order(self.seeds[rows], options.seed, index)[:count]]
+                picked = donors[drawn_order(seeds[donors], options.seed, index)[:count]]
             sources = np.random.default_rng([options.seed, index]).permutation(real)[:count]
-            law = self._law("donors", lasting.moved_to(sources, picked), picked.tolist())
+            moved = lasting.moved_to(sources, picked)
+            studied = np.flatnonzero(np.isin(moved.sources, list(self._studied))).tolist()
+            law = self._law("donors", moved, eligible.intersection(studied))
             laws.setdefault(
                 (law.assignment.adoption.tobytes(), repr(law.overrides), repr(law.merged)), law
             )

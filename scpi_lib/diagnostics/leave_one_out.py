@@ -20,4 +20,6 @@ def leave_one_out(fit: Fit, estimator: Estimator) -> Floats:
     for donor in range(len(design.donors)):
         with suppress(UnitError):
             paths[donor] = estimator.fit(design.with_units(np.delete(columns, donor + 1))).synthetic
+    if design.period_effects is not None:  # A refit lacks what the other adopters' cells add.
+        paths += fit.synthetic - estimator.fit(design.with_units(columns)).synthetic
     return paths

@@ -6,7 +6,7 @@ import numpy as np
 
 from scpi_lib.core.arrays import Floats, Mask
 from scpi_lib.diagnostics.results import TestResult
-from scpi_lib.diagnostics.swaps import at_least, rmspe, rmspe_ratio, split, swapped_gaps
+from scpi_lib.diagnostics.swaps import at_least, lasting, rmspe, rmspe_ratio, split, swapped_gaps
 from scpi_lib.diagnostics.unequal_chances import (
     GAMMA_PRECISION,
     LEAST_P,
@@ -45,7 +45,10 @@ def leave_two_out(fit: Fit, estimator: Estimator, options: LeaveTwoOutOptions) -
     """The share of matches against two donors that the treated unit does not win."""
     if options.problem:
         raise ConfigError(options.problem)
-    design, units = fit.design, len(fit.design.donors) + 1
+    design = fit.design
+    if not (rivals_last := lasting(design)).all():
+        design = design.with_units(np.flatnonzero(rivals_last))
+    units = len(design.donors) + 1
     if design.size > 1:
         raise UnitError("A cohort's mean is not like one donor. Use the placebo test.")
     if units < 5:

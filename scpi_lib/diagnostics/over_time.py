@@ -17,7 +17,9 @@ from scpi_lib.options import Capability
 def without_predictors(design: Design, estimator: Estimator) -> tuple[Design, Estimator]:
     """The same estimator on the features alone."""
     plain = estimator_of(replace(estimator.options, predictors=None, residualize=False))
-    return replace(design, predictors=(), predictor_means=None), plain.across_periods()
+    return replace(
+        design, predictors=(), predictor_means=None, period_effects=None
+    ), plain.across_periods()
 
 
 def on_outcome_alone(design: Design, estimator: Estimator) -> tuple[Design, Estimator]:

@@ -4,6 +4,7 @@ Every assignment, the real one too, is fitted in the same way on the units that 
 untreated. So the test is exact if the real assignment was drawn like the others.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,11 +14,12 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, Ints, rms, whole
 from scpi_lib.data.assignment import NEVER, Assignment
 from scpi_lib.data.panel import Panel
-from scpi_lib.design.build import MIN_DONORS, MIN_PERIODS, complete_periods, drop_donors
+from scpi_lib.design.build import MIN_DONORS, complete_periods, drop_donors
 from scpi_lib.design.matrices import Design
+from scpi_lib.design.needs import MIN_PERIODS
 from scpi_lib.design.predictors import predictor_means
 from scpi_lib.design.sizes import mean_sizes
-from scpi_lib.design.windows import Window, cut_design
+from scpi_lib.design.windows import Window, cut_design, untreated_only
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import at_least, rmspe, rmspe_ratio
 from scpi_lib.errors import UnitError
@@ -42,10 +44,11 @@ class PooledCohort:
     """A cohort's periods and options, with a column for every unit of the pool."""
 
     design: Design
+    window: Window
     weights: WeightOptions
     missing: str
     positions: tuple[Ints, ...]
-    """For each of its fits, the places in a draw of the units that the fit is the mean of."""
+    """For each of its fits, the places among the treated units of those that it is the mean of."""
     sizes: Floats
     """By column, how much the unit would count if it adopted then."""
 
@@ -58,14 +61,43 @@ class PooledCohort:
     def quick(self) -> bool:
         """Whether the compiled solver can fit all assignments."""
         complete = not any(np.isnan(grid).any() for grid in self.design.values.values())
-        plain = self.estimator.plain_simplex and not self.design.predictors
+        design = self.design
+        plain = self.estimator.plain_simplex and not design.predictors and design.clusters is None
         return complete and plain and shares_matching(self.design, self.weights)
 
-    def gaps(self, moved: Assignment, sources: Ints) -> Floats:
-        """Fit the units to which a `moved` assignment gives the treatment of the `sources`."""
-        members = np.flatnonzero(np.isin(moved.sources, sources))
-        donors = np.flatnonzero(moved.adoption == NEVER)
-        design = self.design.with_mean_of(members, donors, self.sizes[members])
+    def gaps(self, moved: Assignment, sources: Ints) -> tuple[Floats, Floats]:
+        """Fit the units to which a `moved` assignment gives the treatment of the `sources`.
+
+        Returns each fit's gaps, and how much it counts.
+        """
+        members, window = np.flatnonzero(np.isin(moved.sources, sources)), self.window
+        design, donors = self.design, np.flatnonzero(moved.adoption == NEVER)
+        if design.pool == "until_treated":
+            donors = np.setdiff1d(np.flatnonzero(moved.clean_until > window.fit_end), members)
+            until = moved.clean_until - window.start
+            until[members] = NEVER
+            design = untreated_only(design, until, 0)
+        if len(self.positions[0]) > 1:
+            return self._one_fit(design, members, donors)[None], self.sizes[members].sum(
+                keepdims=True
+            )
+        if not design.keeps_gaps:
+            return np.array(
+                [self._one_fit(design, own, donors) for own in members[:, None]]
+            ), self.sizes[members]
+        values = np.sum(~np.isnan(design.values[design.outcome][design.past]), axis=0)
+        members, donors = (
+            members[values[members] >= self.estimator.least_periods],
+            donors[values[donors] > 0],
+        )
+        if not len(members) or not len(donors):
+            return np.full((1, len(design.y)), np.nan), np.ones(1)
+        together = design.with_units(np.append(members, donors))
+        together = untreated_only(together, np.full(1, NEVER), len(members))
+        return self.estimator.cohort(together, len(members)), self.sizes[members]
+
+    def _one_fit(self, wide: Design, members: Ints, donors: Ints) -> Floats:
+        design = wide.with_mean_of(members, donors, self.sizes[members])
         usable = whole(design.predictor_values, axis=0)
         if usable[0]:
             design = drop_donors(design.with_units(np.flatnonzero(usable)), self.missing)[0]
@@ -122,15 +154,12 @@ class Reassignment:
     cohorts: tuple[PooledCohort, ...]
     assignment: Assignment
     """The real one, with the pool's columns as its units."""
+    treated: Ints
+    """The columns of the really treated units, by place."""
     real: Ints
-    """The real assignment as a draw: the treated units' columns by place, then the donors'."""
+    """The real assignment as a draw: the treated clusters, then the others."""
     length: int
     seed: int
-
-    @property
-    def treated(self) -> int:
-        """The number of units that an assignment treats."""
-        return sum(len(position) for cohort in self.cohorts for position in cohort.positions)
 
     @property
     def event_time(self) -> Ints:
@@ -144,15 +173,22 @@ class Reassignment:
         ]
         return replace(parts[0], ratios=np.concatenate([part.ratios for part in parts]))
 
-    def _gaps(self, cohort: PooledCohort, assignments: Ints) -> Floats:
-        """By draw, fit and period. A draw's first places take the real one's treatments."""
+    def _gaps(self, cohort: PooledCohort, draws: Ints) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Some draws, their gaps by draw, fit and period, and how much each fit counts.
+
+        The clusters in a draw's first places take the treatments of those in the real one's.
+        """
+        count = len(np.unique(self.assignment.clusters[self.treated]))
         if cohort.quick:
-            return cohort.quick_gaps(assignments, self.treated)
-        sources = self.real[: self.treated]
-        moved = (self.assignment.moved_to(sources, drawn[: self.treated]) for drawn in assignments)
-        return np.array(
-            [[cohort.gaps(own, sources[at]) for at in cohort.positions] for own in moved]
-        )
+            sizes = [cohort.sizes[draws[:, places]].sum(axis=1) for places in cohort.positions]
+            yield slice(None), cohort.quick_gaps(draws, count), np.stack(sizes, 1)
+            return
+        sources = self.treated[np.concatenate(cohort.positions)]
+        for at, drawn in enumerate(draws):
+            gaps, size = cohort.gaps(
+                self.assignment.moved_to(self.real[:count], drawn[:count]), sources
+            )
+            yield slice(at, at + 1), gaps[None], size[None]
 
     def _run(self, draws: range) -> Drawn:
         count, times = len(self.real), self.event_time
@@ -165,18 +201,15 @@ class Reassignment:
         sums, sizes = np.zeros((2, len(draws), len(times)))
         failed = np.zeros(len(draws), dtype=bool)
         for cohort in self.cohorts:
-            design, gaps = cohort.design, self._gaps(cohort, assignments)
-            gaps[..., design.post[~design.reported]] = np.nan
-            beyond = (0, 0), (0, 0), (0, max(self.length - design.length, 0))
-            gaps = np.pad(gaps, beyond, constant_values=np.nan)[..., design.adoption + times]
-            outcomes = cohort.design.values[cohort.design.outcome]
-            gaps[np.abs(gaps) <= ROUNDING * rms(outcomes[~np.isnan(outcomes)])] = 0.0
-            failed |= ~whole(rmspe(gaps), axis=1)
-            size = np.stack(
-                [cohort.sizes[assignments[:, position]].sum(1) for position in cohort.positions], 1
-            )
-            sums += np.einsum("as,ast->at", size, np.nan_to_num(gaps))
-            sizes += np.einsum("as,ast->at", size, ~np.isnan(gaps))
+            design, outcomes = cohort.design, cohort.design.values[cohort.design.outcome]
+            inside, noise = times < design.length, ROUNDING * rms(outcomes[~np.isnan(outcomes)])
+            for rows, gaps, size in self._gaps(cohort, assignments):
+                gaps[..., design.post[~design.reported]] = np.nan
+                gaps = gaps[..., design.adoption + times[inside]]
+                gaps[np.abs(gaps) <= noise] = 0.0
+                failed[rows] |= ~whole(rmspe(gaps), axis=1)
+                sums[rows, inside] += np.einsum("as,ast->at", size, np.nan_to_num(gaps))
+                sizes[rows, inside] += np.einsum("as,ast->at", size, ~np.isnan(gaps))
         paths = sums / np.where(sizes > 0, sizes, np.nan)
         fit_end = min(cohort.design.length - cohort.design.n_post for cohort in self.cohorts)
         ratios = np.where(
@@ -200,35 +233,48 @@ def reassignment(
     panel: Panel, fits: list[TestedFit], length: int, seed: int, weight: str | None
 ) -> Reassignment:
     """Set up the test of these fits, among their units and the donors that all of them have."""
-    donors = set.intersection(*(set(pool) for pool in {fit.design.donors for fit in fits}))
-    if len(donors) < MIN_DONORS:
+    pools = [set(pool) for pool in {fit.design.donors for fit in fits}]
+    donors = set.intersection(*pools)
+    if any(fit.design.pool == "until_treated" for fit in fits):
+        if any(fit.options.donors_within for fit in fits):
+            raise UnitError("Under design.donors_within, its members have no donors in common.")
+        donors = set.union(*pools)
+    elif len(donors) < MIN_DONORS:
         raise UnitError(f"Its members have under {MIN_DONORS} donors in common.")
     fits = sorted(fits, key=lambda fit: (fit.design.start + fit.design.adoption, fit.design.size))
     units = [u for fit in fits for u in panel.collapsed.get(fit.design.unit, [fit.design.unit])]
-    rows = np.array([panel.index[name] for name in (*units, *sorted(donors))])
-    pool, real = rows[np.argsort(panel.seeds[rows])], panel.seeds[rows].argsort().argsort()
+    rows = np.array([panel.index[name] for name in (*units, *sorted(donors.difference(units)))])
+    pool, columns = rows[np.argsort(panel.seeds[rows])], panel.seeds[rows].argsort().argsort()
+    assignment, treated = panel.assignment.of_units(pool), columns[: len(units)]
+    # Only the members' treatment moves. Any other unit's ends its use as a donor.
+    is_member = np.isin(np.arange(len(pool)), treated)
+    until = np.where(is_member, NEVER, assignment.clean_until)
+    spells = assignment.spells[np.flatnonzero(is_member[assignment.spells.unit])]
+    assignment = replace(assignment, spells=spells, known_until=np.full(len(pool), NEVER))
+    real = np.array(list(dict.fromkeys(assignment.clusters[columns].tolist())))
 
     cohorts: dict[int, PooledCohort] = {}
     place = 0
     for fit in fits:
-        cohort = cohorts.get(fit.cohort) or _over_pool(panel, fit, pool, weight)
+        cohort = cohorts.get(fit.cohort) or _over_pool(panel, fit, pool, until, weight)
         position, place = np.arange(place, place + fit.design.size), place + fit.design.size
         cohorts[fit.cohort] = replace(cohort, positions=(*cohort.positions, position))
-    return Reassignment(
-        tuple(cohorts.values()), panel.assignment.of_units(pool), real, length, seed
-    )
+    return Reassignment(tuple(cohorts.values()), assignment, treated, real, length, seed)
 
 
-def _over_pool(panel: Panel, fit: TestedFit, pool: Ints, weight: str | None) -> PooledCohort:
+def _over_pool(
+    panel: Panel, fit: TestedFit, pool: Ints, until: Ints, weight: str | None
+) -> PooledCohort:
     window, design = Window.of(panel, fit.design), fit.design
-    wide = cut_design(panel, pool, window, fit.options)
+    wide = untreated_only(cut_design(panel, pool, window, fit.options), until - window.start, 0)
+    wide = replace(wide, pool=design.pool)
     wide = replace(wide, report=design.report, given_v=design.given_v, predictors=design.predictors)
     if predictors := fit.weights.predictors:
         wide = replace(wide, predictor_means=predictor_means(panel, wide, predictors)[1])
     sizes = mean_sizes(panel, weight, pool, window.adoption) if weight else np.ones(len(pool))
     if np.isnan(sizes).any():
         raise UnitError(f'Its donors need a positive "{weight}" too, for averages.weight.')
-    return PooledCohort(wide, fit.weights, fit.options.missing, (), sizes)
+    return PooledCohort(wide, window, fit.weights, fit.options.missing, (), sizes)
 
 
 def reassignment_test(parts: list[Drawn], name: str, unit: str | None, alpha: float) -> TestResult:

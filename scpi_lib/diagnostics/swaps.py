@@ -6,6 +6,7 @@ import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints, Mask, rms
 from scpi_lib.design.matrices import Design
+from scpi_lib.design.needs import MIN_PERIODS
 from scpi_lib.errors import UnitError
 from scpi_lib.estimators.base import Estimator
 from scpi_lib.weights.fit import ROUNDING
@@ -17,13 +18,28 @@ def swapped_gaps(design: Design, estimator: Estimator, targets: Ints, barred: Ma
     Column 0 is the treated unit. A row is NaN where no fit exists.
     """
     values = dict(design.values)
-    for name in (design.outcome, *design.features):  # All swaps use the same periods.
+    # All swaps use the same periods, unless each unit keeps its own.
+    for name in () if design.keeps_gaps else (design.outcome, *design.features):
         values[name] = np.where(
             np.isnan(values[name]).any(axis=1, keepdims=True), np.nan, values[name]
         )
     gaps = estimator.placebos(replace(design, values=values), targets, barred)
     outcomes = values[design.outcome]
     return np.where(np.abs(gaps) <= ROUNDING * rms(outcomes[~np.isnan(outcomes)]), 0.0, gaps)
+
+
+def lasting(design: Design) -> Mask:
+    """Mark the columns that could take the treated unit's place, since they last as long.
+
+    A donor that adopts or leaves the data sooner has fewer periods in which to go astray.
+    """
+    if not design.keeps_gaps or not len(design.tested):
+        return np.ones(len(design.donors) + 1, dtype=bool)
+    seen = ~np.isnan(design.values[design.outcome])
+    enough = seen[design.complete(design.outcome)].sum(axis=0) >= min(
+        len(design.complete(design.outcome)), MIN_PERIODS
+    )
+    return np.asarray(seen[design.tested[-1]] & enough)
 
 
 def split(design: Design, gaps: Floats) -> tuple[Floats, Floats]:

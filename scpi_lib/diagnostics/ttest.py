@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scpi_lib.core.arrays import Floats
-from scpi_lib.design.build import MIN_PERIODS
+from scpi_lib.design.needs import MIN_PERIODS
 from scpi_lib.diagnostics.over_time import change_notice, without_predictors
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.diagnostics.swaps import split

@@ -41,6 +41,9 @@ class Averaged(Estimator):
         self.cost = max(member.cost for member in members)
         self.timing = Timing.total(member.timing for member in members)
         self.least_donors = max(member.least_donors for member in members)
+        self.least_periods = max(member.least_periods for member in members)
+        self.closed_form = all(member.closed_form for member in members)
+        self.all_cells = any(member.all_cells for member in members)
         self.seeded = any(member.seeded for member in members)
         self.own_trends = any(member.own_trends for member in members)
 

@@ -49,6 +49,13 @@ class Estimator:
         The seconds that a fit takes, by its size. A cluster's jobs ask for their time by it.
     least_donors
         The fewest donors that it can work with.
+    least_periods
+        The fewest values before adoption that a unit needs, under `design.missing: keep`.
+    closed_form
+        Whether all `placebos` together cost little more than one fit, and by default leave out each
+        target's whole cluster. With clusters, calibration then tries ten times as many donors.
+    all_cells
+        Whether it reads `design.period_effects`, and so compares with later adopters by default.
     seeded
         Whether it draws at random, from `options.seed`. Only then does a new seed refit it.
     own_trends
@@ -89,6 +96,9 @@ class Estimator:
     cost: int = 4
     timing: Timing = Timing(0.1, 1e-6)
     least_donors: int = 2
+    least_periods: int = 4
+    closed_form: bool = False
+    all_cells: bool = False
     seeded: bool = False
     own_trends: bool = False
     plain_simplex: bool = False

@@ -21,17 +21,20 @@ class Forecast(Estimator):
 
     name = "forecast"
     supports = frozenset(
-        {Capability.PLACEBOS, Capability.INTERCEPT, Capability.MANY_DONORS, Capability.FORECASTS}
+        {
+            Capability.PLACEBOS,
+            Capability.INTERCEPT,
+            Capability.MANY_DONORS,
+            Capability.FORECASTS,
+            Capability.GAPS,
+        }
     )
     summary = "a forecast"
     cost = 1
     timing = Timing(3e-4, 3e-8, in_batch=0.1)
-    own_trends = True
+    own_trends = closed_form = True
 
     def fit(self, design: Design) -> Fit:
-        return weights.forecast.forecast_fit(design)
-
-    def fit_treated(self, design: Design) -> Fit:
         return weights.forecast.cohort_fits([design])[0]
 
     def fit_cohort(self, designs: list[Design]) -> list[Fit | UnitError]:
@@ -45,13 +48,12 @@ class Forecast(Estimator):
 
     def cohort(self, design: Design, count: int) -> Floats:
         treated = design.values[design.outcome][:, :count]
-        return treated.T - weights.forecast.model_of(design, count).predict(treated)[0]
+        return treated.T - weights.forecast.predict_columns(design, count).paths
 
     def error_scales(self, design: Design, count: int, targets: Ints) -> Floats:
-        model = weights.forecast.model_of(design, count)
         if not count:
-            return model.placebos(targets)[1]
-        return model.predict(design.values[design.outcome][:, targets], design.effective_size)[1]
+            return weights.forecast.model_of(design, 0).placebos(targets)[1]
+        return weights.forecast.predict_columns(design, count).scales[targets]
 
     def describe(self, design: DesignOptions, outcome: str) -> list[str]:
         return [

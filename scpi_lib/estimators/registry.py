@@ -22,6 +22,7 @@ BUILT_IN = {
     "forecast": "forecast:Forecast",
     "sdid": "sdid:Sdid",
     "did": "did:DifferenceInDifferences",
+    "imputation": "did:Imputation",
     "factor": "factor:Factor",
     "mscmt": "predictors:Mscmt",
     "malo": "predictors:Malo",

@@ -39,6 +39,9 @@ class Capability(Enum):
         It forecasts a unit from its own recent past and from earlier years, and so allows for
         regression to the mean. `design.selection_periods` needs that. Its fit is judged by its
         errors out of sample.
+    GAPS
+        It uses each donor in the periods in which it has a value, so its designs may hold NaN
+        anywhere. `design.missing: keep` and `design.donor_pool: until_treated` need that.
 
     Examples
     --------
@@ -61,4 +64,5 @@ class Capability(Enum):
     AUGMENTATION = "can be corrected by a ridge regression"
     POOLING = "fits several units at once"
     MANY_DONORS = "holds no matrix of donors by donors"
+    GAPS = "uses each donor in just the periods in which it has a value"
     FORECASTS = "forecasts a unit from its own past, and so allows for regression to the mean"

@@ -103,7 +103,7 @@ Matrix = str | tuple[tuple[float, ...], ...]
 Side = float | tuple[float, ...] | None
 Range = dict[Literal["from", "to"], Period | None]
 Periods = Range | Annotated[tuple[Period, ...], OneOrMany()]
-Pool = Literal["never_treated", "not_yet_treated"]
+Pool = Literal["never_treated", "not_yet_treated", "until_treated"]
 
 
 @dataclass(frozen=True)

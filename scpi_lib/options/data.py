@@ -64,6 +64,12 @@ class DataOptions:
         "`treatment`.",
         scope="scenario",
     )
+    cluster: str | None = option(
+        None,
+        "The column that names [groups of units](how-to/clusters.md) that are treated together or "
+        "share shocks, such as the counties' state. Intervals and tests then allow for that.",
+        scope="scenario",
+    )
     log: Columns = option(
         (),
         "Columns to replace by their natural logarithm. List the outcome to estimate proportional "
@@ -203,9 +209,10 @@ class DesignOptions:
     )
     donor_pool: Pool = option(
         "never_treated",
-        "`not_yet_treated` also compares a unit with those that adopt after its horizon. That "
-        "applies to the unit's own effects; for averages over units, also set "
-        "`averages.donor_pool: own`.",
+        "Which units a treated one is compared with. [`until_treated`](how-to/roll-out.md) uses "
+        "every unit in each period before its own treatment, and is the default for `imputation`. "
+        "`not_yet_treated` adds only those that adopt after the whole horizon, and for averages "
+        "over units also needs `averages.donor_pool: own`.",
     )
     horizon: int | None = option(
         None,
@@ -234,8 +241,11 @@ class DesignOptions:
         "Report and average the effects of these periods only. Give a list, or a range `{from, "
         "to}`. It changes no fit.",
     )
-    missing: Literal["drop_periods", "drop_donors"] = option(
-        "drop_periods", "What to give up when a donor lacks a value: that period, or that donor."
+    missing: Literal["keep", "drop_periods", "drop_donors"] = option(
+        "drop_periods",
+        "What to do about [gaps](how-to/gaps.md). `keep` uses every value that is there, and is "
+        "the default for `forecast`, `did` and `imputation`. The others give up the period that a "
+        "donor lacks, or that donor.",
     )
     features: Columns | None = option(
         None,

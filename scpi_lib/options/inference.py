@@ -295,7 +295,7 @@ class PowerOptions:
 
 @dataclass(frozen=True)
 class RobustnessOptions:
-    """Checks on how far to trust the estimate. Each adds a table and a figure."""
+    """Checks on how far to trust the estimate. Most add a table and a figure."""
 
     placebo_shift: int | None = option(
         None,
@@ -337,6 +337,11 @@ class RobustnessOptions:
         "Report the [smallest effect that the study would detect](assurances.md#power). `true` "
         "asks for 80% power.",
         stage="tables",
+    )
+    twfe: bool = option(
+        False,
+        "Add the [two-way fixed-effects regression](weights.md#the-two-way-regression) to the "
+        "table `tests`, as a comparison. It can be biased when units adopt at different times.",
     )
 
 

@@ -165,7 +165,8 @@ class WeightOptions:
     backend: str | tuple[str, ...] = option(
         "outcome",
         "Which [estimator](weights.md) to use: `outcome` (classical synthetic control), "
-        "`forecast` (recommended), `did` (difference-in-differences), `sdid` (synthetic "
+        "`forecast` (recommended), `did` (difference-in-differences), `imputation` (unit and "
+        "period effects), `sdid` (synthetic "
         "difference-in-differences), `factor` (a factor model) or [your own](own-estimator.md). "
         "`mscmt`, `malo` and `penalized` match on `predictors`, and `auto` is `mscmt` if there "
         "are any, else `outcome`. A list averages several estimators' predictions.",

@@ -11,8 +11,8 @@ from scpi_lib.data.layouts import as_long
 from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.table import Table
 from scpi_lib.data.treatment import read_adoption
-from scpi_lib.design.build import MIN_PERIODS
 from scpi_lib.design.layout import unit_filters
+from scpi_lib.design.needs import MIN_PERIODS
 from scpi_lib.diagnostics.assignments import exactly
 from scpi_lib.errors import ConfigError
 from scpi_lib.options import PowerOptions, RobustnessOptions, Scenario, Tests, UnitFilter

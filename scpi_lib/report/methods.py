@@ -48,6 +48,7 @@ _TESTS = {
     "conformal": "conformal inference (Chernozhukov, Wüthrich and Zhu 2021)",
     "ttest": "debiased t-tests (Chernozhukov, Wüthrich and Zhu 2025)",
     "effects": "a joint test of the effects in all periods, by their largest standardised size",
+    "twfe": "a two-way fixed-effects regression for comparison",
     "leads": "a joint test of the last periods before adoption, predicted out of sample",
 }
 _OUT_OF_SAMPLE = {
@@ -75,7 +76,8 @@ def methods(view: View) -> tuple[str, dict[str, str]]:
     usual = max(by_options.values(), key=len)
     options, fits = view.options_of(usual[0]), tables["fits"]
     others = [unit for units in by_options.values() if units is not usual for unit in units]
-    tests = [_TESTS[name] for name in tables["tests"].dropna(subset="p_value")["test"].unique()]
+    reported = tables["tests"].query("p_value.notna() or test == 'twfe'", engine="python")
+    tests = [_TESTS[name] for name in reported["test"].unique()]
     if len(tables["drift"]):
         tests.append("a sensitivity analysis for drift (after Rambachan and Roth 2023)")
     effects = tables["effects"]
@@ -93,6 +95,7 @@ def methods(view: View) -> tuple[str, dict[str, str]]:
             if effects["lower"].notna().any()
             else ()
         ),
+        *_clusters(tables["units"], view.method.reads == "placebos"),
         view.imitates
         and "They follow scpi_pkg's conventions, under which unit averages under-cover.",
         tests and f"We also report {' and '.join(tests)}.",
@@ -122,14 +125,7 @@ def _design(view: View, design: DesignOptions, built: str) -> list[str]:
         treated = f"each of {treated}"
     lengths = view.event_times["max"] + 1
     span = ("up to " if lengths.nunique() > 1 else "") + counted(int(lengths.max()), "period")
-    pools = set(fits["pool"])
-    donors = (
-        "Donors are the never-treated units"
-        + {
-            2: "; unit-specific effects also use those not yet treated",
-            1: " and those not yet treated" * ("not_yet_treated" in pools),
-        }[len(pools)]
-    )
+    donors = _pools(set(fits["pool"]))
     sentences = [
         f"We build {built} for {treated} and "
         f"report the effect on {view.outcome} in {span} from adoption.",
@@ -138,6 +134,7 @@ def _design(view: View, design: DesignOptions, built: str) -> list[str]:
         f"Fits use {_range(fits['n_pre'])} pre-treatment periods and "
         f"{_range(fits['n_donors'])} donors.",
         *_periods_used(fits),
+        *_comparisons(view, fits),
     ]
     if (early := -view.event_times["min"]).max() > 0:
         sentences.append(f"They end {_range(early)} periods early, to allow for anticipation.")
@@ -161,6 +158,45 @@ def _design(view: View, design: DesignOptions, built: str) -> list[str]:
         sentences.append(f"Averages weight units by their pre-treatment mean of {weight}.")
     if (paths[paths["event_time"] >= 0].groupby("group")["n_units"].nunique() > 1).any():
         sentences.append("Each event time averages the units that are observed then.")
+    return sentences
+
+
+def _pools(pools: set[str]) -> str:
+    """Say who the donors are."""
+    if "until_treated" in pools:
+        return "Each unit is a donor in every period before its own treatment"
+    if len(pools) > 1:
+        return (
+            "Donors are the never-treated units; "
+            "unit-specific effects also use those not yet treated"
+        )
+    if "not_yet_treated" in pools:
+        return "Donors are the never-treated units and those not yet treated"
+    return "Donors are the never-treated units"
+
+
+def _comparisons(view: View, fits: pd.DataFrame) -> list[str]:
+    """Say how many donors an effect has, where some have fewer than their fit."""
+    cells = view.pieces("effects", "predictand", "n_cells", "n_donors")
+    counts = pd.concat(
+        rows.query("predictand == 'TSUS' and n_cells > 0")["n_donors"] for rows in cells
+    )
+    if not counts.min() < fits["n_donors"].min():
+        return []
+    return [f"Each period is compared with the {_range(counts.astype(int))} donors observed in it."]
+
+
+def _clusters(units: pd.DataFrame, held_out: bool) -> list[str]:
+    """Say how many clusters there are, if the study names any."""
+    used = units[units["role"].isin(["treated", "donor"])]
+    if not (count := used["cluster"].nunique()):
+        return []
+    treated = used.loc[used["role"] == "treated", "cluster"].nunique()
+    sentences = [
+        f"The units form {counted(count, 'cluster')}, {treated:,} of them with treated units."
+    ]
+    if held_out:
+        sentences.append("Placebos hold out whole clusters, and degrees of freedom count clusters.")
     return sentences
 
 

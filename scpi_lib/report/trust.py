@@ -14,7 +14,7 @@ from scpi_lib.report.scope import Record, Records, grouped
 from scpi_lib.tables.comparison import DOUBTFUL
 
 _FIRST = ("Backtest", "Pre-trends", "Placebo in time", "Warning", "Not run", "Percent", "Note")
-_LAST = ("Left out", "Fit", "Drift", "Power")
+_LAST = ("Left out", "Fit", "Drift", "Power", "Comparison")
 
 
 def _left_out(finding: Finding) -> Line:
@@ -114,6 +114,18 @@ def _power(finding: Finding) -> Line:
     return Line("Power", finding.assurances(finding.row).power())
 
 
+def _two_way(finding: Finding) -> Line:
+    """The two-way regression, which is a comparison and no check."""
+    row = next((row for row in finding.read("tests", ()) if row["test"] == "twfe"), None)
+    if row is None:
+        return Line("Comparison", "")
+    text = f"A two-way fixed-effects regression gives {finding.digits(row['estimate'])}"
+    if row["p_value"] is not None:
+        text += f" (standard error {finding.digits(row['std_error'])})"
+    advice = "It covers all periods, and can be biased when units adopt at different times."
+    return Line("Comparison", f"{text}.", advice)
+
+
 def _rank(line: Line) -> tuple[bool, int]:
     order = (*_FIRST, "", *_LAST)
     return not line.warning, order.index(line.topic if line.topic in order else "")
@@ -122,7 +134,13 @@ def _rank(line: Line) -> tuple[bool, int]:
 def trust(finding: Finding, others: Mapping[str, Finding]) -> list[Line]:
     """Those that cast doubt come first, and the others by how much they matter."""
     lines = [*_checks(finding, others), *backtest_notes(finding), *_notices(finding)]
-    lines += [_left_out(finding), fit_line(finding), _percent(finding), _power(finding)]
+    lines += [
+        _left_out(finding),
+        fit_line(finding),
+        _percent(finding),
+        _power(finding),
+        _two_way(finding),
+    ]
     return sorted((line for line in lines if line.text), key=_rank)
 
 

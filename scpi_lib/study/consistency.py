@@ -50,6 +50,7 @@ def first_problem(scenario: Scenario, written: Mapping[str, Any]) -> str | None:
         ),
         *_scenario_problems(scenario),
         *_average_problems(scenario),
+        *(_cluster_problems(scenario) if scenario.data.cluster else ()),
         _figures_problem(scenario.figures, scenario.data),
     ]
     return next(filter(None, problems), None)
@@ -108,6 +109,11 @@ def _estimator_problems(options: UnitOptions, scenario: Scenario) -> Iterator[st
     weights, estimator = options.weights, estimator_of(options.weights)
     yield from estimator.problems(options.design, scenario.data.outcome)
     yield from unsupported(estimator, options, scenario)
+    if options.design.donor_pool == "until_treated" and options.design.missing != "keep":
+        yield (
+            "design.donor_pool: until_treated treats a donor's treated periods as gaps, so it "
+            f"needs design.missing: keep, not {options.design.missing}."
+        )
     for key, role in roles(WeightOptions).items():
         given = getattr(weights, key) != getattr(WeightOptions, key)
         if given and role.needs and not role.needs.holds(vars(weights)):
@@ -173,6 +179,28 @@ def _average_problems(scenario: Scenario) -> Iterator[str]:
             yield f'averages.contrasts.{name}: no group "{side}". {hint(side, known)}'
         if sides[0] == sides[1]:
             yield f"averages.contrasts.{name}: give two different groups."
+
+
+def _cluster_problems(scenario: Scenario) -> Iterator[str]:
+    """The options that take units to be independent."""
+    inference = scenario.inference
+    if inference.e_dependence == "independent" and METHODS[inference.method].in_sample_bounds:
+        yield (
+            "inference.e_dependence: independent assumes that units share no shocks, but those of "
+            "one data.cluster do. Use any, or independent_over_time."
+        )
+    if inference.conventions == "scpi_pkg":
+        yield "inference.conventions: scpi_pkg knows no clusters. Drop it, or data.cluster."
+    if scenario.design.collapse:
+        yield (
+            "design.collapse fits a mean as if its units were independent, but those of one "
+            "data.cluster are not. Drop design.collapse: the averages over units remain."
+        )
+    if scenario.tests.lto:
+        yield (
+            "tests.lto holds only if single units were treated at random, not a data.cluster. "
+            "Use tests.placebo, which reassigns whole clusters."
+        )
 
 
 def _override_problems(

@@ -117,9 +117,10 @@ def _drop_unusable(merged: Raw, override: Raw) -> None:
     unusable = []
     if "backend" in given["weights"]:
         kind = _declared(merged["weights"])
-        unusable += [
-            key for r in REQUIREMENTS if r.capability not in kind.supports for key in r.keys
-        ]
+        for needed in (own for own in REQUIREMENTS if own.capability not in kind.supports):
+            for section, key in (path.split(".") for path in needed.keys):
+                if needed.value in (None, (merged.get(section) or {}).get(key)):
+                    unusable.append(f"{section}.{key}")
         if Capability.POOLING not in kind.supports and merged["weights"].get("V") == "pooled":
             unusable += ["weights.V", "weights.nu", "weights.pooled_loss", "weights.group"]
         if Capability.PAPER_BOUNDS not in kind.supports:
@@ -175,6 +176,16 @@ def _under_scenario(base: Raw, override: Raw) -> Raw:
     return units
 
 
+def _design(raw: Raw) -> Raw:
+    """A section `design`, with the defaults that depend on the estimator."""
+    estimator, defaults = _declared(raw["weights"]), {}
+    if Capability.GAPS in estimator.supports:
+        defaults["missing"] = "keep"
+        if estimator.all_cells and raw["design"].get("missing", "keep") == "keep":
+            defaults["donor_pool"] = "until_treated"
+    return defaults | raw["design"]
+
+
 def _scenario(raw: Raw, where: str) -> Scenario:
     raw = raw | {"inference": raw["inference"] | {"method": _method(raw)}}
     shared = {section: raw[section] for section in _UNIT_SECTIONS}
@@ -182,8 +193,10 @@ def _scenario(raw: Raw, where: str) -> Scenario:
     for unit_raw in units.values():
         unit_raw["inference"] = {"method": _method(raw)} | unit_raw["inference"]
         unit_raw["weights"] = unit_raw["weights"] | {"backend": chosen_backend(unit_raw["weights"])}
+        unit_raw["design"] = _design(unit_raw)
     weights = raw["weights"] | {"backend": chosen_backend(raw["weights"])}
-    scenario = _as_scenario(validate(raw | {"units": units, "weights": weights}))
+    resolved = {"units": units, "weights": weights, "design": _design(raw)}
+    scenario = _as_scenario(validate(raw | resolved))
     if problem := first_problem(scenario, raw["units"]):
         raise ConfigError(where + problem)
     return scenario

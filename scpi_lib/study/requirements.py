@@ -28,6 +28,8 @@ class Requirement:
     keys: tuple[str, ...] = ()
     """Those that an override stops inheriting when it names an estimator without the capability."""
     remedy: str = ""
+    value: object = None
+    """If only this value of those keys needs the capability, others are still inherited."""
 
 
 def _covariates(options: UnitOptions) -> set[str]:
@@ -86,6 +88,20 @@ REQUIREMENTS = (
         lambda options, _: options.design.selection_periods,
         ("design.selection_periods",),
         remedy="Set weights.backend: forecast, or move the key into the scenario that has it.",
+    ),
+    Requirement(
+        "design.donor_pool: until_treated",
+        Capability.GAPS,
+        lambda options, _: options.design.donor_pool == "until_treated",
+        ("design.donor_pool",),
+        value="until_treated",
+    ),
+    Requirement(
+        "design.missing: keep",
+        Capability.GAPS,
+        lambda options, _: options.design.missing == "keep",
+        ("design.missing",),
+        value="keep",
     ),
 )
 

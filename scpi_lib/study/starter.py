@@ -13,6 +13,14 @@ BESIDE = {"paper": {"weights": {"backend": "outcome"}, "inference": {"method": "
 _NAME_AN_ESTIMATOR = {"backend", "constraint", "given", "augment", "V", "predictors"}
 
 
+def with_later_adopters(config: dict[str, Any]) -> dict[str, Any]:
+    """`config` for a panel without never-treated donors, unless it has chosen otherwise."""
+    return config | {
+        "design": {"donor_pool": "until_treated"} | config["design"],
+        "averages": {"balance": False} | (config.get("averages") or {}),
+    }
+
+
 def recommended(arguments: dict[str, Any], config: dict[str, Any]) -> list[dict[str, Any]]:
     """`config` with the `arguments` that are given, and with that method unless they choose one.
 

@@ -15,7 +15,7 @@ from scpi_lib.tables.estimates import Estimated
 from scpi_lib.tables.partition import PartitionTables
 from scpi_lib.tables.robustness import groups_without_each, sensitivity_block
 from scpi_lib.tables.rows import Rows, estimates_block
-from scpi_lib.tables.tests import group_tests
+from scpi_lib.tables.tests import group_tests, twfe_test
 from scpi_lib.uncertainty.intervals import TaskResults
 from scpi_lib.uncertainty.more_averages import notices_of_averages
 from scpi_lib.uncertainty.predictands import Estimates
@@ -48,7 +48,7 @@ def assemble(
     for name, options in scenario.tests.chosen(scenario.inference.seed).items():
         sections += [partition.tests[name] for partition in partitions]
         sections.append(group_tests(name, options.alpha, requested.groups, results))
-    return joined([*sections, _of_layout(layout, requested)])
+    return joined([*sections, _of_layout(layout, requested), twfe_test(scenario, layout)])
 
 
 def _estimates(scenario: Scenario, layout: Layout, estimated: Estimated) -> Iterator[Section]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from scpi_lib.core.arrays import Floats, rms
 from scpi_lib.core.deferred import in_memory
+from scpi_lib.core.gaps import common_path, interpolated
 from scpi_lib.design.matrices import Design
 from scpi_lib.errors import Notice
 from scpi_lib.notices import severity
@@ -21,9 +22,10 @@ from scpi_lib.weights.fit import Fit, WeightedFit, combine
 
 def _plain_rmspe(design: Design) -> float:
     """Without placebos: the donors' upper quartile, if each followed their mean at its level."""
-    donors = design.donor_outcomes[design.complete(design.outcome)]
+    donors = design.donor_outcomes[design.past]
+    donors = interpolated(donors, common_path(donors))
     errors = np.sort((donors - donors.mean(axis=1, keepdims=True)).std(axis=0))
-    return float(errors[3 * len(errors) // 4] * len(errors) / (len(errors) - 1))
+    return float(errors[3 * len(errors) // 4] * len(errors) / max(len(errors) - 1, 1))
 
 
 def _variance(values: Floats) -> float:

@@ -5,13 +5,17 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from scipy import special
 
+from scpi_lib.design.layout import Layout
 from scpi_lib.design.matrices import Design
 from scpi_lib.diagnostics.reassignment import reassignment_test
 from scpi_lib.diagnostics.results import TestResult
 from scpi_lib.errors import Notice
+from scpi_lib.options import Scenario
 from scpi_lib.tables.blocks import Section
 from scpi_lib.tables.rows import Rows
+from scpi_lib.uncertainty.calibrated.ranks import t_quantile
 from scpi_lib.uncertainty.intervals import TaskResults
 
 
@@ -34,6 +38,24 @@ def group_tests(name: str, alpha: float, groups: Iterable[str], results: TaskRes
     rows = Rows()
     for group in groups if name == "placebo" else ():
         rows.notices += _add_reassigned(rows, "group", group, alpha, results)
+    return rows.section()
+
+
+def twfe_test(scenario: Scenario, layout: Layout) -> Section:
+    """The row of the two-way regression, if it was asked for. It is of no unit or group."""
+    rows, alpha = Rows(), round(scenario.inference.u_alpha + scenario.inference.e_alpha, 12)
+    if found := layout.twfe:
+        columns = {
+            "estimate": found.estimate,
+            "std_error": found.std_error,
+            "n": found.observations,
+        }
+        if found.testable and found.std_error > 0:
+            df, statistic = found.clusters - 1, found.estimate / found.std_error
+            half_width = float(t_quantile(alpha, df)) * found.std_error
+            columns |= {"lower": found.estimate - half_width, "upper": found.estimate + half_width}
+            columns |= {"statistic": statistic, "p_value": 2 * special.stdtr(df, -abs(statistic))}
+        rows.add("tests", test="twfe", alpha=alpha, **columns)
     return rows.section()
 
 

@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from scpi_lib.core.arrays import Floats
+from scpi_lib.core.gaps import interpolated
 from scpi_lib.design.layout import Layout
 from scpi_lib.errors import Notice
 from scpi_lib.notices import notice
@@ -24,7 +25,12 @@ def _gap(fit: Fit, name: str) -> Floats:
     known = ~np.isnan(grid[:, 1:])
     mean = np.where(known, grid[:, 1:], 0.0).sum(axis=1) / np.maximum(known.sum(axis=1), 1)
     weights = np.asarray(fit.donor_influence)
-    return np.nan_to_num(grid[:, 0] - mean - np.nan_to_num(grid[:, 1:] - mean[:, None]) @ weights)
+    gap = grid[:, 0] - mean - np.nan_to_num(grid[:, 1:] - mean[:, None]) @ weights
+    if not fit.design.keeps_gaps:
+        return np.nan_to_num(gap)
+    gap, past = np.where(known.any(axis=1), gap, np.nan), fit.design.past
+    gap[past] = interpolated(gap[past, None])[:, 0]
+    return np.nan_to_num(gap)
 
 
 class Adjustments:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints, Mask, rms
-from scpi_lib.core.covariance import likeliest_mix
+from scpi_lib.core.covariance import error_kernels, likeliest_mix
 from scpi_lib.uncertainty.intervals import DonorErrors
 from scpi_lib.uncertainty.predictands import Columns, Estimates
 
@@ -13,7 +13,6 @@ _KEPT = ("effect", "lower", "upper", "level", "synthetic", "n_cells", "std_error
 _MOST_ADDED = 0.95
 """So that the covariance can be inverted."""
 _SHRINKAGE = 3
-_PERSISTENCE = (0.0, 0.5, 0.85, 1.0)
 
 
 @dataclass(frozen=True)
@@ -91,11 +90,7 @@ def _modelled_correlation(errors: Floats) -> Floats:
     if len(known) < 2:
         return correlation
     rows = errors[np.ix_(errors.any(axis=1), known)]
-    lags = np.abs(np.subtract.outer(*[np.arange(errors.shape[1])] * 2))
-    levels = [persistence**lags for persistence in _PERSISTENCE]
-    kernels = np.array([*levels, *(level.cumsum(0).cumsum(1) for level in levels)])
-    kernels = kernels[:, known[:, None], known]
-    kernels /= np.trace(kernels, axis1=1, axis2=2)[:, None, None] / len(known)
+    kernels = error_kernels(known)
     correlation[np.ix_(known, known)] = _correlation(likeliest_mix(rows.T / rms(rows), kernels))
     return correlation
 

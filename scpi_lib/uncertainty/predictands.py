@@ -87,12 +87,14 @@ class Estimates:
         margins: list[Columns],
         adjustments: list[Floats],
     ) -> "Estimates":
-        """`outcomes` are each one's sums of the observed and the synthetic outcome."""
+        """`outcomes` are each one's sums of the observed and synthetic outcome, and of donors."""
         first, sizes = predictands[0], [len(predictand.names) for predictand in predictands]
-        observed, synthetic = np.hstack(outcomes)
+        observed, synthetic, donors = np.hstack(outcomes)
         points = {"observed": observed, "synthetic": synthetic, "effect": observed - synthetic}
         points["n_cells"] = np.concatenate([predictand.n_cells for predictand in predictands])
         points["n_units"] = np.concatenate([predictand.n_units for predictand in predictands])
+        if first.table != "cumulative" and first.kind != "contrast":  # Those are no means.
+            points["n_donors"] = donors.round(9)
         blank = np.full(max(sizes), np.nan)
         stacked = {
             name: np.concatenate(

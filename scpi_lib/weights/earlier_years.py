@@ -18,7 +18,7 @@ class Window:
     """A design's periods without its data, in a form that can be a key."""
 
     fitted: tuple[int, ...]
-    """The rows of the complete fitted periods."""
+    """The rows of `Design.past`."""
     n_post: int
     year: float | None
     first_day: int | None
@@ -28,7 +28,7 @@ class Window:
     @classmethod
     def of(cls, design: Design) -> "Window":
         """Take it from a design."""
-        fitted = tuple(design.complete(design.outcome).tolist())
+        fitted = tuple(design.past.tolist())
         calendar = tuple(design.calendar.tolist()) if design.year else ()
         return cls(fitted, design.n_post, design.year, design.first_day, calendar)
 

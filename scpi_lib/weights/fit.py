@@ -53,12 +53,14 @@ class Fit(ABC):
     tables: dict[str, dict[str, Floats]] = field(default_factory=dict)
     """Its rows of the estimator's own tables, by column."""
     baseline: Floats | None = None
-    """The weights of the gaps in the complete fitted periods that an effect is measured from.
+    """The weights of the gaps in the periods `design.past` that an effect is measured from.
 
     It has one row, or one for each predicted period. None stands for their mean.
     """
     periods_used: Ints | None = None
     """The fitted periods that the prediction depends on. None stands for all complete ones."""
+    weights_by_period: Floats | None = None
+    """If the weights differ between predicted periods, a row for each. `w` is their mean."""
 
     @property
     @abstractmethod
@@ -77,7 +79,7 @@ class Fit(ABC):
 
     def effect_of(self, gap: Floats) -> Floats:
         """What a gap in every period adds to the effects: the part that its past lacks."""
-        design, before = self.design, self.design.complete(self.design.outcome)
+        design, before = self.design, self.design.past
         columns = [np.ones(len(gap))]
         if any(covariate.name == "trend" for covariate in design.covariates):
             columns.append(design.calendar)
@@ -96,7 +98,8 @@ class Fit(ABC):
     def nearly_perfect(self) -> bool:
         """Whether the residuals are too small beside the unit's own changes to learn from."""
         design = self.design
-        return _negligible(self.pre_gaps, design.y[design.complete(design.outcome)])
+        before = design.y[design.complete(design.outcome)]
+        return len(before) > 1 and _negligible(self.pre_gaps, before)
 
     @cached_property
     def constant_before(self) -> bool:
@@ -151,7 +154,33 @@ class Fit(ABC):
         """The outcome's residuals in its complete pre-treatment periods."""
         design = self.design
         rows = design.complete(design.outcome)
-        return without_noise(self.gaps[rows], design.y[rows], design.values[design.outcome][rows])
+        gaps, values = self.gaps[rows], design.values[design.outcome][rows]
+        if design.keeps_gaps:
+            gaps, values = np.nan_to_num(gaps), values[~np.isnan(values)]
+        return without_noise(gaps, design.y[rows], values)
+
+    @property
+    def past_gaps(self) -> Floats:
+        """The `pre_gaps` in all periods of `design.past`, with NaN where the unit has no value."""
+        gaps = np.full(len(self.design.y), np.nan)
+        gaps[self.design.complete(self.design.outcome)] = self.pre_gaps
+        return gaps[self.design.past]
+
+    @property
+    def compared_with(self) -> Floats:
+        """By predicted period, how many donors it can be compared with."""
+        if self.weights_by_period is not None:
+            return np.asarray(np.sum(self.weights_by_period != 0, axis=1, dtype=float))
+        donors = self.design.donor_outcomes[self.design.post]
+        return np.asarray(np.sum(~np.isnan(donors), axis=1, dtype=float))
+
+    @property
+    def influence_by_period(self) -> Floats:
+        """The `donor_influence`, with a row for each predicted period."""
+        if self.weights_by_period is not None:
+            return self.weights_by_period
+        shape = self.design.n_post, len(self.design.donors)
+        return np.broadcast_to(np.asarray(self.donor_influence), shape)
 
 
 @dataclass(frozen=True)
@@ -181,6 +210,8 @@ class Counterfactual(Fit):
         weights: in one row, or in a row for each predicted period.
     periods_used
         The positions of the fitted periods that the prediction depends on, if not all do.
+    weights_by_period
+        If gaps make the donors' weights differ between predicted periods, a row of them for each.
 
     Attributes
     ----------

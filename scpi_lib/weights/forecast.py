@@ -3,48 +3,28 @@
 docs/weights.md has the five steps. All is in closed form, and its cost is linear in the donors.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats, Ints, Projection, rms, whole
-from scpi_lib.core.covariance import likeliest_mix
+from scpi_lib.core.arrays import Floats, Ints, Mask, Projection
+from scpi_lib.core.gaps import observed_mean
+from scpi_lib.data.seeding import cluster_folds
 from scpi_lib.design.matrices import Design
+from scpi_lib.weights.donor_regression import DonorRegression
 from scpi_lib.weights.earlier_years import EarlierYears, Window, earlier_years
 from scpi_lib.weights.fit import Counterfactual, ErrorModel
+from scpi_lib.weights.own_past import History, OwnPast
 
-MOST_PERIODS = 120
-"""The model sees this many of the last fitted periods."""
-LEVEL_PERSISTENCE, GROWTH_PERSISTENCE = (0.0, 0.5, 0.85), (0.0, 0.5, 0.85, 1.0)
-SEASONS, SEASON_DECAY = (4, 7, 12), 0.98
-SHRINKAGE = 0.3
-"""The share of the donors' median in each unit's variance."""
-VARIANCE_DECAY = 0.9
 DECAYS, SHOCK_PRIORS = (1.0, 0.8), (0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 LEVEL_PERIODS = 3
 """A unit's level is its mean over this many of the last fitted periods."""
 LEVEL_PRIORS, UNPENALISED, ENOUGH_DONORS = (0.003, 0.05), 30.0, 12
 TILTS = (0.15, 0.4)
-_NUMBERS_AT_ONCE = 2_000_000
-
-
-@lru_cache(maxsize=64)
-def _kernels(periods: tuple[int, ...]) -> Floats:
-    """For each way that a unit may move, the covariance of its changes between these periods."""
-    span, at = np.arange(periods[-1] + 1), np.array(periods)
-    lags = np.abs(span[:, None] - span)
-    levels = [persistence**lags for persistence in LEVEL_PERSISTENCE]
-    levels += [(persistence**lags).cumsum(0).cumsum(1) for persistence in GROWTH_PERSISTENCE]
-    levels += [SEASON_DECAY ** (lags / s) * (lags % s == 0) for s in SEASONS if 3 * s <= len(span)]
-    changes = np.diff(np.diff(np.array(levels)[:, at[:, None], at], axis=1), axis=2)
-    return changes / changes[:, :1, :1]
-
-
-def _typical(variances: Floats, floor: float) -> float:
-    """Their median; or their mean, if most units never move."""
-    median = float(np.median(variances))
-    return median if median > floor else max(float(variances.mean()), floor)
+_MOST_REMEMBERED = 1_000_000
+"""How many numbers of the regressions' posteriors a model keeps."""
 
 
 def _standardised(values: Floats, floor: float) -> float:
@@ -67,102 +47,94 @@ def _level_priors(levels: Floats, shares: Floats) -> list[tuple[float, float]]:
     return [*((prior, least) for prior in LEVEL_PRIORS), (LEVEL_PRIORS[0], most)]
 
 
+@dataclass(frozen=True)
+class Prediction:
+    """Some units' predicted paths. Each array has a row for each unit."""
+
+    paths: Floats
+    scales: Floats
+    """The size of its error, where a typical donor's shocks have 1."""
+    noise: Floats
+    """The part of that which is its own shocks."""
+    regressors: Floats
+    projected: list[Floats]
+    """By regression, what its donors' weights follow from."""
+
+
 class Model:
-    """All that the donors teach about one start period. Units are in columns."""
+    """All that the donors teach about one start period. Units are in columns, and gaps are NaN.
+
+    With `folds`, the donors of one fold are left out together, as the clusters in it must be.
+    """
 
     def __init__(
-        self, donors: Floats, fitted: Ints, n_post: int, earlier: EarlierYears | None = None
+        self,
+        donors: Floats,
+        fitted: Ints,
+        n_post: int,
+        earlier: EarlierYears | None = None,
+        folds: Ints | None = None,
     ) -> None:
-        self.fitted, self.first_post, self.earlier = fitted, len(donors) - n_post, earlier
-        self.before = fitted[-MOST_PERIODS:]
-        self.after = self.first_post + np.flatnonzero(whole(donors[self.first_post :], axis=1))
-        periods, past = np.append(self.before, self.after), len(self.before) - 1
-        changes, floor = np.diff(donors[periods], axis=0), (1e-9 * rms(donors[fitted])) ** 2 or 1.0
-
-        drift = np.median(changes[:past], axis=1, keepdims=True)
-        volatility = np.mean((changes[:past] - drift) ** 2, axis=0)
-        volatility += SHRINKAGE * (_typical(volatility, floor) - volatility)
-        self.common = np.average(changes, axis=1, weights=1 / volatility)[:, None]
-        kernels = _kernels(tuple((periods - periods[0]).tolist()))
-        root = np.linalg.cholesky(
-            likeliest_mix((changes - self.common) / np.sqrt(volatility), kernels)
+        self.first_post, self.earlier, self.folds = len(donors) - n_post, earlier, folds
+        self.own = own = OwnPast(donors, fitted, self.first_post)
+        history = own.of_donors
+        self.balance_scales = np.sqrt(own.typical) * np.array(
+            [_standardised(values, own.floor) for values in self._balanced(history.values)]
         )
-        self.to_shocks, self.to_later = np.linalg.inv(root[:past, :past]), root[past:, :past]
-
-        recency = VARIANCE_DECAY ** np.arange(past)[::-1]
-        self.recency = recency / recency.sum()
-        self.typical = _typical(self._mean_square(self._shocks(donors)), floor)
-        self.balance_scales = np.sqrt(self.typical) * np.array(
-            [_standardised(values, floor) for values in self._balanced(donors)]
-        )
-        self.repeats = np.zeros(len(earlier.weights) if earlier else 0)
-        traits, self.variances, forecast = self.describe(donors)
-        precisions = 1 / self.variances
-        self.shares, self.of_mean = precisions / precisions.sum(), 1 / precisions.sum()
-        self.centre = self.shares @ traits
-        self.traits, self.weighted = traits - self.centre, (traits - self.centre).T * precisions
+        self.regressors, self.variances = self._regressors(history), own.variances(history)
+        self.shares = 1 / self.variances / np.sum(1 / self.variances)
+        self.repeats = np.zeros(0)
         if earlier:
-            self.repeats = self._repeats(earlier.paths(donors)[1], donors - forecast)
-            forecast = self.describe(donors)[2]
-        self.misses = (donors - forecast).T
-        self._choose_priors(past)
-
-    def _shocks(self, units: Floats) -> Floats:
-        changes = units[self.before[1:]] - units[self.before[:-1]]
-        return self.to_shocks @ (changes - self.common[: len(changes)])
-
-    def _mean_square(self, shocks: Floats) -> Floats:
-        return self.recency @ shocks**2
-
-    def next_period_errors(self, units: Floats) -> Floats:
-        """By unit, the root mean square error in forecasting each period from those before it."""
-        errors = self._shocks(units) / np.diag(self.to_shocks)[:, None]
-        return np.asarray(np.sqrt(np.mean(errors**2, axis=0)))
+            errors = history.values - own.forecasts(history)
+            self.repeats = self._repeats(earlier.paths(history.values)[1], errors)
+        self.forecast_errors = (history.values - self._forecasts(history)).T
+        self.observed, self.priors = ~np.isnan(donors.T), self._priors()
+        self.regressions = self._regressions(np.ones(len(self.shares), dtype=bool))
+        self.model_weights = self._model_weights()
 
     def _balanced(self, units: Floats) -> Floats:
         """What the weights match exactly: the recent level, and any rise in earlier years."""
-        levels = [units[rows].mean(axis=0) for rows in (self.before, self.before[-LEVEL_PERIODS:])]
+        before = self.own.before
+        levels = [units[rows].mean(axis=0) for rows in (before, before[-LEVEL_PERIODS:])]
         return np.array([*levels, self.earlier.paths(units)[0]] if self.earlier else levels)
 
-    def _repeats(self, deviations: Floats, misses: Floats) -> Floats:
+    def _regressors(self, history: History) -> Floats:
+        balanced = self.balance_scales[:, None] * self._balanced(history.values)
+        return np.concatenate([balanced, history.shocks]).T
+
+    def _forecasts(self, history: History) -> Floats:
+        """The units' own forecasts, with the part of earlier years' deviations that recurs."""
+        forecasts = self.own.forecasts(history)
+        if self.earlier:
+            deviations = self.earlier.paths(history.values)[1]
+            forecasts[self.first_post :] += np.tensordot(self.repeats, deviations, 1)
+        return forecasts
+
+    def _repeats(self, deviations: Floats, errors: Floats) -> Floats:
         """For each way of matching dates, the share of earlier years' deviations that recurs.
 
         It is one regression over all donors and predicted periods, net of what is balanced.
         """
-        root = np.sqrt(self.shares)
-        balanced = np.column_stack([np.ones(len(root)), self.traits[:, : len(self.balance_scales)]])
-        net = Projection.on(root[:, None] * balanced).residuals
-        columns = [
-            net((rows[self.after - self.first_post] * root).T).ravel() for rows in deviations
-        ]
-        regressors, target = np.column_stack(columns), (misses[self.after] * root).T.ravel()
-        penalty = self.of_mean * np.eye(len(columns))
+        root, after = np.sqrt(self.shares), self.own.after
+        balanced = self.regressors[:, : len(self.balance_scales)]
+        balanced = np.column_stack([np.ones(len(root)), balanced - self.shares @ balanced])
+        net, seen = Projection.on(root[:, None] * balanced).residuals, ~np.isnan(errors[after].T)
+        columns = [net((rows[after - self.first_post] * root).T)[seen] for rows in deviations]
+        centred = np.nan_to_num(errors[after].T - observed_mean(errors[after], 1, self.shares))
+        regressors, target = np.column_stack(columns), net(centred * root[:, None])[seen]
+        penalty = np.eye(len(columns)) / np.sum(1 / self.variances)
         found = np.linalg.solve(regressors.T @ regressors + penalty, regressors.T @ target)
         return found.clip(0.0, 1.0)
 
-    def describe(self, units: Floats, size: float = 1.0) -> tuple[Floats, Floats, Floats]:
-        """By unit its regressors and its shocks' variance; then the forecasts by period.
-
-        Before adoption the forecast is the unit's mean. Each unit is the mean of `size` others.
-        """
-        shocks, forecast = self._shocks(units), np.full(units.shape, np.nan)
-        variances = (1 - SHRINKAGE) * self._mean_square(shocks) + SHRINKAGE * self.typical / size
-        steps = self.common[len(shocks) :] + self.to_later @ shocks
-        forecast[: self.first_post] = units[self.fitted].sum(axis=0) / len(self.fitted)
-        forecast[self.after] = units[self.before[-1]] + steps.cumsum(axis=0)
-        if self.earlier:
-            forecast[self.first_post :] += np.tensordot(
-                self.repeats, self.earlier.paths(units)[1], 1
-            )
-        balanced = self.balance_scales[:, None] * self._balanced(units)
-        return np.concatenate([balanced, shocks]).T, variances, forecast
-
-    def _choose_priors(self, past: int) -> None:
-        """A ridge regression for each prior, weighted by how well it predicts left-out donors."""
+    def _priors(self) -> Floats:
+        """The prior variances of the coefficients, with a row for each regression to try."""
+        past = len(self.own.recency)
         recencies = (decay ** np.arange(past)[::-1] for decay in DECAYS)
-        levels = _level_priors(self.traits[:, 1], self.shares)
+        levels = _level_priors(
+            self.regressors[:, 1] - self.shares @ self.regressors[:, 1], self.shares
+        )
         season = [levels[-1][1]] if self.earlier else []
-        priors = np.array(
+        return np.array(
             [
                 np.concatenate([level, season, size * recency / recency.sum()])
                 for recency in recencies
@@ -170,85 +142,100 @@ class Model:
                 for level in levels
             ]
         )
-        scales = np.sqrt(priors[:, :, None] * priors[:, None])
-        self.posteriors = scales * np.linalg.inv(
-            np.eye(priors.shape[1]) + scales * (self.weighted @ self.traits)
-        )
-        count, errors = len(self.traits), np.zeros(len(priors))
-        for first in range(0, count, size := max(_NUMBERS_AT_ONCE // priors.size, 1)):
-            donors = slice(first, first + size)
-            (projected, free), (centred, products) = self._left_out(donors), self._later
-            errors += np.sum(np.abs(centred[donors] - projected @ products).sum(axis=2) / free, 1)
-        scores = -count / 2 * np.log(np.maximum(errors, 1e-300))
-        self.chances = np.exp(scores - scores.max()) / np.exp(scores - scores.max()).sum()
-        self.posterior, self.prior = (
-            np.tensordot(self.chances, self.posteriors, 1),
-            self.chances @ priors,
-        )
 
-    def _regression(self, misses: Floats) -> tuple[Floats, Floats]:
-        """The misses less their mean over donors, and their products with the traits."""
-        centred = misses - self.shares @ misses
-        return centred, self.weighted @ centred
+    def _regressions(self, among: Mask) -> list[DonorRegression]:
+        """One for the periods with the same observed donors `among` these. The first has all."""
+        periods: dict[bytes, list[int]] = {among.tobytes(): []}
+        for period, known in enumerate(~np.isnan(self.forecast_errors.T) & among):
+            if known.any():
+                periods.setdefault(known.tobytes(), []).append(period)
+        room = _MOST_REMEMBERED // (self.priors.size * self.priors.shape[1])
+        data = self.regressors, self.variances, self.forecast_errors, self.priors
+        return [
+            DonorRegression(
+                np.flatnonzero(np.frombuffer(known, bool)),
+                np.array(own, np.int64),
+                *data,
+                at <= room,
+            )
+            for at, (known, own) in enumerate(periods.items())
+        ]
 
-    @cached_property
-    def _later(self) -> tuple[Floats, Floats]:
-        return self._regression(self.misses[:, self.after])
+    def _held_out(self, folds: Ints) -> Iterator[tuple[Mask, list[DonorRegression]]]:
+        """Each fold's donors, with the regressions on all others."""
+        for fold in np.unique(folds) if np.ptp(folds) else ():
+            yield folds == fold, self._regressions(folds != fold)
 
-    @cached_property
-    def _throughout(self) -> tuple[Floats, Floats]:
-        return self._regression(self.misses)
-
-    def _left_out(self, donors: Ints | slice) -> tuple[Floats, Floats]:
-        """By prior and donor: its traits times the posterior, and 1 less its leverage.
-
-        A donor's error when the others predict it is its residual over the second.
-        """
-        traits = self.traits[donors]
-        projected = traits @ self.posteriors
-        leverage = self.shares[donors] + np.sum(projected * traits, axis=2) / self.variances[donors]
-        return projected, 1 - leverage
+    def _model_weights(self) -> Floats:
+        """Weight the priors by how well they predict left-out donors: by loss^(-donors / 2)."""
+        loss, count = np.zeros(len(self.priors)), len(self.shares)
+        if self.folds is None:
+            loss += sum(own.left_out_loss(self.first_post) for own in self.regressions)
+        else:
+            for held, regressions in self._held_out(self.folds):
+                outside = self.regressors[held], self.forecast_errors[held], self.first_post
+                loss += sum(own.outside_loss(*outside) for own in regressions)
+        scores = -count / 2 * np.log(np.maximum(loss, 1e-300))
+        return np.asarray(np.exp(scores - scores.max()) / np.exp(scores - scores.max()).sum())
 
     def placebos(self, donors: Ints) -> tuple[Floats, Floats]:
-        """Those donors' gaps in every period, and their scales."""
-        (projected, free), (centred, products) = self._left_out(donors), self._throughout
-        weights = self.chances[:, None] / free
-        inflation, mixed = weights.sum(axis=0), np.einsum("pd,pdk->dk", weights, projected)
-        gaps = inflation[:, None] * centred[donors] - mixed @ products
-        return gaps, np.sqrt(inflation * self.variances[donors] / self.typical)
+        """Predict those donors from the others. Returns their gaps in every period, and scales."""
+        gaps, scales = np.full(self.observed.shape, np.nan), np.full(len(self.shares), np.nan)
+        if self.folds is not None:
+            for held, regressions in self._held_out(self.folds):
+                found = self._predict(regressions, self.regressors[held], self.variances[held])
+                gaps[held], scales[held] = self.forecast_errors[held] - found.paths, found.scales
+        for own in self.regressions if self.folds is None else ():
+            if len(own.donors) > 1:
+                rows = np.flatnonzero(np.isin(own.donors, donors))
+                errors, variances = own.left_out_errors(rows, self.model_weights)
+                gaps[np.ix_(own.donors[rows], own.periods)] = errors
+                if own is self.regressions[0]:
+                    scales[rows] = np.sqrt(variances / self.own.typical)
+        return np.where(self.observed, gaps, np.nan)[donors], scales[donors]
 
-    def predict(self, units: Floats, size: float = 1.0) -> tuple[Floats, Floats, Floats, Floats]:
-        """By treated unit: its path, its error's scale, its shocks' part of that, its traits."""
-        traits, variances, forecast = self.describe(units, size)
-        traits = traits - self.centre
-        projected = traits @ self.posterior
-        paths = forecast.T + self._mean_miss + projected @ self._throughout[1]
-        unknown = np.sum(projected * traits, axis=1) + self.of_mean
-        scales, noise = np.sqrt(np.array([variances + unknown, variances]) / self.typical)
-        return paths, scales, noise, traits
+    def _predict(
+        self, regressions: list[DonorRegression], regressors: Floats, variances: Floats
+    ) -> Prediction:
+        """Predict what some units' own forecasts miss."""
+        paths = np.full((len(regressors), self.observed.shape[1]), np.nan)
+        projected = [own.projected(regressors, self.model_weights) for own in regressions]
+        for own, rows in zip(regressions, projected, strict=True):
+            paths[:, own.periods] = own.predict(rows)
+        unknown = regressions[0].unknown(projected[0], regressors)
+        scales, noise = np.sqrt(np.array([variances + unknown, variances]) / self.own.typical)
+        return Prediction(paths, scales, noise, regressors, projected)
+
+    def predict(self, history: History, size: float = 1.0) -> Prediction:
+        """Predict some treated units, each of which is the mean of `size` others."""
+        variances = self.own.variances(history, size)
+        found = self._predict(self.regressions, self._regressors(history), variances)
+        return replace(found, paths=found.paths + self._forecasts(history).T)
+
+    def weights(self, found: Prediction, unit: int) -> Floats:
+        """Give the donors' weights in one unit's prediction, as predicted periods by donors."""
+        weights = np.zeros((self.observed.shape[1] - self.first_post, len(self.shares)))
+        for own, projected in zip(self.regressions, found.projected, strict=True):
+            later = own.periods[own.periods >= self.first_post] - self.first_post
+            weights[np.ix_(later, own.donors)] = own.weights(projected[unit])
+        return weights
 
     @cached_property
     def baseline(self) -> Floats:
         """By predicted period, how much a unit's own forecast moves with each fitted value."""
-        later = self.after - self.first_post
-        weights = np.zeros((self.misses.shape[1] - self.first_post, len(self.fitted)))
-        of_changes = (self.to_later @ self.to_shocks).cumsum(axis=0)
-        of_values = -np.diff(of_changes, axis=1, prepend=0.0, append=0.0)
-        of_values[:, -1] += 1
-        weights[later, -len(self.before) :] = of_values
+        own = self.own
+        weights = np.zeros((self.observed.shape[1] - self.first_post, len(own.fitted)))
+        weights[own.after - self.first_post, -len(own.before) :] = own.weights
         if self.earlier:
-            read = np.searchsorted(self.fitted, self.earlier.rows)
+            read = np.searchsorted(own.fitted, self.earlier.rows)
             weights[:, read] += np.tensordot(self.repeats, self.earlier.deviations, 1)
         return weights
 
-    @cached_property
-    def _mean_miss(self) -> Floats:
-        return self.shares @ self.misses
 
-
-def _model(content: bytes, periods: int, window: Window) -> Model:
+def _model(content: bytes, periods: int, window: Window, folds: bytes | None) -> Model:
     donors, fitted = np.frombuffer(content).reshape(periods, -1), np.array(window.fitted)
-    return Model(donors, fitted, window.n_post, earlier_years(window))
+    by_fold = None if folds is None else np.frombuffer(folds, np.int64)
+    return Model(donors, fitted, window.n_post, earlier_years(window), by_fold)
 
 
 _SMALL, _MEDIUM, _LARGE = (lru_cache(maxsize=size)(_model) for size in (64, 20, 1))
@@ -260,41 +247,57 @@ def model_of(design: Design, count: int) -> Model:
     A window's placebos and its treated units are separate tasks with the same donors. So that one
     process fits them once, it remembers some models, and the fewer the larger they are.
     """
-    donors = design.values[design.outcome][:, count:]
+    donors, folds = design.values[design.outcome][:, count:].astype(float), None
+    if not design.keeps_gaps:
+        donors[np.isnan(donors).any(axis=1)] = np.nan
+    if design.clusters is not None:
+        folds = cluster_folds(design.clusters[count:], design.unit_seeds[count:]).tobytes()
     remembered = _MEDIUM if donors.size < 60_000 else _LARGE
     if donors.size < 20_000 and len(donors) < 100:
         remembered = _SMALL
-    return remembered(donors.astype(float, copy=False).tobytes(), len(donors), Window.of(design))
+    return remembered(donors.tobytes(), len(donors), Window.of(design), folds)
 
 
-def forecast_fit(design: Design, model: Model | None = None) -> Counterfactual:
-    """Predict the treated unit's path, and find the donor weights that it implies."""
-    model = model or model_of(design, 1)
-    paths, scales, noise, traits = model.predict(design.y[:, None], design.effective_size)
-    w = model.shares + traits[0] @ model.posterior @ model.weighted
-    imbalance, balanced = np.zeros(1 + len(design.y)), len(model.balance_scales)
-    unmatched = (traits[0] - w @ model.traits) * np.sqrt(model.prior / model.typical)
-    imbalance[0], imbalance[1 + model.before[1:]] = unmatched[0], unmatched[balanced:]
-    errors = ErrorModel(float(scales[0]), float(noise[0]), imbalance)
-    return Counterfactual(design, w, paths[0], error_model=errors, baseline=model.baseline)
+def predict_columns(design: Design, count: int) -> Prediction:
+    """Predict the first `count` columns from the others."""
+    model = model_of(design, count)
+    history = model.own.history(design.values[design.outcome][:, :count])
+    return model.predict(history, design.effective_size)
 
 
 def cohort_fits(designs: list[Design]) -> list[Counterfactual]:
-    """Fit a cohort with one model, and add which periods it read and how well it predicts."""
+    """Fit a cohort with one model: the paths, the weights that they imply, and diagnostics."""
     model = model_of(designs[0], 1)
-    of_donors, earlier = np.sort(model.next_period_errors(designs[0].donor_outcomes)), model.earlier
+    own, earlier, balanced = model.own, model.earlier, len(model.balance_scales)
+    history = own.history(np.column_stack([design.y for design in designs]))
+    found, errors = (
+        model.predict(history, designs[0].effective_size),
+        own.next_period_errors(history),
+    )
+    of_donors = np.sort(own.next_period_errors(own.of_donors))
     details = {
-        "n_recent": len(model.before),
+        "n_recent": len(own.before),
         "earlier_years": earlier.years if earlier else 0,
         "rmspe_forecast_donors": of_donors[3 * len(of_donors) // 4],
     }
-    errors = model.next_period_errors(np.column_stack([design.y for design in designs]))
-    used = np.union1d(model.before, earlier.rows) if earlier else model.before
-    return [
-        replace(
-            forecast_fit(design, model),
-            details=details | {"rmspe_forecast": error},
-            periods_used=used,
+    read = np.union1d(own.before, earlier.rows) if earlier else own.before
+    prior_sd, fits = np.sqrt(model.model_weights @ model.priors / own.typical), []
+    for at, design in enumerate(designs):
+        by_period = model.weights(found, at)[own.after - model.first_post]
+        w = by_period.mean(axis=0) if len(by_period) else model.shares
+        centre = model.regressions[0].centre
+        unmatched = (found.regressors[at] - centre - w @ model.regressions[0].regressors) * prior_sd
+        imbalance = np.zeros(1 + len(design.y))
+        imbalance[0], imbalance[1 + own.before[1:]] = unmatched[0], unmatched[balanced:]
+        fit = Counterfactual(
+            design,
+            w,
+            found.paths[at],
+            details=details | {"rmspe_forecast": errors[at]},
+            error_model=ErrorModel(float(found.scales[at]), float(found.noise[at]), imbalance),
+            baseline=model.baseline,
+            periods_used=read[~np.isnan(design.y[read])],
+            weights_by_period=model.weights(found, at) if len(model.regressions) > 1 else None,
         )
-        for design, error in zip(designs, errors, strict=True)
-    ]
+        fits.append(fit)
+    return fits

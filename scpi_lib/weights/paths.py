@@ -52,11 +52,14 @@ def mean_fit(design: Design, fits: list[Fit]) -> Counterfactual:
     weights = [fit.w for fit in fits if fit.w is not None]
     influences = [fit.donor_influence for fit in fits]
     known = [influence for influence in influences if influence is not None]
-    count = len(design.complete(design.outcome))
+    count = len(design.past)
     baselines = [
         np.full((1, count), 1 / count) if fit.baseline_weights is None else fit.baseline_weights
         for fit in fits
     ]
+    by_period = None
+    if len(known) == len(fits) and any(fit.weights_by_period is not None for fit in fits):
+        by_period = np.mean([fit.influence_by_period for fit in fits], axis=0)
     return Counterfactual(
         design,
         np.mean(weights, axis=0) if len(weights) == len(fits) else None,
@@ -66,5 +69,6 @@ def mean_fit(design: Design, fits: list[Fit]) -> Counterfactual:
         influence=np.mean(known, axis=0) if len(known) == len(fits) else None,
         error_model=next((fit.error_model for fit in fits if fit.error_model), None),
         tables={name: rows for fit in fits for name, rows in fit.tables.items()},
+        weights_by_period=by_period,
         baseline=np.mean(np.broadcast_arrays(*baselines), axis=0),
     )

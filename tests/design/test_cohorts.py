@@ -45,7 +45,7 @@ def test_a_job_fits_one_model_for_each_of_its_cohorts(monkeypatch):
     assert len(asked) == 4  # Two jobs, of which each has a part of the second cohort.
     assert list(fitted.fits["main"]) == [f"t{number}" for number in range(60)]
     fit = fitted.fits["main"]["t7"][0]
-    np.testing.assert_allclose(fit.path, forecast.forecast_fit(fit.design).path)
+    np.testing.assert_allclose(fit.path, forecast.cohort_fits([fit.design])[0].path)
 
 
 def prepared(backend):

@@ -16,7 +16,9 @@ def test_the_variance_of_members_that_move_together_is_that_of_their_covariance(
     sd, zero = np.array([0.1, 0.5, 0.3]), np.zeros(1)
     covariance = np.outer(sd, sd) * (rho + (1 - rho) * np.eye(3))
     parts = {"independent": sd @ sd, "common": sd.sum() ** 2, "correlation": rho}
-    found = average_variance(noise=zero, donors=zero, imbalance=zero, bias=zero + 2, **parts)
+    found = average_variance(
+        noise=zero, clusters=zero, donors=zero, imbalance=zero, bias=zero + 2, **parts
+    )
     assert found.item() == pytest.approx(covariance.sum() + 4)
 
 

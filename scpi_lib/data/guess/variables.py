@@ -7,6 +7,7 @@ import numpy as np
 
 from scpi_lib.data.assignment import NEVER, Assignment
 from scpi_lib.data.build import place_rows
+from scpi_lib.data.clusters import LikelyCluster, likely_cluster
 from scpi_lib.data.guess.hints import hinted, sounds_like
 from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.switches import read_switch, reads_as_switch
@@ -28,6 +29,9 @@ class Guess:
     """By key, why the guess needs a look."""
     donors: int = 0
     """How many units are never treated. If no treatment was found, all but one may be."""
+    later_adopters: bool = False
+    """Whether units adopt at different times, so that some could be donors of others."""
+    cluster: LikelyCluster | None = None
 
 
 @dataclass(frozen=True)
@@ -73,8 +77,16 @@ def with_variables(table: Table, guess: Guess, names: list[str]) -> Guess:
         if len(outcomes) > 1 or (passed_over and not sounds_like(options.outcome, "outcome")):
             unsure["outcome"] = "the data cannot tell which you mean"
     middle = grid.timeline.value(2 * len(grid.timeline) // 3)
-    donors = int((found[0].assignment.adoption == NEVER).sum()) if found else len(grid.units) - 1
-    return Guess(options, others, (grid.units[0], str(middle)), unsure, donors)
+    guess = Guess(options, others, (grid.units[0], str(middle)), unsure, len(grid.units) - 1)
+    if not found:
+        return guess
+    adoption = found[0].assignment.adoption
+    return replace(
+        guess,
+        donors=int(np.sum(adoption == NEVER)),
+        later_adopters=len(set(adoption.tolist()) - {0, NEVER}) > 1,
+        cluster=likely_cluster(grid, found[0].assignment, options),
+    )
 
 
 def _rivalry(found: list[_Candidate]) -> str:

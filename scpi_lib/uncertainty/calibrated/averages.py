@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from scpi_lib.core.arrays import Floats
+from scpi_lib.core.gaps import observed_mean
 from scpi_lib.core.sums import KeyedRows, merged_by
 from scpi_lib.uncertainty.calibrated import variance
 from scpi_lib.uncertainty.calibrated.cohort import CalibratedCohort
@@ -37,8 +38,12 @@ class AverageErrors:
     """The members' standard deviations added up, which bounds that of their sum."""
     noise: Floats
     """The variance from the members' own shocks, where the estimator models it."""
+    by_cluster: KeyedRows
+    """By cluster, the standard deviations of the shock that its members share, added up."""
+    by_cluster_alone: Floats
+    """The sum of their squares, which `noise` already holds."""
     donors: KeyedRows
-    """By donor, the error that it passes on to the members that lean on it."""
+    """By donor, or its cluster, the error that it passes on to the members that lean on it."""
     imbalance: KeyedRows
     """By period, and at -1 for the level, the error from what the weights leave unmatched."""
     common: dict[int, KeyedRows]
@@ -55,7 +60,11 @@ class AverageErrors:
     """The changes before each period that may prove to be the `first_predicted`."""
     first_predicted: int = field(metadata=merged_by(min))
     placebos: int = field(metadata=merged_by(min))
-    """The fewest placebos that any member has."""
+    """The fewest independent placebos that any member has."""
+    inverse_df: Floats
+    """The diagonal of `independent`, with each term divided by its own degrees of freedom."""
+    ragged: bool = field(metadata=merged_by(operator.or_))
+    """Whether the donors come and go, so that the rows differ in their degrees of freedom."""
     modelled: bool = field(metadata=merged_by(operator.and_))
     """Whether every member's estimator models its errors."""
 
@@ -67,7 +76,7 @@ class AverageVariance:
     variance: Floats
     dependence: Floats
     """What it adds to that of unrelated members, as a share of the most that it could be."""
-    df: int
+    df: Floats
     bias: Floats
     """The placebos' mean error as far as it is beyond chance. `variance` includes its square."""
 
@@ -85,16 +94,21 @@ def average_errors(cohort: CalibratedCohort, average: Predictand, shares: Floats
     counts = np.maximum(known.sum(axis=0), 1)
     mean, deviations = variance.mean_and_deviations(factors.sum() * errors, cohort.placebo_sizes)
 
-    influence = factors @ np.array([fit.donor_influence for fit in cohort.fits])
-    used = np.flatnonzero(influence)
-    errors = np.where(known, errors, sides * np.sqrt(known_mean(errors**2)))
-    passed_on = influence[used, None] * errors[cohort.stand_ins[used]]
-
-    noise, imbalance = 0.0, np.zeros(1 + len(design.y))
-    for factor, fit in zip(factors, cohort.fits, strict=True):
+    passed_on = _passed_on(
+        cohort, factors, weights, np.where(known, errors, sides * np.sqrt(known_mean(errors**2)))
+    )
+    noise, imbalance = np.zeros(len(shares)), np.zeros(1 + len(design.y))
+    for at, fit in enumerate(cohort.fits):
         if fit.error_model:
-            noise += (factor * fit.error_model.noise) ** 2
-            imbalance += factor * fit.error_model.imbalance
+            noise[at] = factors[at] * fit.error_model.noise
+            imbalance += factors[at] * fit.error_model.imbalance
+    shared, clusters = np.zeros((len(shares), len(sd))), np.zeros(len(shares), np.int64)
+    if placebos.clusters is not None:
+        correlation = variance.cluster_correlation(scores, placebos.clusters)
+        shared = np.outer(noise if placebos.modelled else scales, np.sqrt(correlation) * sd)
+        # The two sides of a contrast may adopt at other times, so their shocks need not cancel.
+        clusters = 2 * np.array([np.asarray(fit.design.clusters)[0] for fit in cohort.fits])
+        clusters += int(weights.sum() < 0)
     periods = np.append(-1, design.start + np.arange(len(design.y)))
     first = design.start + int(design.post[0])
     by_row = average.kind in ("calendar", "contrast")  # These rows differ in their members.
@@ -103,20 +117,41 @@ def average_errors(cohort: CalibratedCohort, average: Predictand, shares: Floats
         independent=scales @ scales * filled.T @ filled / np.sqrt(np.outer(counts, counts)),
         by_placebo=KeyedRows.of(seeds, scales @ scales * filled**2 / counts),
         sum_of_sds=scales.sum() * sd,
-        noise=noise * sd**2,
-        donors=KeyedRows.of(design.unit_seeds[1:][used], passed_on),
+        noise=noise @ noise * sd**2,
+        by_cluster=KeyedRows.of(clusters, shared),
+        by_cluster_alone=np.sum(shared**2, axis=0),
+        donors=KeyedRows.of(cohort.donor_keys, passed_on),
         imbalance=KeyedRows(periods, np.outer(imbalance, sides * sd)),
         common={design.start + design.adoption: KeyedRows.of(seeds, scales.sum() * filled)},
         unsigned_common=KeyedRows.of(seeds, scales.sum() * filled * sides),
         members=len(shares) * involved.astype(float),
         members_by_placebo=KeyedRows.of(seeds, len(shares) * (known & involved).astype(float)),
         mean_error=mean,
-        deviations=KeyedRows.of(seeds, deviations),
+        deviations=KeyedRows.of(cohort.donor_keys[placebos.donors], deviations),
         changes=_gap_changes(cohort, member_weights, [at for at in average.starts if at <= first]),
         first_predicted=first,
-        placebos=len(seeds),
+        placebos=placebos.count,
+        inverse_df=scales @ scales * sd**2 / np.maximum(placebos.counts(weights) - 1, 1),
+        ragged=cohort.ragged,
         modelled=placebos.modelled,
     )
+
+
+def _passed_on(
+    cohort: CalibratedCohort, factors: Floats, weights: Floats, errors: Floats
+) -> Floats:
+    """By donor and row, sum its weight in each member and period times its error there.
+
+    `errors` are the placebos' in each row, which serve if the weights are the same in all periods.
+    """
+    if all(fit.weights_by_period is None for fit in cohort.fits):
+        influence = factors @ np.array([fit.donor_influence for fit in cohort.fits])
+        return np.where(influence[:, None] != 0, influence[:, None] * errors[cohort.stand_ins], 0.0)
+    by_period = sum(
+        f * fit.influence_by_period for f, fit in zip(factors, cohort.fits, strict=True)
+    )
+    by_donor = np.transpose(by_period) * np.nan_to_num(cohort.placebos.errors)[cohort.stand_ins]
+    return np.asarray(by_donor @ weights.T)
 
 
 def _gap_changes(
@@ -124,15 +159,16 @@ def _gap_changes(
 ) -> dict[int, GapChanges]:
     """Standardise the changes in each member's gaps before each of the `ends`, and sum them."""
     design, found = cohort.design, {}
-    rows, informative = design.complete(design.outcome), [not f.nearly_perfect for f in cohort.fits]
-    steps = np.diff([fit.pre_gaps for fit in cohort.fits])
-    periods, consecutive = design.start + rows[1:], np.diff(design.calendar[rows]) < 2
+    informative = np.array([not fit.nearly_perfect for fit in cohort.fits])
+    steps = np.diff([fit.past_gaps for fit in cohort.fits]).T
+    periods, consecutive = design.start + design.past[1:], np.diff(design.calendar[design.past]) < 2
     for end in ends:
         if (early := (periods < end) & consecutive).sum() > 1:
-            varies = (steps[:, early].std(axis=1) > 0) & informative
-            varying, own = steps[varies][:, early], weights[varies]
-            scores = (varying.T - varying.mean(axis=1)) / varying.std(axis=1)
-            each = np.ones(scores.shape)
+            centred = steps[early] - observed_mean(steps[early], 0)
+            spread = np.sqrt(observed_mean(centred**2, 0))
+            varies = (spread > 0) & informative
+            scores, own = centred[:, varies] / spread[varies], weights[varies]
+            each, scores = 1.0 * ~np.isnan(scores), np.nan_to_num(scores)
             sums = scores @ own, each @ own**2, each @ own.clip(min=0), each @ own.clip(max=0)
             found[end] = GapChanges(*(KeyedRows(periods[early], part) for part in sums))
     return found
@@ -153,6 +189,7 @@ def variance_of(errors: AverageErrors) -> AverageVariance:
     )
     total = variance.average_variance(
         noise=errors.noise if modelled else independent,
+        clusters=errors.by_cluster.sum_of_squares() - errors.by_cluster_alone,
         donors=errors.donors.sum_of_squares(),
         imbalance=errors.imbalance.sum_of_squares() if modelled else 0 * independent,
         independent=independent,
@@ -163,7 +200,10 @@ def variance_of(errors: AverageErrors) -> AverageVariance:
     )
     total = np.where((total > 0) & (errors.sum_of_sds > 0), total, np.nan)
     dependence = np.nan_to_num(np.maximum(total - independent, 0) / errors.sum_of_sds**2)
-    return AverageVariance(total, dependence, errors.placebos - 1, bias)
+    df = np.full(len(total), errors.placebos - 1.0)
+    if errors.ragged:  # The harmonic mean over the members, weighted by their variances.
+        df = np.divide(independent, errors.inverse_df, out=df, where=errors.inverse_df > 0)
+    return AverageVariance(total, dependence, df, bias)
 
 
 def lengthening_by_placebo(errors: AverageErrors, total: Floats) -> Floats:

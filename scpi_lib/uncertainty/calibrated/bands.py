@@ -47,7 +47,7 @@ def _normal_draws(count: int) -> Floats:
     return np.random.default_rng(0).standard_normal((count, _DRAWS))
 
 
-def sup_t_quantile(covariance: Floats, df: int, alpha: Alpha) -> Floats:
+def sup_t_quantile(covariance: Floats, df: Floats | int, alpha: Alpha) -> Floats:
     """Compute the multiple c of each standard error that makes an average's band.
 
         c = t_quantile(a, df),  where P(max |Z| > z(a)) = alpha

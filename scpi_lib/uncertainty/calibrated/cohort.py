@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints, rms
-from scpi_lib.data.seeding import drawn_order
 from scpi_lib.design.matrices import Design
 from scpi_lib.options import InferenceOptions
 from scpi_lib.uncertainty.calibrated.placebos import Placebos, changes, volatility
 from scpi_lib.uncertainty.calibrated.ranks import LEAST_PLACEBOS
 from scpi_lib.uncertainty.calibrated.rehearsals import InTimePlacebo, Rehearsals
+from scpi_lib.uncertainty.calibrated.sampling import stand_ins
 from scpi_lib.weights.fit import Fit
 
 
@@ -80,9 +80,8 @@ class CalibratedCohort:
     @cached_property
     def excess(self) -> dict[str, Floats]:
         """By kind of pattern and by unit, how far it exceeded its donors' before adoption."""
-        rows = self.design.complete(self.design.outcome)
-        outcomes = np.array([fit.design.y[rows] for fit in self.fits])
-        gaps = np.array([fit.pre_gaps for fit in self.fits])
+        outcomes = np.array([fit.design.y[self.design.past] for fit in self.fits])
+        gaps = np.array([fit.past_gaps for fit in self.fits])
         return {kind: own.excess(outcomes, gaps) for kind, own in self.placebos.patterns.items()}
 
     @cached_property
@@ -101,13 +100,21 @@ class CalibratedCohort:
         sizes = np.array([self.donor_sizes.get(name, 0.0) for name in self.placebo_names])
         return sizes if np.count_nonzero(sizes) >= LEAST_PLACEBOS else np.ones(len(sizes))
 
+    @property
+    def donor_keys(self) -> Ints:
+        """By donor, its cluster, within which errors are summed before they are squared."""
+        design = self.design
+        return (design.unit_seeds if design.clusters is None else design.clusters)[1:]
+
     @cached_property
     def stand_ins(self) -> Ints:
-        """For each donor, the placebo whose errors stand for its own: itself, if it is one."""
-        donors, seeds = self.placebos.donors, self.design.unit_seeds[1:]
-        stand_ins = np.empty(len(seeds), dtype=np.int64)
-        if len(donors) < len(seeds):
-            turns = np.resize(drawn_order(seeds[donors], "lenders"), len(seeds))
-            stand_ins[drawn_order(seeds, "borrowers")] = turns
-        stand_ins[donors] = np.arange(len(donors))
-        return stand_ins
+        """For each donor, the placebo whose errors stand for its own."""
+        clusters = None if self.design.clusters is None else self.design.clusters[1:]
+        return stand_ins(self.design.unit_seeds[1:], clusters, self.placebos.donors)
+
+    @cached_property
+    def ragged(self) -> bool:
+        """Whether the donors come and go, so that some periods may have few."""
+        design = self.design
+        gaps = design.pool == "until_treated" or np.isnan(design.donor_outcomes).any()
+        return bool(design.keeps_gaps and gaps)

@@ -73,9 +73,10 @@ class CalibratedIntervals(Intervals):
             names = zip(cohort.placebo_seeds.tolist(), cohort.placebo_names, strict=True)
             self.kept.placebo_names.update(names)
             reports.update(zip(places, remarks.fit_reports(cohort), strict=True))
-        for at, fit in enumerate(fits):
-            if (count := reports[at].details["n_placebos"]) >= ranks.LEAST_PLACEBOS:
-                self.kept.placebo_counts.setdefault(fit.design.unit, count)
+        for fit in fits:
+            placebos = self.results.placebos(fit.design.unit, fit.design.pool)
+            if placebos.count >= ranks.LEAST_PLACEBOS:
+                self.kept.placebo_counts.setdefault(fit.design.unit, len(placebos.donors))
         return [reports[at] for at in range(len(fits))]
 
     def _alike(self, fits: list[Fit], predictands: list[list[Predictand]]) -> Iterator[list[int]]:
@@ -111,7 +112,9 @@ class CalibratedIntervals(Intervals):
             if not self.requested.any_group and own.table == "effects" and len(intervals.scores):
                 self.kept.notices[own.key] = tuple(intervals.notices(at))
                 if intervals.is_main_path:
-                    errors = KeyedRows.of(cohort.placebo_seeds, np.nan_to_num(intervals.scores))
+                    errors = KeyedRows.of(
+                        cohort.placebo_seeds, np.nan_to_num(intervals.path_scores)
+                    )
                     self.kept.lone_unit[own.key] = {
                         cohort.design.start + cohort.design.adoption: errors
                     }

@@ -1,10 +1,11 @@
 """The intervals of averages over units: t * sqrt(variance), times the widening."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats
+from scpi_lib.core.arrays import Floats, rms
+from scpi_lib.core.sums import merged_by
 from scpi_lib.errors import Notice
 from scpi_lib.uncertainty.calibrated import remarks
 from scpi_lib.uncertainty.calibrated.averages import (
@@ -19,6 +20,7 @@ from scpi_lib.uncertainty.calibrated.past import PastErrors, margins
 from scpi_lib.uncertainty.calibrated.ranks import LEAST_PLACEBOS, t_quantile
 from scpi_lib.uncertainty.calibrated.rehearsals import InTimeSums
 from scpi_lib.uncertainty.calibrated.trends import Trends, trends_of
+from scpi_lib.uncertainty.calibrated.variance import MOST_THIN, thin_variance
 from scpi_lib.uncertainty.calibrated.widening import PRIOR_OF_GROUP
 from scpi_lib.uncertainty.intervals import Intervals
 from scpi_lib.uncertainty.predictands import Columns, Predictand
@@ -33,19 +35,34 @@ class GroupSums:
     """None if no member has enough placebos."""
     uncalibrated: Floats
     """By row, the cohorts in it that have too few placebos. Such a row gets no interval."""
+    weight: Floats
+    thin_weight: Floats
+    """By row, all of its weight, and that of cells with too few donors to calibrate."""
     in_time: InTimeSums
     trends: dict[str, Trends]
+    largest_sd: float = field(metadata=merged_by(max))
+    """The largest root mean square error of a cohort's members, or of its placebos, in a period."""
 
     @classmethod
     def of(cls, cohort: CalibratedCohort, average: Predictand) -> "GroupSums":
         """Sum one cohort's terms."""
-        shares = np.array([average.shares(fit.design.unit) for fit in cohort.fits])
-        enough = len(cohort.placebos.donors) >= LEAST_PLACEBOS
+        shares, placebos = (
+            np.array([average.shares(f.design.unit) for f in cohort.fits]),
+            cohort.placebos,
+        )
+        enough = placebos.count >= LEAST_PLACEBOS
+        thin = cohort.ragged & (np.isnan(placebos.errors).all(axis=0) | (not enough))
+        sizes = [placebos.errors, rms(cohort.scales) * placebos.scores] if enough else []
         return cls(
-            errors=average_errors(cohort, average, shares) if enough else None,
-            uncalibrated=np.where(enough, 0.0, shares.any(axis=(0, 2))),
+            errors=average_errors(cohort, average, shares * ~thin) if enough else None,
+            uncalibrated=np.where(enough or cohort.ragged, 0.0, shares.any(axis=(0, 2))),
+            weight=np.abs(shares).sum(axis=(0, 2)),
+            thin_weight=np.abs(shares * thin).sum(axis=(0, 2)),
             in_time=InTimeSums.of(cohort.rehearsals.of_sums(shares)),
             trends={kind: own.summed() for kind, own in trends_of(cohort, shares).items()},
+            largest_sd=max(
+                (rms(np.nan_to_num(own)) for part in sizes for own in part.T), default=0.0
+            ),
         )
 
 
@@ -60,9 +77,13 @@ def group_intervals(
     withheld = margins(missing, {"simultaneous": missing}, missing, level), list[Notice]()
     if sums.errors is None:
         return withheld
-    known_sds = np.where(sums.uncalibrated > 0, np.nan, sums.errors.sum_of_sds)
+    unknown = (sums.uncalibrated > 0) | (sums.thin_weight > MOST_THIN * sums.weight + 1e-12)
+    known_sds = np.where(unknown, np.nan, sums.errors.sum_of_sds)
     errors, alpha = replace(sums.errors, sum_of_sds=known_sds), 1 - level
     found = variance_of(errors)
+    found = replace(
+        found, variance=found.variance + thin_variance(sums.thin_weight, sums.largest_sd)
+    )
     if np.isnan(sd := np.sqrt(found.variance)).all():
         return withheld
     past = PastErrors(
@@ -77,13 +98,13 @@ def group_intervals(
     covered = average.in_band(study.options.band_event_times)
     rows = np.flatnonzero(~np.isnan(sd) & (np.diag(errors.independent) > 0) & covered)
     critical = sup_t_quantile(
-        errors.independent[np.ix_(rows, rows)], found.df, np.append(alpha, ALPHAS)
+        errors.independent[np.ix_(rows, rows)], found.df, np.append(alpha, ALPHAS)[:, None]
     )
-    bands = critical[:, None] * np.where(covered, sd, np.nan)
+    bands = critical * np.where(covered, sd, np.nan)
     columns = past.margins(half_widths, {"simultaneous": bands[0]}, alpha, level)
 
     if inversion := study.inversion:
-        nested = past.nested(ALPHAS, t_quantile(ALPHAS, found.df)[:, None, None] * sd)
+        nested = past.nested(ALPHAS, t_quantile(ALPHAS[:, None, None], found.df) * sd)
         tests = inversion.pointwise([average], nested)
         if average.table == "effects":
             tested = past.without_drift() if inversion.jointly else past
@@ -91,9 +112,10 @@ def group_intervals(
         columns |= {name: values[0] for name, values in tests.items()}
     if average.table != "effects":  # Of other averages, their members' groups say it.
         return columns, []
-    donors = [names[seed] for seed in errors.by_placebo.keys.tolist()]
-    return columns, [
-        *remarks.widening_notices(average, past, half_widths, alpha),
-        *remarks.bias_notices(average, found.bias, found.variance),
-        *remarks.donor_notices(average, donors, lengthening_by_placebo(errors, found.variance)),
-    ]
+    notices = remarks.widening_notices(average, past, half_widths, alpha)
+    notices += remarks.bias_notices(average, found.bias, found.variance)
+    if not study.layout.clustered:
+        donors = [names[seed] for seed in errors.by_placebo.keys.tolist()]
+        factors = lengthening_by_placebo(errors, found.variance)
+        notices += remarks.donor_notices(average, donors, factors)
+    return columns, notices

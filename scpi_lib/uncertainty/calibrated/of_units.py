@@ -1,6 +1,5 @@
 """The intervals of single units: the placebos' errors ranked, at each unit's scale, and widened."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -32,19 +31,37 @@ class UnitIntervals:
         return self.predictands[0]
 
     @cached_property
-    def scores(self) -> Floats:
+    def _shares(self) -> Floats:
+        return self._first.shares(self.cohort.design.unit)
+
+    @cached_property
+    def path_scores(self) -> Floats:
         """By placebo and row, the errors that a unit of scale 1 would have made."""
         scores = self._first.part(self.cohort.design.unit, self.cohort.placebos.scores)
         scores[:, self._first.n_cells == 0] = np.nan
+        scores[:, self.cohort.placebos.counts(self._shares) < ranks.LEAST_PLACEBOS] = np.nan
         return scores
 
-    @property
-    def _rule(self) -> Callable[[Floats, ranks.Alpha], Floats]:
-        if self.cohort.design.size > 1:
-            return ranks.mean_half_widths
-        return (
+    @cached_property
+    def scores(self) -> Floats:
+        """The `path_scores` that rest mostly on real errors, which a single row is ranked among."""
+        return np.where(self.cohort.placebos.informative(self._shares), self.path_scores, np.nan)
+
+    def _for_clusters(self, alpha: ranks.Alpha) -> Floats:
+        """By row, the factor t(alpha, clusters - 1) / t(alpha, placebos - 1), or 1 without any."""
+        placebos, alphas = self.cohort.placebos, np.asarray(alpha)[..., None]
+        if placebos.clusters is None:
+            return np.ones(alphas.shape)
+        counts = placebos.counts(self._shares), placebos.informative(self._shares).sum(axis=0)
+        few, many = (ranks.t_quantile(alphas.clip(max=0.999), np.maximum(n - 1, 1)) for n in counts)
+        return few / many
+
+    def _rule(self, scores: Floats, alpha: ranks.Alpha) -> Floats:
+        """Turn some placebos' scores into half-widths at scale 1."""
+        rule = (
             ranks.interpolated_half_widths if self.cohort.placebos.modelled else ranks.half_widths
         )
+        return (ranks.mean_half_widths if self.cohort.design.size > 1 else rule)(scores, alpha)
 
     @cached_property
     def _bias(self) -> Floats:
@@ -65,11 +82,15 @@ class UnitIntervals:
 
     @cached_property
     def _half_widths(self) -> Floats:
-        return self._scales * self._rule(self.scores, self.cohort.alpha)
+        return (
+            self._scales
+            * self._rule(self.scores, self.cohort.alpha)
+            * self._for_clusters(self.cohort.alpha)
+        )
 
     @cached_property
     def _past(self) -> PastErrors:
-        cohort, shares = self.cohort, self._first.shares(self.cohort.design.unit)[None]
+        cohort, shares = self.cohort, self._shares[None]
         outlier = cohort.scales[:, None] > cohort.placebos.scales.max(initial=0.0)
         return PastErrors(
             cohort.rehearsals.of_sums(shares),
@@ -83,10 +104,11 @@ class UnitIntervals:
         cohort, covered = self.cohort, self._first.in_band(self.study.options.band_event_times)
         bands = {"simultaneous": np.full(len(covered), np.nan)}
         if covered.any():
-            bands["simultaneous"][covered] = unit_band(self.scores[:, covered], cohort.alpha)
+            bands["simultaneous"][covered] = unit_band(self.path_scores[:, covered], cohort.alpha)
         if self._first.across_units:
             bands[self._first.across_units] = self._band_across_units()
-        bands = {name: self._scales * band for name, band in bands.items()}
+        scales = self._scales * self._for_clusters(cohort.alpha)
+        bands = {name: scales * band for name, band in bands.items()}
         margins = self._past.margins(self._half_widths, bands, cohort.alpha, cohort.options.level)
         if self.study.inversion and len(self.scores):
             margins |= self._p_values(self.study.inversion)
@@ -115,12 +137,13 @@ class UnitIntervals:
     def _p_values(self, inversion: Inversion) -> Columns:
         """Give the units' p-values and standard errors, and a lone unit's test of its path."""
         alphas, past = ranks.alphas_for(len(self.scores)), self._past
-        nested = past.nested(alphas, self._scales * self._rule(self.scores, alphas)[:, None])
+        scales = self._scales * self._for_clusters(alphas)[:, None]
+        nested = past.nested(alphas, scales * self._rule(self.scores, alphas)[:, None])
         columns = inversion.pointwise(self.predictands, nested)
         if not self.is_main_path:
             return columns
         covered = self._first.in_band(self.study.options.band_event_times)
-        band = self._scales * unit_band(np.where(covered, self.scores, np.nan), alphas)[:, None]
+        band = scales * unit_band(np.where(covered, self.path_scores, np.nan), alphas)[:, None]
         bands = (past.without_drift() if inversion.jointly else past).nested(alphas, band)
         return columns | inversion.joint(self._first, nested, bands, self.cohort.alpha)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, whole
+from scpi_lib.core.gaps import common_path, interpolated
 from scpi_lib.design.matrices import Design
 from scpi_lib.weights.earlier_years import Window, base_periods, earlier_years
 
@@ -14,23 +15,29 @@ TREND, RISE = "trend", "rise"
 
 @dataclass(frozen=True)
 class Pattern:
-    """A weighted sum of the complete fitted periods, and what the donors show of it."""
+    """A weighted sum of the periods before adoption, and what the donors show of it."""
 
     weights: Floats
     mean: float
     persistence: float
     """The regression coefficient of its later size on its earlier one, from 0 to 1."""
+    common: Floats
+    """The donors' common path, around which a unit's gaps are filled."""
 
     @classmethod
     def of(cls, design: Design, weights: Floats, later_weights: Floats) -> "Pattern":
         """Measure it among donors. The `later_weights`, on all periods, give its later size."""
         values, read = design.values[design.outcome], later_weights != 0
-        earlier = weights @ values[design.complete(design.outcome)]
-        known, persistence = whole(values[read], axis=0), 1.0
+        common = common_path(values[design.past])
+        earlier, later = weights @ interpolated(values[design.past], common), values[read]
+        if design.keeps_gaps and read.any():
+            inside = whole(later[[0, -1]], axis=0)
+            later = np.where(inside, interpolated(later, common_path(later)), np.nan)
+        known, persistence = whole(later, axis=0), 1.0
         if read.any() and known.sum() >= 3 and np.ptp(earlier[known]):
-            later = later_weights[read] @ values[read][:, known]
+            later = later_weights[read] @ later[:, known]
             persistence = float(np.clip(_slope_weights(earlier[known]) @ later, 0, 1))
-        return cls(weights, float(earlier.mean()), persistence)
+        return cls(weights, float(earlier.mean()), persistence, common)
 
     def excess(self, outcomes: Floats, gaps: Floats) -> Floats:
         """By row, p * its size in the gaps + (1 - p) * (its size in the outcomes - the `mean`).
@@ -38,6 +45,7 @@ class Pattern:
         Weights hide a pattern by favouring donors that showed it too. That helps only as far as
         it goes on in those donors, which is the `persistence` p.
         """
+        outcomes, gaps = interpolated(outcomes.T, self.common).T, interpolated(gaps.T).T
         of_gaps, own = gaps @ self.weights, outcomes @ self.weights - self.mean
         return self.persistence * of_gaps + (1 - self.persistence) * own
 
@@ -50,7 +58,7 @@ def _slope_weights(regressor: Floats) -> Floats:
 
 def _trend(design: Design) -> Pattern:
     """The periods that drove a selection sit out."""
-    periods = design.complete(design.outcome)
+    periods = design.past
     used = periods < design.adoption - design.selection_periods
     weights, later = np.zeros(len(periods)), np.zeros(len(design.y))
     if used.sum() >= 3:
@@ -69,7 +77,7 @@ def matched_periods(design: Design) -> Floats:
 
 
 def _rise(design: Design, year: float) -> Pattern:
-    periods = design.complete(design.outcome)
+    periods = design.past
     weights, later = np.zeros(len(periods)), np.zeros(len(design.y))
     if earlier := earlier_years(Window.of(design)):
         weights[np.searchsorted(periods, earlier.rows)] = earlier.mean

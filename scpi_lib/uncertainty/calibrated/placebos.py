@@ -5,17 +5,24 @@ from functools import cached_property
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats, Ints, rms
-from scpi_lib.data.seeding import drawn_order
+from scpi_lib.core.arrays import Floats, Ints, Mask, rms
+from scpi_lib.core.gaps import observed_mean, observed_median
+from scpi_lib.core.sums import KeyedRows
+from scpi_lib.data.seeding import cluster_folds
 from scpi_lib.design.columns import BUILT_IN_COVARIATES
 from scpi_lib.design.matrices import Design
+from scpi_lib.design.needs import MIN_PERIODS
+from scpi_lib.estimators.base import Estimator
 from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import Pool, WeightOptions
+from scpi_lib.uncertainty.calibrated.completion import completed
 from scpi_lib.uncertainty.calibrated.patterns import Pattern, donor_patterns
 from scpi_lib.uncertainty.calibrated.ranks import LEAST_PLACEBOS
+from scpi_lib.uncertainty.calibrated.sampling import placebo_sample
 from scpi_lib.weights.fit import ROUNDING
 from scpi_lib.weights.sdid import first_differences
 
+_MORE_WITH_CLUSTERS = 10
 _NEGLIGIBLE = 1e-9
 """As a share of the outcome's size."""
 
@@ -44,6 +51,25 @@ class Placebos:
     exact: int
     """How many more were predicted without any error."""
     failed: int
+    observed: Mask | None
+    """If some `errors` are drawn, since their placebos have gaps: which are real."""
+    clusters: Ints | None
+    """Each one's cluster."""
+
+    @cached_property
+    def count(self) -> int:
+        """How many independent placebos they are, which is their number of clusters."""
+        return len(self.donors if self.clusters is None else np.unique(self.clusters))
+
+    def informative(self, shares: Floats) -> Mask:
+        """By placebo and row of `shares`, whether real errors hold half of that sum's weight."""
+        if self.observed is None:
+            return np.ones((len(self.donors), len(shares)), dtype=bool)
+        return np.asarray(self.observed @ np.abs(shares).T >= 0.4999 * np.abs(shares).sum(axis=1))
+
+    def counts(self, shares: Floats) -> Floats:
+        """By row of `shares`, count the independent placebos that are `informative`."""
+        return independent_count(self.informative(shares), self.clusters)
 
     @cached_property
     def scores(self) -> Floats:
@@ -55,12 +81,19 @@ class Placebos:
         ones = np.ones(len(rmspe))
         by_volatility = volatility / self.usual_volatility if self.usual_volatility else ones
         by_fit = rmspe / self.usual_rmspe if self.usual_rmspe else ones
-        return (1 + by_volatility + by_fit) / 3
+        return (1 + np.nan_to_num(by_volatility, nan=1.0) + by_fit) / 3
+
+
+def independent_count(marked: Mask, clusters: Ints | None) -> Floats:
+    """By column, count the marked rows, or the clusters that have one."""
+    if clusters is not None:
+        marked = KeyedRows.of(clusters, marked.astype(float)).rows > 0
+    return np.asarray(marked.sum(axis=0, dtype=float))
 
 
 def changes(design: Design, columns: slice = slice(None)) -> Floats:
     """Each unit's first differences of the outcome before treatment, in columns."""
-    periods = design.complete(design.outcome)
+    periods = design.past
     return first_differences(
         design.values[design.outcome][periods, columns], design.calendar[periods]
     )
@@ -68,7 +101,7 @@ def changes(design: Design, columns: slice = slice(None)) -> Floats:
 
 def volatility(unit_changes: Floats, drift: Floats) -> Floats:
     """By column, the root mean square of the changes beyond the common drift."""
-    return np.sqrt(np.mean((unit_changes - drift[:, None]) ** 2, axis=0))
+    return np.sqrt(observed_mean((unit_changes - drift[:, None]) ** 2, 0))
 
 
 @dataclass(frozen=True)
@@ -80,26 +113,31 @@ class PlaceboSet:
     options: WeightOptions
     sample: Ints
 
+    def _fitted(self) -> tuple[Floats, Floats | None]:
+        """Each placebo's gaps, and its scale if the estimator models that."""
+        design, sample, estimator = self.design, self.sample, estimator_of(self.options)
+        clusters = sample if design.clusters is None else design.clusters[sample]
+        if len(np.unique(clusters)) < LEAST_PLACEBOS:
+            return np.full((len(sample), len(design.y)), np.nan), None
+        if design.clusters is None or estimator.closed_form:
+            return estimator.placebos(design, sample), estimator.error_scales(design, 0, sample)
+        return _held_out_in_folds(design, design.clusters, sample, estimator)
+
     def run(self) -> Placebos:
         """Fit the sample."""
-        design = self.design
-        values, periods = design.values[design.outcome], design.complete(design.outcome)
-        drift = np.median(changes(design), axis=1)
-        estimator, scales = estimator_of(self.options), None
-        gaps = np.full((len(self.sample), len(values)), np.nan)
-        if len(self.sample) >= LEAST_PLACEBOS:
-            gaps = estimator.placebos(design, self.sample)
-            scales = estimator.error_scales(design, 0, self.sample)
-        gaps[np.abs(gaps) <= ROUNDING * rms(values[periods])] = 0.0
-        before, after = gaps[:, periods], gaps[:, design.post]
-        fitted = ~np.isnan(before).any(axis=1)
-        exact = fitted & ~before.any(axis=1) & ~np.nan_to_num(after).any(axis=1)
+        design, (gaps, scales) = self.design, self._fitted()
+        past, drift = design.values[design.outcome][design.past], observed_median(changes(design))
+        gaps[np.abs(gaps) <= ROUNDING * rms(past[~np.isnan(past)])] = 0.0
+        before, after = gaps[:, design.past], gaps[:, design.post]
+        fitted = ~(np.all if design.keeps_gaps else np.any)(np.isnan(before), axis=1)
+        exact = fitted & ~np.nan_to_num(np.hstack([before, after])).any(axis=1)
         kept = fitted & ~exact
-        sample, rmspe = self.sample[kept], np.sqrt(np.mean(before[kept] ** 2, axis=1))
-        patterns, outcomes = donor_patterns(design), values[periods][:, sample].T
+        sample, rmspe = self.sample[kept], np.sqrt(observed_mean(before[kept] ** 2, 1))
+        patterns, outcomes = donor_patterns(design), past[:, sample].T
         volatilities = volatility(changes(design)[:, sample], drift)
-        usual = float(np.median(volatilities)) if len(sample) else 0.0
-        floor = _NEGLIGIBLE * rms(outcomes)
+        known = volatilities[~np.isnan(volatilities)]
+        usual = float(np.median(known)) if len(known) else 0.0
+        floor = _NEGLIGIBLE * rms(np.nan_to_num(outcomes))
         found = Placebos(
             donors=sample,
             errors=after[kept],
@@ -113,10 +151,34 @@ class PlaceboSet:
             excess={kind: own.excess(outcomes, before[kept]) for kind, own in patterns.items()},
             exact=int(exact.sum()),
             failed=int((~fitted).sum()),
+            observed=None,
+            clusters=None if design.clusters is None else design.clusters[sample],
         )
-        if found.modelled:
+        if not found.modelled:
+            found = replace(found, scales=found.scales_of(volatilities, rmspe))
+        if not design.keeps_gaps or not np.isnan(found.errors).any():
             return found
-        return replace(found, scales=found.scales_of(volatilities, rmspe))
+        observed = ~np.isnan(found.errors)
+        observed &= independent_count(observed, found.clusters) >= LEAST_PLACEBOS
+        scores = completed(np.where(observed, found.scores, np.nan), design.unit_seeds[sample])
+        return replace(found, errors=scores * found.scales[:, None], observed=observed)
+
+
+def _held_out_in_folds(
+    design: Design, clusters: Ints, sample: Ints, estimator: Estimator
+) -> tuple[Floats, Floats | None]:
+    """Predict the sample's units in each fold of clusters as a cohort, from the other folds."""
+    folds = cluster_folds(clusters, design.unit_seeds)
+    gaps, scales = np.empty((len(sample), len(design.y))), np.full(len(sample), np.nan)
+    for fold in np.unique(folds[sample]):
+        held = np.flatnonzero(folds[sample] == fold)
+        others = design.with_units(np.append(sample[held], np.flatnonzero(folds != fold)))
+        gaps[held] = estimator.cohort(others, len(held))
+        if (
+            modelled := estimator.error_scales(others, len(held), np.arange(len(held)))
+        ) is not None:
+            scales[held] = modelled
+    return gaps, None if np.isnan(scales).all() else scales
 
 
 def placebo_set(design: Design, options: WeightOptions, most: int, seed: int) -> PlaceboSet:
@@ -130,12 +192,12 @@ def placebo_set(design: Design, options: WeightOptions, most: int, seed: int) ->
             grid[:, lacking] = grid[:, :1]
     for name in dict.fromkeys((design.outcome, *design.features)):
         unused = design.fitted.copy()
-        unused[design.complete(name)] = False
+        unused[design.past if design.keeps_gaps else design.complete(name)] = False
         values[name][unused] = np.nan
     donors = replace(design, values=values).with_units(np.arange(1, len(design.donors) + 1))
-    sample = np.arange(len(design.donors))
-    if len(sample) > most:
-        sample = np.sort(drawn_order(donors.unit_seeds, "placebos", seed)[:most])
+    if design.clusters is not None and estimator_of(options).closed_form:
+        most *= _MORE_WITH_CLUSTERS
+    sample = placebo_sample(donors, most, seed)
     return PlaceboSet(
         replace(donors, pool="never_treated", in_averages=True, cointegrated=False, report=None),
         options,
@@ -173,12 +235,16 @@ class Rehearsal:
         """Fit each member on the donors."""
         design, count, estimator = self.design, len(self.members), estimator_of(self.options)
         gaps, every = estimator.cohort(design, count), changes(design)
+        scales = estimator.error_scales(design, count, np.arange(count))
+        # Where gaps are kept, a member may have too few values before this window's adoption.
+        values = np.sum(~np.isnan(design.values[design.outcome][design.past, :count]), axis=0)
+        gaps[values < MIN_PERIODS] = np.nan
         return RehearsalErrors(
             self.members,
             self.pool,
             self.placebos,
             gaps[:, design.post],
-            np.sqrt(np.mean(gaps[:, design.complete(design.outcome)] ** 2, axis=1)),
-            volatility(every[:, :count], np.median(every[:, count:], axis=1)),
-            estimator.error_scales(design, count, np.arange(count)),
+            np.sqrt(observed_mean(gaps[:, design.past] ** 2, 1)),
+            volatility(every[:, :count], observed_median(every[:, count:])),
+            None if scales is None else np.where(values < MIN_PERIODS, np.nan, scales),
         )

@@ -18,7 +18,7 @@ Alpha = Floats | float
 """An error rate, or several, which then give a result its first axis."""
 
 
-def t_quantile(alpha: Alpha, df: int) -> Floats:
+def t_quantile(alpha: Alpha, df: Floats | int) -> Floats:
     """The two-sided critical value of Student's t."""
     return np.asarray(-special.stdtrit(df, np.divide(alpha, 2)))
 

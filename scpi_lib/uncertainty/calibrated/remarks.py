@@ -15,6 +15,7 @@ from scpi_lib.uncertainty.calibrated.ranks import LEAST_PLACEBOS, rank
 from scpi_lib.uncertainty.calibrated.rehearsals import PROBES, InTimePlacebo
 from scpi_lib.uncertainty.intervals import FitReport
 from scpi_lib.uncertainty.predictands import Predictand
+from scpi_lib.weights.earlier_years import Window, earlier_years
 from scpi_lib.weights.fit import Fit
 
 WIDENED = 1.25
@@ -34,8 +35,21 @@ def fit_reports(cohort: CalibratedCohort) -> Iterator[FitReport]:
         notices = [replace(found, unit=fit.design.unit) for found in of_placebos]
         if len(rmspe) >= LEAST_PLACEBOS and cohort.options.rehearsals:
             notices += _room_notices(fit, made)
+        if len(rmspe) >= LEAST_PLACEBOS and _lacks_its_season(fit):
+            notices.append(notice("season_unseen", fit.design.unit))
         own = {"n_placebos": len(rmspe), "error_scale": scale, "n_rehearsals": len(made)}
         yield FitReport(details | own, notices)
+
+
+def _lacks_its_season(fit: Fit) -> bool:
+    """Whether a unit's own gaps hide the dates of earlier years that its donors show."""
+    design = fit.design
+    if not design.year or not np.isnan(design.y[design.past]).any():
+        return False
+    if not (earlier := earlier_years(Window.of(design))):
+        return False
+    matches = (earlier.weights > 0) & ~np.isnan(design.y[earlier.rows])
+    return bool(matches.any(axis=(0, 2)).mean() <= 0.5)
 
 
 def _placebo_notices(cohort: CalibratedCohort) -> list[Notice]:
@@ -47,6 +61,9 @@ def _placebo_notices(cohort: CalibratedCohort) -> list[Notice]:
     if placebos.failed and len(design.donors) >= LEAST_PLACEBOS:
         causes.append(f"{placebos.failed} cannot be fitted on the others")
     facts = {"donors": len(design.donors), "causes": " and ".join(causes)}
+    if design.clusters is not None and placebos.count < LEAST_PLACEBOS:
+        found = min(len(np.unique(design.clusters[1:])), LEAST_PLACEBOS - 1)
+        return [notice("too_few_placebos", None, "clusters", needed=LEAST_PLACEBOS, donors=found)]
     if count < LEAST_PLACEBOS:
         variant = "lost" if causes else "few"
         return [notice("too_few_placebos", None, variant, needed=LEAST_PLACEBOS, **facts)]

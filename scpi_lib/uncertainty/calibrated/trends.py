@@ -9,7 +9,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from scpi_lib.core.arrays import Floats
-from scpi_lib.design.build import MIN_PERIODS
+from scpi_lib.design.needs import MIN_PERIODS
 from scpi_lib.uncertainty.calibrated.cohort import CalibratedCohort
 from scpi_lib.uncertainty.calibrated.patterns import RISE, TREND, matched_periods
 from scpi_lib.uncertainty.calibrated.widening import Evidence, pattern_probability

@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from scpi_lib.core.arrays import Floats
+from scpi_lib.core.arrays import Floats, Ints
+from scpi_lib.core.sums import KeyedRows
 
 MODELLED_CORRELATION = 0.1
 """How much of the members' correlation an estimator's own error model is taken to cover."""
 BEYOND_CHANCE = (1.0, 2.0)
 """A mean error's size in standard errors from which it starts to count, and counts in full."""
+MOST_THIN = 0.2
+"""The largest share of an average that may lie in cells with too few donors to calibrate."""
+_MOST_COUNTED = 10
 
 
 def average_variance(
     *,
     noise: Floats,
+    clusters: Floats,
     donors: Floats,
     imbalance: Floats,
     independent: Floats,
@@ -22,11 +27,13 @@ def average_variance(
 ) -> Floats:
     """Compute the variance V of the error of an average over treated units, its members.
 
-        V = max(noise + donors + imbalance, (1 - rho) * independent + rho * common) + bias^2
+        V = max(noise + clusters + donors + imbalance,
+                (1 - rho) * independent + rho * common) + bias^2
 
-    The first term holds if the members' shocks are independent. `noise` comes from those shocks,
-    `donors` from the shocks of the donors that several members lean on, and `imbalance` from what
-    the weights leave unmatched in several members alike.
+    The first term holds if the members' shocks are as the donors' are. `noise` comes from each
+    member's own shocks, and `clusters` from those that the members of a cluster share. `donors`
+    comes from the shocks of the donors that several members lean on, and `imbalance` from what the
+    weights leave unmatched in several members alike.
 
     The second term takes over if the members move together. `independent` is the variance if
     their errors were unrelated, `common` that if all made the same error, and rho the
@@ -35,10 +42,20 @@ def average_variance(
     `bias` is the placebos' mean error, which no average cancels. See `placebo_bias`.
 
     The interval is the estimate plus or minus t * sqrt(V) * f. Here t is Student's quantile with
-    one degree of freedom less than there are placebos, and f is `widening.widening_factor`.
+    one degree of freedom less than there are placebos, or clusters of them, and f is
+    `widening.widening_factor`.
     """
     together = (1 - correlation) * independent + correlation * common
-    return np.asarray(np.maximum(noise + donors + imbalance, together) + bias**2)
+    return np.asarray(np.maximum(noise + clusters + donors + imbalance, together) + bias**2)
+
+
+def thin_variance(weight: Floats, largest_sd: float) -> Floats:
+    """Bound what the cells with only one or two donors add to V: 2 * (weight * largest_sd)^2.
+
+    That is as if all of them made the same error, of the largest size that any other period shows,
+    and their donor made another such error.
+    """
+    return 2 * (weight * largest_sd) ** 2
 
 
 def mean_correlation(total: Floats, squares: Floats, positive: Floats, negative: Floats) -> Floats:
@@ -53,6 +70,22 @@ def mean_correlation(total: Floats, squares: Floats, positive: Floats, negative:
     own, pairs = squares.sum(axis=0), np.sum(positive**2 + negative**2 - squares, axis=0)
     pairs = np.where(pairs > 1e-9 * own, pairs, np.inf)
     return np.asarray(np.clip((np.sum(total**2, axis=0) - own) / pairs, 0, 1))
+
+
+def cluster_correlation(scores: Floats, clusters: Ints) -> Floats:
+    """Estimate the correlation of two placebos' scores in one cluster, from 0 to 1.
+
+    It is the mean product of such pairs over the mean square. A cluster of n counts by
+    min(n - 1, 10), so that one large cluster does not decide it. Without any pair, it is 1.
+    """
+    known = np.nan_to_num(scores)
+    sums, squares, sizes = (
+        KeyedRows.of(clusters, own).rows for own in (known, known**2, 1.0 * ~np.isnan(scores))
+    )
+    weights, sizes = np.clip(sizes - 1, 0, _MOST_COUNTED), np.maximum(sizes, 2)
+    products = np.sum(weights * (sums**2 - squares) / (sizes * (sizes - 1)), axis=0)
+    spread = np.sum(weights * squares / sizes, axis=0)
+    return np.where(spread > 0, products / np.maximum(spread, 1e-300), 1.0).clip(0, 1)
 
 
 def unmodelled_correlation(correlation: Floats) -> Floats:
