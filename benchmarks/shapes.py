@@ -29,6 +29,7 @@ PANELS = {
     "fertility": True,
 }
 """By name, whether logs are taken. The last three have shaped no constant of the library."""
+SHAPES = ("Complete", "5% missing", "20% missing", "Entry and exit")
 COUNTIES = ("county jobs", "county income")
 GAPS = Table(
     "gaps", ("Shape", "Answers", "Average covers", "Units", "Bands", "Bias", "RMSE over complete")
@@ -103,7 +104,7 @@ def _sections(**design: Any) -> dict[str, Any]:
 
 
 def with_gaps(rng: Random, name: str, estimator: str) -> list[Outcome]:
-    """A quarter of the units adopt on two dates: on the whole panel, then under each of `SHAPES`."""
+    """A quarter of the units adopt on two dates: with an outcome for each of the `SHAPES`."""
     values = _some_units(rng, name)
     (units, periods), times = values.shape, np.arange(values.shape[1])
     dates = rng.integers(int(0.55 * periods), periods - 4, 2)
@@ -117,9 +118,6 @@ def with_gaps(rng: Random, name: str, estimator: str) -> list[Outcome]:
     )
     holed = (np.where(missing, np.nan, values) for missing in (chance < 0.05, chance < 0.2, absent))
     return [outcome_of(replace(study, outcomes=own), estimator) for own in (values, *holed)]
-
-
-SHAPES = ("Complete", "5% missing", "20% missing", "Entry and exit")
 
 
 def callaway_santanna(values: Floats, adoption: Ints, horizon: int) -> Outcome:

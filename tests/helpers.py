@@ -89,6 +89,12 @@ def design_of(frame, unit="t0", **design):
     return build_design(panel, panel.index[unit], scenario.design, scenario.design.donor_pool)[0]
 
 
+def described(model, values):
+    """What a forecast's model makes of some units: regressors, variances and own forecasts."""
+    history = model.own.history(values)
+    return model._regressors(history), model.own.variances(history), model.own.forecasts(history)
+
+
 def fit_weights(design, options):
     return estimator_of(options).fit_treated(design)
 

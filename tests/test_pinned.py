@@ -52,6 +52,7 @@ ONE = {"treated": ["t0"], "horizon": 2}
 SHOCKED = exchangeable(5, 19, 22)
 SHOCKED[:7] += np.random.default_rng(5).normal(size=22) + 0.2 * np.arange(22)
 SHOCKED = as_frame(SHOCKED, [16, 14, 18, 14, 16, 12, 18], size=np.arange(1.0, 20).repeat(22))
+PAIRED = SHOCKED.assign(pair=SHOCKED["size"] // 2)
 REVERSED = PLAIN.assign(on=PLAIN.on.mask((PLAIN.unit == "t0") & (PLAIN.year > 2009), 0))
 FORECAST, DID = {"weights": {"backend": "forecast"}}, {"backend": "did"}
 EARLIER = {"leads": 2, "drift": True, "power": True, "placebo_shift": 3}
@@ -242,7 +243,7 @@ STUDIES = {
             {
                 "weights": {"backend": backend},
                 "inference": {"rehearsals": 16},
-                "design": {"horizon": 3, "controls": ["x"]},
+                "design": {"horizon": 3, "controls": ["x"], "missing": "drop_periods"},
                 "averages": SUMS,
             },
         )
@@ -262,6 +263,10 @@ STUDIES = {
             ("seasons", LONG, FORECAST | {"design": {"season": 12, "horizon": 3}}),
             ("one unit", PLAIN, FORECAST | {"design": ONE, "robustness": EARLIER}),
             ("later donors", SHOCKED, FORECAST | LATER | {"robustness": {"placebo_shift": 2}}),
+            ("gaps", GAPS, FORECAST | {"robustness": EARLIER}),
+            ("roll-out", SHOCKED, FORECAST | {"design": {"donor_pool": "until_treated"}}),
+            ("imputation", GAPS, {"weights": {"backend": "imputation"}, "tests": RANKS}),
+            ("clusters", PAIRED, FORECAST | {"data": {"cluster": "pair"}}),
             ("reversal", REVERSED, FORECAST | ENDING | {"robustness": {"backtest": {"laws": 3}}}),
         )
     },

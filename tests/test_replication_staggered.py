@@ -142,3 +142,21 @@ def test_turnout_net_of_other_laws_whose_slopes_are_fitted_with_the_factors():
         slopes = np.linalg.lstsq(x.reshape(2, -1).T, rest.ravel())[0]
     net = frame.assign(turnout=frame.turnout - frame[columns[1:]] @ slopes)
     assert rerun("turnout", net) == pytest.approx(4.90, abs=5e-3)
+
+
+def test_minimum_wages():
+    paths = rows(replication("mpdta", inference=POINTS), "TSUA").groupby("scenario").effect
+    published_paths = {
+        "main": [-0.0199, -0.0510, -0.1373, -0.1008],
+        "until_treated": [-0.0189, -0.0536, -0.1363, -0.1008],
+    }
+    for scenario, expected in published_paths.items():
+        np.testing.assert_allclose(paths.get_group(scenario), expected, atol=5e-5)
+
+
+def test_naturalisation():
+    results = replication("hh2019", inference=POINTS)
+    average, twfe = overall(results).loc["main"], results.tests.iloc[0]
+    assert (average.n_cells, average.effect) == (2459, pytest.approx(1.5064, abs=5e-5))
+    assert twfe.estimate == pytest.approx(1.3393, abs=5e-5)
+    assert twfe.std_error == pytest.approx(0.187, abs=5e-4)

@@ -5,11 +5,12 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.core.gaps import Gaps
 
-_STEPS = 15
 _PERSISTENCE = (0.0, 0.5, 0.85, 1.0)
 
 
-def likeliest_mix(columns: Floats, kernels: Floats, transform: Floats | None = None) -> Floats:
+def likeliest_mix(
+    columns: Floats, kernels: Floats, transform: Floats | None = None, steps: int = 15
+) -> Floats:
     """The positive sum of the `kernels` under which normal `columns` of mean zero are most likely.
 
     The columns should be of about size 1. Each step multiplies a kernel K's weight by
@@ -27,7 +28,7 @@ def likeliest_mix(columns: Floats, kernels: Floats, transform: Floats | None = N
     else:
         sample, gaps = np.eye(size), Gaps(np.isnan(columns))
     mix = np.full(len(kernels), np.trace(sample) / size / len(kernels))
-    for _ in range(_STEPS):
+    for _ in range(steps):
         inverse = known = np.linalg.inv((mix @ flat).reshape(size, size))
         if transform is not None:
             precision = transform.T @ (projected := inverse @ transform)

@@ -5,7 +5,6 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from scpi_lib.design.layout import Layout
 from scpi_lib.design.matrices import Design
@@ -15,7 +14,6 @@ from scpi_lib.errors import Notice
 from scpi_lib.options import Scenario
 from scpi_lib.tables.blocks import Section
 from scpi_lib.tables.rows import Rows
-from scpi_lib.uncertainty.calibrated.ranks import t_quantile
 from scpi_lib.uncertainty.intervals import TaskResults
 
 
@@ -51,8 +49,10 @@ def twfe_test(scenario: Scenario, layout: Layout) -> Section:
             "n": found.observations,
         }
         if found.testable and found.std_error > 0:
+            from scipy import special  # Slow to import, and the paper's method does without.
+
             df, statistic = found.clusters - 1, found.estimate / found.std_error
-            half_width = float(t_quantile(alpha, df)) * found.std_error
+            half_width = -special.stdtrit(df, alpha / 2) * found.std_error
             columns |= {"lower": found.estimate - half_width, "upper": found.estimate + half_width}
             columns |= {"statistic": statistic, "p_value": 2 * special.stdtr(df, -abs(statistic))}
         rows.add("tests", test="twfe", alpha=alpha, **columns)

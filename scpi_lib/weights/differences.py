@@ -12,6 +12,8 @@ from scpi_lib.weights.fit import Counterfactual
 Base = Literal["last", "mean", "untreated"]
 """What a donor is measured from: the unit's last period before adoption, all of those, or all of
 the donor's untreated periods."""
+_MOST_REGRESSIONS = 30
+"""Of up to 100 periods. Longer windows allow fewer."""
 
 
 def _mean_over(donors: Mask, values: Floats) -> Floats:
@@ -26,20 +28,32 @@ def _last_periods(design: Design, targets: Ints) -> Ints:
     return np.asarray(design.past[len(seen) - 1 - seen[::-1].argmax(axis=0)])
 
 
-def _unit_effects(design: Design, base: Base, donors: Mask) -> Floats:
-    """Fit unit and period effects to the `donors` in the periods of the base."""
-    rows = np.append(design.past, design.post) if base == "untreated" else design.past
-    values = design.values[design.outcome][rows]
-    if np.isnan(values[:, donors]).any():
-        values = values - period_effects(values[:, donors])[:, None]
-    return observed_mean(values, 0)
+def _common_paths(design: Design, base: Base, donors: Mask) -> Floats:
+    """For each row of `donors`, average their outcomes net of their unit effects.
+
+    With gaps, the unit effects need a regression for each distinct row. If those are many, one
+    regression on all of them serves, since leaving out a few then hardly moves the others' effects.
+    """
+    values = design.values[design.outcome]
+    based = values[np.append(design.past, design.post) if base == "untreated" else design.past]
+    if not np.isnan(based[:, donors.any(axis=0)]).any():
+        return _mean_over(donors, values - observed_mean(based, 0))
+    _, pools = np.unique(np.packbits(donors, axis=1), axis=0, return_inverse=True)
+    if (pools.max() + 1) * max(len(based), 100) ** 3 > _MOST_REGRESSIONS * 100**3:
+        pools[:] = 0
+    paths = np.empty((len(donors), len(values)))
+    for pool in np.unique(pools):
+        rows = pools.ravel() == pool
+        effects = period_effects(based[:, donors[rows].any(axis=0)])
+        paths[rows] = _mean_over(donors[rows], values - observed_mean(based - effects[:, None], 0))
+    return paths
 
 
 def parallel_paths(design: Design, base: Base, targets: Ints, donors: Mask) -> Floats:
     """Predict each target in every period, from the columns that its row of `donors` marks."""
     values, past = design.values[design.outcome], design.past
     if base != "last":
-        common = _mean_over(donors, values - _unit_effects(design, base, donors.sum(axis=0) > 0))
+        common = _common_paths(design, base, donors)
         return common + observed_mean(values[past][:, targets].T - common[:, past], 1)[:, None]
     paths, last = np.empty((len(targets), len(values))), _last_periods(design, targets)
     for period in np.unique(last):

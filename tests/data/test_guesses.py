@@ -205,7 +205,7 @@ def test_the_unit_and_the_time_may_come_after_many_columns(time, path):
 @pytest.mark.parametrize(("limit", "method"), [(5, "calibrated"), (6, None)])
 def test_with_too_many_donors_for_the_paper_the_study_is_calibrated(limit, method, monkeypatch):
     monkeypatch.setattr(limits, "DENSE_DONORS", limit)
-    frame = panel(range(2000, 2012), (8, 9), units=8)
+    frame = panel(range(2000, 2012), (8, 8), units=8)
     config = yaml.safe_load(starter_config("panel.csv", frame_table(frame)))
     assert config["inference"].get("method") == method
     config["robustness"] = {}

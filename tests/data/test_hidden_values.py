@@ -49,22 +49,22 @@ def first(**starts):
 def test_an_extended_missing_adoption_is_unknown(read, never):
     content = stata(first(t0=2007, d0=MARK, d1=never, d2=never))
     found = read(content, **STARTS)
-    assert list(found.untreated_until) == [0, NEVER, NEVER, 7]
+    assert list(found.assignment.untreated_until) == [0, NEVER, NEVER, 7]
     assert """"first" has Stata's missing value .a for d0.""" in found.notices[0].message
     listed = read(content, **STARTS, never_treated=(0, ".a"))
-    assert list(listed.untreated_until) == [NEVER, NEVER, NEVER, 7]
+    assert list(listed.assignment.untreated_until) == [NEVER, NEVER, NEVER, 7]
     assert not listed.notices
 
 
 def test_it_means_never_if_nothing_else_does(read):
     found = read(stata(first(t0=2007, d0=MARK, d1=MARK, d2=MARK)), **STARTS)
-    assert list(found.untreated_until) == [NEVER, NEVER, NEVER, 7]
+    assert list(found.assignment.untreated_until) == [NEVER, NEVER, NEVER, 7]
     assert [notice.code for notice in found.notices] == ["extended_missing"]
 
 
 def test_it_is_no_blank_in_a_treatment_column(read):
     on = np.select([FRAME.on == 1, FRAME.unit == "d1"], [1, MARK], np.nan)
-    assert list(read(stata(FRAME.assign(on=on))).untreated_until) == [NEVER, 0, NEVER, 7]
+    assert list(read(stata(FRAME.assign(on=on))).assignment.untreated_until) == [NEVER, 0, NEVER, 7]
 
 
 def test_it_is_named_in_other_columns(read):

@@ -1,5 +1,7 @@
 """The backtest, against studies in which its laws are spelt out."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,8 +19,16 @@ OTHER = {"sdid": {"weights": {"backend": "sdid"}}}
 
 def laws_of(frame, **sections):
     prepared = scpi_lib.prepare(frame, config(**sections))
+    index = prepared.scenarios["main"].panel.index
+
+    def described(law):
+        adoption = {unit: int(law.assignment.adoption[index[unit]]) for unit in law.studied}
+        return SimpleNamespace(kind=law.kind, shift=law.shift, adoption=adoption)
+
     return {
-        name: [law for job in plan.backtest for law in prepared.memory.spec(job.key).assignments]
+        name: [
+            described(law) for job in plan.backtest for law in prepared.memory.spec(job.key).laws
+        ]
         for name, plan in prepared.plan.items()
     }
 

@@ -77,7 +77,7 @@ def test_the_test_is_the_bands_and_the_bound_two_one_sided_tests(method):
 
 
 def test_leads_average_the_real_members_on_the_real_donors():
-    frame = as_frame(Y, [6, 20, 21, 25, 22])
+    frame = as_frame(Y, [3, 20, 21, 25, 22])
     results = checked(frame, {"donor_pool": "not_yet_treated"}, **DID)
     assert codes(results, "t0") >= {"lead_missing"}
     assert results.leads.query("group == 'all'").n_units.tolist() == [3, 3, 3]

@@ -68,7 +68,7 @@ def test_a_groups_draws_are_whole_studies_with_the_dates_handed_on(sections):
     results = scpi_lib.intervals(scpi_lib.fit(prepared))
     (job,) = prepared.plan["main"].reassignments["group"]["all"]
     problem = prepared.memory.spec(job.key).problem
-    design = problem.windows[0].design
+    design = problem.cohorts[0].design
     names, ratios = np.array([design.unit, *design.donors]), []
     early = sections["design"].get("anticipation", 0)
     for draw in range(6):

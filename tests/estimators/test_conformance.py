@@ -67,6 +67,10 @@ FEATURES = {
             "design": {"horizon": 1},
         },
     ),
+    "later adopters": (
+        Capability.GAPS,
+        {"design": {"donor_pool": "until_treated"}, "tests": {"placebo": {"draws": 3}}},
+    ),
     "selection": (Capability.FORECASTS, {"design": {"selection_periods": 2}}),
     "t-test": (Capability.ANY_PERIODS, {"tests": {"ttest": True}}),
     "conformal": (Capability.ANY_PERIODS, {"tests": {"conformal": {"alpha": 0.01}}}),
@@ -154,7 +158,7 @@ def test_shortcuts_agree_with_plain_refits_and_periods_are_alike_if_declared(nam
     estimator = built(ESTIMATORS[name])
     design = scpi_lib.prepare(TREATED, config(weights=ESTIMATORS[name])).designs["main"]["t0"][0]
     if Capability.PLACEBOS in estimator.supports:
-        targets = np.array([1, 3])
+        targets, design = np.array([1, 3]), design.with_units(np.arange(6))
         for barred in (None, np.eye(6, dtype=bool)[targets] | (np.arange(6) == 0)):
             if barred is None and estimator.error_scales(design, 0, targets) is not None:
                 continue  # Its own model leaves a donor out in closed form, as its tests check.

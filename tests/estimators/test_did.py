@@ -29,4 +29,6 @@ def test_the_mean_base_and_a_donor_with_a_gap():
     expected = (changes.t0 - changes.filter(like="d").mean(axis=1)).loc[1998:]
     results = study(frame, weights={"backend": "did"})
     np.testing.assert_allclose(rows(results, "TSUS", unit="t0").effect, expected)
-    np.testing.assert_allclose(results.weights.weight, 1 / 9)
+    weights = results.weights.query("unit == 't0'").set_index("donor").weight
+    assert weights["d2"] == pytest.approx((1 - 1 / len(expected)) / 9)  # The mean over periods.
+    assert weights.sum() == pytest.approx(1)

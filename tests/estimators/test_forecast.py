@@ -3,7 +3,17 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import as_frame, codes, design_of, exchangeable, make_panel, published, rows, study
+from helpers import (
+    as_frame,
+    codes,
+    described,
+    design_of,
+    exchangeable,
+    make_panel,
+    published,
+    rows,
+    study,
+)
 
 import scpi_lib
 from scpi_lib import ConfigError
@@ -15,14 +25,14 @@ NEW = ["forecast", "factor", ["forecast", "sdid"]]
 
 def test_the_regression_equals_the_gaussian_process_in_the_space_of_donors():
     design = design_of(FRAME)
-    model, fit = forecast.model_of(design, 1), forecast.forecast_fit(design)
-    traits, variances, forecasts = model.describe(design.values["y"])
+    model, fit = forecast.model_of(design, 1), forecast.cohort_fits([design])[0]
+    traits, variances, forecasts = described(model, design.values["y"])
     misses = (design.values["y"] - forecasts)[design.post].T
     weights, left_out = [], []
     for decay in forecast.DECAYS:
         recency = decay ** np.arange(17)[::-1]
         for size in forecast.SHOCK_PRIORS:
-            for level in forecast._level_priors(model.traits[:, 1], model.shares):
+            for level in forecast._level_priors(model.regressors[:, 1], model.shares):
                 kernel = traits * np.append(level, size * recency / recency.sum()) @ traits.T + 1e7
                 inverse = np.linalg.inv(kernel[1:, 1:] + np.diag(variances[1:]))
                 weights.append(kernel[0, 1:] @ inverse)
@@ -36,7 +46,7 @@ def test_the_regression_equals_the_gaussian_process_in_the_space_of_donors():
 
 def test_the_baseline_gives_the_effect_from_the_gaps():
     design = design_of(FRAME)
-    fit = forecast.forecast_fit(design)
+    fit = forecast.cohort_fits([design])[0]
     gaps = design.y - design.donor_outcomes @ fit.w
     np.testing.assert_allclose(fit.effect_of(gaps), fit.gaps[design.post], atol=1e-9)
 

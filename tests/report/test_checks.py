@@ -83,7 +83,7 @@ def test_each_check_can_fail_the_verdict(check):
 def test_every_key_that_runs_a_check_is_in_the_list():
     keys = {f"robustness.{field.name}" for field in fields(RobustnessOptions)}
     keys |= {f"tests.{field.name}" for field in fields(ChosenTests)}
-    describe_only = {"robustness.power", "robustness.sensitivity"}
+    describe_only = {"robustness.power", "robustness.sensitivity", "robustness.twfe"}
     assert keys - describe_only == {key for check in CHECKS for key in check.keys}
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import as_frame, codes, design_of, rows, study
+from helpers import as_frame, codes, described, design_of, rows, study
 from scipy import stats
 
 from scpi_lib.uncertainty.calibrated.variance import mean_and_deviations, placebo_bias
@@ -17,12 +17,12 @@ FLAT = 1e7
 
 def gaussian_process(model, values):
     """By prior: the weights, the variance left unknown, the donors' errors and their variances."""
-    traits, variances, forecasts = model.describe(values)
+    traits, variances, forecasts = described(model, values)
     misses, ours, theirs = (values - forecasts)[BEFORE:].T, slice(TREATED), slice(TREATED, None)
     recencies = [decay ** np.arange(BEFORE - 1)[::-1] for decay in forecast.DECAYS]
     for recency in recencies:
         for size in forecast.SHOCK_PRIORS:
-            for level in forecast._level_priors(model.traits[:, 1], model.shares):
+            for level in forecast._level_priors(model.regressors[:, 1], model.shares):
                 prior = np.append(level, size * recency / recency.sum())
                 kernel = traits * prior @ traits.T + FLAT
                 inverse = np.linalg.inv(kernel[theirs, theirs] + np.diag(variances[theirs]))
@@ -52,13 +52,13 @@ def test_the_variance_of_an_average(common):
     scores = e / np.sqrt(variances)[:, None]
     size = np.mean(scores**2, axis=0)
 
-    traits, own_variances, _ = model.describe(values)
+    traits, own_variances, _ = described(model, values)
     noise = own_variances[:TREATED].sum() / TREATED**2 * size
     shared = np.sum((w.mean(axis=0)[:, None] * e) ** 2, axis=0)
     left = np.mean(traits[:TREATED] - w @ traits[TREATED:], axis=0)
     unmatched = np.delete(prior * left**2, 1).sum() * size  # The recent level counts as matched.
 
-    scales = results.fits.error_scale.to_numpy() * np.sqrt(model.typical)
+    scales = results.fits.error_scale.to_numpy() * np.sqrt(model.own.typical)
     gaps = results.series.query("event_time < 0").assign(gap=lambda s: s.observed - s.synthetic)
     changes = np.diff(gaps.pivot(index="unit", columns="time", values="gap"))
     rho = (np.corrcoef(changes).sum() - TREATED) / (TREATED * (TREATED - 1))

@@ -7,13 +7,13 @@ from scipy import special
 
 from scpi_lib.core.arrays import Floats
 from scpi_lib.uncertainty.calibrated.ranks import (
-    LEAST_PLACEBOS,
     Alpha,
     half_width,
     half_widths,
     known_mean,
     t_quantile,
 )
+from scpi_lib.uncertainty.calibrated.sampling import LEAST_PLACEBOS
 
 _DRAWS = 40_000
 

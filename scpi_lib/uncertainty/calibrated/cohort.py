@@ -10,9 +10,8 @@ from scpi_lib.core.arrays import Floats, Ints, rms
 from scpi_lib.design.matrices import Design
 from scpi_lib.options import InferenceOptions
 from scpi_lib.uncertainty.calibrated.placebos import Placebos, changes, volatility
-from scpi_lib.uncertainty.calibrated.ranks import LEAST_PLACEBOS
 from scpi_lib.uncertainty.calibrated.rehearsals import InTimePlacebo, Rehearsals
-from scpi_lib.uncertainty.calibrated.sampling import stand_ins
+from scpi_lib.uncertainty.calibrated.sampling import LEAST_PLACEBOS, stand_ins
 from scpi_lib.weights.fit import Fit
 
 

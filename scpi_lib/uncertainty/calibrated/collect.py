@@ -18,6 +18,7 @@ from scpi_lib.uncertainty.calibrated.of_groups import GroupSums, group_intervals
 from scpi_lib.uncertainty.calibrated.of_units import UnitIntervals
 from scpi_lib.uncertainty.calibrated.past import margins
 from scpi_lib.uncertainty.calibrated.rehearsals import InTimePlacebo, in_time_placebos
+from scpi_lib.uncertainty.calibrated.sampling import LEAST_PLACEBOS
 from scpi_lib.uncertainty.intervals import DonorErrors, FitReport, Intervals
 from scpi_lib.uncertainty.predictands import Columns, Estimates, Key, Predictand
 from scpi_lib.weights.fit import Fit
@@ -75,7 +76,7 @@ class CalibratedIntervals(Intervals):
             reports.update(zip(places, remarks.fit_reports(cohort), strict=True))
         for fit in fits:
             placebos = self.results.placebos(fit.design.unit, fit.design.pool)
-            if placebos.count >= ranks.LEAST_PLACEBOS:
+            if placebos.count >= LEAST_PLACEBOS:
                 self.kept.placebo_counts.setdefault(fit.design.unit, len(placebos.donors))
         return [reports[at] for at in range(len(fits))]
 

@@ -6,6 +6,9 @@ from scpi_lib.core.arrays import Floats, Ints, rms
 from scpi_lib.core.covariance import error_kernels, likeliest_mix
 from scpi_lib.core.gaps import Gaps, observed_mean
 
+_STEPS = 40
+"""The mix starts with much persistence, which takes so many steps to shed if there is none."""
+
 
 def completed(scores: Floats, seeds: Ints) -> Floats:
     """Draw the missing `scores`, placebos by periods, given each placebo's others.
@@ -20,7 +23,7 @@ def completed(scores: Floats, seeds: Ints) -> Floats:
     if not (missing := np.isnan(known)).any():
         return result
     size, identity = rms(spread[periods]), np.eye(len(periods))
-    covariance = likeliest_mix(known / size, error_kernels(periods), identity)
+    covariance = likeliest_mix(known / size, error_kernels(periods), identity, _STEPS)
     sds = np.sqrt(np.diag(covariance))
     correlation = covariance / np.outer(sds, sds) + 1e-8 * identity
     noise = [

@@ -17,8 +17,9 @@ from scpi_lib.uncertainty.calibrated.averages import (
 from scpi_lib.uncertainty.calibrated.bands import sup_t_quantile
 from scpi_lib.uncertainty.calibrated.cohort import CalibratedCohort
 from scpi_lib.uncertainty.calibrated.past import PastErrors, margins
-from scpi_lib.uncertainty.calibrated.ranks import LEAST_PLACEBOS, t_quantile
+from scpi_lib.uncertainty.calibrated.ranks import t_quantile
 from scpi_lib.uncertainty.calibrated.rehearsals import InTimeSums
+from scpi_lib.uncertainty.calibrated.sampling import LEAST_PLACEBOS
 from scpi_lib.uncertainty.calibrated.trends import Trends, trends_of
 from scpi_lib.uncertainty.calibrated.variance import MOST_THIN, thin_variance
 from scpi_lib.uncertainty.calibrated.widening import PRIOR_OF_GROUP

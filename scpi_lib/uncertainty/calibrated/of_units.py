@@ -11,6 +11,7 @@ from scpi_lib.uncertainty.calibrated import ranks, remarks, variance
 from scpi_lib.uncertainty.calibrated.bands import unit_band
 from scpi_lib.uncertainty.calibrated.cohort import CalibratedCohort
 from scpi_lib.uncertainty.calibrated.past import PastErrors
+from scpi_lib.uncertainty.calibrated.sampling import LEAST_PLACEBOS
 from scpi_lib.uncertainty.calibrated.trends import trends_of
 from scpi_lib.uncertainty.calibrated.widening import PRIOR_OF_OUTLIER, PRIOR_OF_UNIT
 from scpi_lib.uncertainty.intervals import Intervals
@@ -39,7 +40,7 @@ class UnitIntervals:
         """By placebo and row, the errors that a unit of scale 1 would have made."""
         scores = self._first.part(self.cohort.design.unit, self.cohort.placebos.scores)
         scores[:, self._first.n_cells == 0] = np.nan
-        scores[:, self.cohort.placebos.counts(self._shares) < ranks.LEAST_PLACEBOS] = np.nan
+        scores[:, self.cohort.placebos.counts(self._shares) < LEAST_PLACEBOS] = np.nan
         return scores
 
     @cached_property

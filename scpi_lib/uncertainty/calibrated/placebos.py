@@ -17,8 +17,7 @@ from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import Pool, WeightOptions
 from scpi_lib.uncertainty.calibrated.completion import completed
 from scpi_lib.uncertainty.calibrated.patterns import Pattern, donor_patterns
-from scpi_lib.uncertainty.calibrated.ranks import LEAST_PLACEBOS
-from scpi_lib.uncertainty.calibrated.sampling import placebo_sample
+from scpi_lib.uncertainty.calibrated.sampling import LEAST_PLACEBOS, placebo_sample
 from scpi_lib.weights.fit import ROUNDING
 from scpi_lib.weights.sdid import first_differences
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from scpi_lib.core.arrays import Floats, Ints
+from scpi_lib.uncertainty.calibrated.sampling import LEAST_PLACEBOS
 from scpi_lib.uncertainty.significance import ALPHAS
 
-LEAST_PLACEBOS = 3
 TAIL = 5
 """The degrees of freedom of the t distribution that extends the errors beyond the largest."""
 FAR_TAIL = 3

@@ -11,7 +11,7 @@ from scpi_lib.core.arrays import Floats, Ints
 from scpi_lib.core.sums import KeyedRows, merged_by
 from scpi_lib.options import Pool
 from scpi_lib.uncertainty.calibrated.placebos import Placebos, RehearsalErrors
-from scpi_lib.uncertainty.calibrated.ranks import LEAST_PLACEBOS
+from scpi_lib.uncertainty.calibrated.sampling import LEAST_PLACEBOS
 from scpi_lib.uncertainty.calibrated.widening import Evidence, rehearsal_evidence
 
 ONE_WAY = 0.8

@@ -11,8 +11,9 @@ from scpi_lib.notices import notice
 from scpi_lib.uncertainty.calibrated.cohort import CalibratedCohort
 from scpi_lib.uncertainty.calibrated.past import PastErrors
 from scpi_lib.uncertainty.calibrated.patterns import matched_periods
-from scpi_lib.uncertainty.calibrated.ranks import LEAST_PLACEBOS, rank
+from scpi_lib.uncertainty.calibrated.ranks import rank
 from scpi_lib.uncertainty.calibrated.rehearsals import PROBES, InTimePlacebo
+from scpi_lib.uncertainty.calibrated.sampling import LEAST_PLACEBOS
 from scpi_lib.uncertainty.intervals import FitReport
 from scpi_lib.uncertainty.predictands import Predictand
 from scpi_lib.weights.earlier_years import Window, earlier_years

@@ -6,6 +6,7 @@ from scpi_lib.core.arrays import Ints
 from scpi_lib.data.seeding import drawn_order, in_drawn_order
 from scpi_lib.design.matrices import Design
 
+LEAST_PLACEBOS = 3
 _LEAST_OF_CLUSTER = 2
 """A cluster's shared shock shows only between two of its units."""
 
