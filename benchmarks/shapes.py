@@ -10,6 +10,7 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import scpi_lib
 from benchmarks.designs import MOST_UNITS, Random, Study
@@ -30,6 +31,7 @@ PANELS = {
 }
 """By name, whether logs are taken. The last three have shaped no constant of the library."""
 SHAPES = ("Complete", "5% missing", "20% missing", "Entry and exit")
+DEPENDENCES = ("any", "independent_over_time")
 COUNTIES = ("county jobs", "county income")
 GAPS = Table(
     "gaps", ("Shape", "Answers", "Average covers", "Units", "Bands", "Bias", "RMSE over complete")
@@ -57,7 +59,8 @@ CLUSTERS = Table(
         "Length over states' means",
     ),
 )
-TABLES = (GAPS, ROLL_OUT, CLUSTERS)
+PAPER = Table("paper-clusters", ("Panel", "`e_dependence`", "Average covers", "Units", "Length"))
+TABLES = (GAPS, ROLL_OUT, CLUSTERS, PAPER)
 
 
 @dataclass(frozen=True)
@@ -148,10 +151,15 @@ def everyone_adopts(rng: Random, name: str, estimator: str) -> list[Outcome]:
     return [outcome_of(study, estimator), callaway_santanna(values, adoption, 5)]
 
 
+def _counties(name: str) -> pd.DataFrame:
+    """A county panel in logs. A county's code is its state's times 1,000, plus its own."""
+    wide = panel(name)
+    return np.log(wide[(wide > 0).all(axis=1)])
+
+
 def state_laws(rng: Random, name: str, estimator: str, laws: int) -> list[Outcome]:
     """Some states' counties adopt together: with the cluster, without it, and as states' means."""
-    wide = panel(name)
-    wide = np.log(wide[(wide > 0).all(axis=1)])
+    wide = _counties(name)
     states, periods = wide.index.to_numpy().astype(int) // 1000, wide.shape[1]
     order, sections = rng.permutation(np.unique(states)), {"design": {"horizon": 3}}
     date, treated = int(rng.integers(0.55 * periods, periods - 2)), np.isin(states, order[:laws])
@@ -167,6 +175,21 @@ def state_laws(rng: Random, name: str, estimator: str, laws: int) -> list[Outcom
         outcome_of(study, estimator),
         outcome_of(means, estimator),
     ]
+
+
+def paper_on_states(rng: Random, name: str, _: str) -> list[Outcome]:
+    """Three counties of 12 states each, 4 of which adopt, under each of `DEPENDENCES`."""
+    wide = _counties(name)
+    states = wide.index.to_numpy().astype(int) // 1000
+    large = [state for state in np.unique(states) if np.sum(states == state) >= 3]
+    picked = [
+        rng.choice(np.flatnonzero(states == own), 3, False) for own in rng.choice(large, 12, False)
+    ]
+    rows, date = np.concatenate(picked), wide.shape[1] - int(rng.integers(3, 6))
+    study = Study(wide.to_numpy()[rows], [date] * 12, columns={"state": states[rows, None]})
+    settings = ({"inference": {"sims": 100, "e_dependence": own}} for own in DEPENDENCES)
+    studies = (replace(study, sections={"design": {"horizon": 3}} | own) for own in settings)
+    return [outcome_of(own, "outcome", cluster="state") for own in studies]
 
 
 Trial = Callable[..., list[Outcome]]
@@ -210,7 +233,7 @@ def gap_rows(options: argparse.Namespace) -> Iterator[Row]:
             shape,
             f"{np.mean([~np.isnan(own['half_width']) for own in found]):.0%}",
             *(
-                _over_panels([np.nanmean(own[field]) for own in found], ".0%")
+                _over_panels([float(np.nanmean(own[field])) for own in found], ".0%")
                 for field in ("covers", "units_cover", "band_covers")
             ),
             _over_panels(list(map(_bias, found)), "+.2f"),
@@ -245,9 +268,18 @@ def cluster_rows(options: argparse.Namespace) -> Iterator[Row]:
             )
 
 
+def paper_rows(options: argparse.Namespace) -> Iterator[Row]:
+    """By panel and by what the paper's method assumes of the errors."""
+    for name in options.counties:
+        for assumed, own in zip(DEPENDENCES, scores(paper_on_states, name, options), strict=True):
+            length = np.nanmean(own["half_width"]) / np.nanquantile(np.abs(own["error"]), 0.9)
+            covers = (f"{np.nanmean(own[field]):.0%}" for field in ("covers", "units_cover"))
+            yield name.capitalize(), f"`{assumed}`", *covers, f"{length:.1f}×"
+
+
 def main() -> None:
     """Print one of the docs' tables."""
-    rows = {GAPS: gap_rows, ROLL_OUT: roll_out_rows, CLUSTERS: cluster_rows}
+    rows = {GAPS: gap_rows, ROLL_OUT: roll_out_rows, CLUSTERS: cluster_rows, PAPER: paper_rows}
     parser, tables = argparse.ArgumentParser(description=__doc__), {t.name: t for t in TABLES}
     parser.add_argument("--table", choices=tables, required=True)
     parser.add_argument("--estimator", choices=ESTIMATORS, default="forecast")

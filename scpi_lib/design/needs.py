@@ -14,7 +14,7 @@ class EstimatorNeeds:
     """The fewest values before adoption that a unit needs, under `design.missing: keep`."""
     all_cells: bool = False
     models_gaps: bool = False
-    """Whether its error scales allow for a unit's gaps. Otherwise the placebos must share them."""
+    """Whether its error scales allow for a short past. Otherwise the placebos must share that."""
 
 
 USUAL_NEEDS = EstimatorNeeds()

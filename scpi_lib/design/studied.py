@@ -39,10 +39,10 @@ def _fingerprint(templates: Templates) -> bytes:
 
 
 def _by_own_values(cohort: Cohort, needs: EstimatorNeeds) -> tuple[list[Cohort], list[Notice]]:
-    """Where gaps are kept, skip the units with too few values, and perhaps split the others.
+    """Where gaps are kept, skip the units with too few values, and split the others.
 
-    Unless the estimator models gaps, a unit is fitted from its first value to its last. Its
-    placebos then have as short a past, which ends as early.
+    A unit is fitted up to its last value, so that its placebos are predicted as far ahead. Unless
+    the estimator models gaps, it is also fitted from its first, so that they have as short a past.
     """
     first, spans, skipped = cohort.templates[0], dict[tuple[int, int], list[int]](), []
     seen = ~np.isnan(cohort.values[0][first.outcome]) & first.fitted
@@ -52,8 +52,10 @@ def _by_own_values(cohort: Cohort, needs: EstimatorNeeds) -> tuple[list[Cohort],
             cause = notice("too_few_periods", noun="observed pre-treatment period", **facts)
             skipped.append(left_out(UnitError(cause), unit, whole=True))
             continue
-        ends = first.start + (first.past if needs.models_gaps else periods)[[0, -1]]
-        spans.setdefault(tuple(ends.tolist()), []).append(at)
+        earliest = first.past[0] if needs.models_gaps else periods[0]
+        spans.setdefault((first.start + int(earliest), first.start + int(periods[-1])), []).append(
+            at
+        )
 
     def within(design: Design, start: int, end: int) -> Design:
         periods = design.start + np.arange(len(design.fitted))

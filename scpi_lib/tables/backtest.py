@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from scpi_lib.core.arrays import Floats
+from scpi_lib.design.layout import Layout
 from scpi_lib.notices import notice
 from scpi_lib.options import ALL
 from scpi_lib.tables.blocks import Section
@@ -22,11 +23,13 @@ class Scores:
     def __init__(self) -> None:
         self.values: dict[tuple[str, str], list[Floats]] = defaultdict(list)
         self.units: dict[tuple[str, str], set[str]] = defaultdict(set)
+        self.clusters: dict[tuple[str, str], set[str | None]] = defaultdict(set)
         self.failures: dict[str, list[str]] = defaultdict(list)
         self.trials = Counter[str]()
 
-    def add(self, kind: str, estimated: Estimated, cohorts: dict[str, tuple[str, ...]]) -> None:
+    def add(self, kind: str, estimated: Estimated, layout: Layout) -> None:
         """Include one placebo assignment's estimates from adoption on."""
+        clusters = dict(zip(layout.roles.unit, layout.roles.cluster, strict=True))
         for rows in (part.load() for _, part in estimated.estimates()):
             if rows.grouped and rows.owners != (ALL,):
                 continue
@@ -37,13 +40,15 @@ class Scores:
                     self.values[kind, name].append(columns[:, scored])
                     units: Iterable[str] = (rows.owners[at] for at in set(rows.owner[scored]))
                     for unit in estimated.requested.groups[ALL].members if rows.grouped else units:
-                        self.units[kind, name].update(cohorts.get(unit, [unit]))
+                        self.units[kind, name].update(layout.collapsed.get(unit, [unit]))
+                        self.clusters[kind, name].add(clusters[unit])
 
     def merge(self, other: "Scores") -> None:
         """Include other assignments."""
         for key, values in other.values.items():
             self.values[key] += values
             self.units[key] |= other.units[key]
+            self.clusters[key] |= other.clusters[key]
         for kind, causes in other.failures.items():
             self.failures[kind] += causes
         self.trials += other.trials
@@ -55,6 +60,8 @@ class Scores:
             effect, lower, upper, level = np.hstack(self.values[key])
             scored = ~np.isnan(lower) & ~np.isnan(upper)
             columns = {"rmse": math.sqrt(np.mean(effect**2)), "n": int(scored.sum())}
+            if None not in self.clusters[key]:
+                columns["n_clusters"] = len(self.clusters[key])
             if scored.any():
                 nominal = round(float(level[scored].mean()), 12)
                 length = float((upper - lower)[scored].mean())

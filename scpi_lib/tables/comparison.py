@@ -58,9 +58,9 @@ class Backtested:
         return cls(scenario.data, scenario.inference.method, estimands, rows, controls)
 
     def trials(self, row: Record) -> int:
-        """How many independent trials a row is worth: one for each unit, or each assignment."""
+        """How many independent trials a row is worth: one for each unit, cluster or assignment."""
         if row["predictand"] in _OF_UNITS:
-            return int(row["n_units"])
+            return int(row.get("n_clusters") or row["n_units"])
         return int(self.rows.get((row["kind"], "TAUA"), row)["n"])
 
     def shortfall(self, row: Record) -> float:
@@ -124,7 +124,8 @@ def verdicts(scenarios: Mapping[str, Backtested]) -> Iterator[tuple[str, Notice]
                     f"{scores['length']:.3g}."
                 )
             if judged.shortfall(row) > FAILED:
-                facts["trials"] = counted(judged.trials(row), "unit" if by_unit else "trial")
+                noun = "cluster" if row.get("n_clusters") else "unit"
+                facts["trials"] = counted(judged.trials(row), noun if by_unit else "trial")
                 facts |= {"coverage": row["coverage"], "remedy": remedy or untried or _NO_REMEDY}
                 yield name, notice("undercoverage", **facts)
                 continue

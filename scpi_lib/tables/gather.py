@@ -142,7 +142,7 @@ def _score(step: Scoring, cache: Cache) -> Scores:
             tried = run.law.scenario(step.scenario, run.selections)
             layout = run.spec(run.plan.layout)
             results = CachedResults(run.plan, tried.inference.sims, run.compute, run)
-            scores.add(kind, estimate(tried, layout, results), layout.collapsed)
+            scores.add(kind, estimate(tried, layout, results), layout)
         except (ConfigError, DataError) as error:
             scores.failures[kind].append(" ".join(str(error).split()))
     return scores

@@ -155,6 +155,7 @@ TABLES |= {
         "n": INTEGER,
         "n_units": INTEGER,
         **_numbers("level coverage length rmse length_ratio"),
+        "n_clusters": INTEGER,
     },
 }
 

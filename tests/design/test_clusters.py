@@ -83,7 +83,7 @@ def test_under_three_untreated_clusters_give_no_interval(backend):
 def test_the_backtest_and_the_tests_move_whole_clusters():
     checks = {"backtest": {"laws": 1, "kinds": ["donors"]}}
     results = run(counties(), robustness=checks, tests={"placebo": {"draws": 19}})
-    assert set(results.backtest.n_units) == {10}
+    assert (set(results.backtest.n_units), set(results.backtest.n_clusters)) == ({10}, {2})
     assert set(results.tests.query("test == 'placebo' and unit == unit").n) == {11}
     frame = counties().pivot(index="unit", columns="year", values="y")
     means = frame.groupby(counties().groupby("unit").state.first()).mean()

@@ -97,8 +97,9 @@ def test_a_forecast_is_less_sure_of_a_unit_whose_last_values_are_missing():
     y = np.random.default_rng(0).normal(size=(40, 20)).cumsum(axis=1)
     y[1] = y[0]
     y[1, 13:19] = np.nan
-    scales = run(as_frame(y, [19, 19]), "forecast").fits.error_scale
-    assert scales[1] / scales[0] == pytest.approx(np.sqrt(7), rel=0.3)
+    found = rows(study(as_frame(y, [19, 19]), weights={"backend": "forecast"}), "TSUS")
+    whole, holed = (found.upper - found.lower) / found.widening
+    assert holed / whole == pytest.approx(np.sqrt(7), rel=0.3)
 
 
 def test_imputation_is_the_regression_on_all_untreated_cells():
