@@ -96,7 +96,8 @@ def outcome_of(study: Study, estimator: str, **data: str) -> Outcome:
     )
 
 
-def _some_units(rng: Random, name: str) -> Floats:
+def some_units(rng: Random, name: str) -> Floats:
+    """Draw units of one of the `PANELS`, in a random order."""
     values = panel(name).to_numpy()
     values = np.log(values) if PANELS[name] else values
     return np.asarray(values[rng.permutation(len(values))[:MOST_UNITS]])
@@ -108,7 +109,7 @@ def _sections(**design: Any) -> dict[str, Any]:
 
 def with_gaps(rng: Random, name: str, estimator: str) -> list[Outcome]:
     """A quarter of the units adopt on two dates: with an outcome for each of the `SHAPES`."""
-    values = _some_units(rng, name)
+    values = some_units(rng, name)
     (units, periods), times = values.shape, np.arange(values.shape[1])
     dates = rng.integers(int(0.55 * periods), periods - 4, 2)
     study = Study(values, np.resize(dates, units // 4).tolist(), sections=_sections())
@@ -144,7 +145,7 @@ def callaway_santanna(values: Floats, adoption: Ints, horizon: int) -> Outcome:
 
 def everyone_adopts(rng: Random, name: str, estimator: str) -> list[Outcome]:
     """All units adopt in six waves. Returns our outcome, and Callaway and Sant'Anna's."""
-    values = _some_units(rng, name)
+    values = some_units(rng, name)
     waves = np.sort(rng.choice(np.arange(int(0.4 * values.shape[1]), values.shape[1]), 6, False))
     adoption = np.resize(waves, len(values))
     study = Study(values, adoption.tolist(), sections=_sections(donor_pool="until_treated"))

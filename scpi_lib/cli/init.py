@@ -83,7 +83,7 @@ robustness:
 FEW_NEVER_TREATED = 20
 _REMARKS = {
     "date_format": "unsure: of the formats that fit, it gives the most even steps",
-    "reversal": "the treatment ends in some units, whose effects are reported up to then",
+    "reversal": "treatments end: episodes studies each spell, end_horizon only the first",
     "drop": "these columns are no units",
 }
 _KEYS = ("layout", "unit", "time", "date_format", "variable", "outcome", "treatment", "adoption")
@@ -120,10 +120,12 @@ def _cluster_lines(guess: Guess) -> Iterator[str]:
 def _rest(guess: Guess, with_paper: bool) -> str:
     """The sections after `data`. With very many donors, the main scenario is calibrated too."""
     later = guess.later_adopters and guess.donors < FEW_NEVER_TREATED
-    if later or not with_paper:
+    if later or guess.options.has_episodes or not with_paper:
         pool = "never_treated   # or until_treated, which also compares with later adopters"
         if later:
             pool = "until_treated   # few units are never treated, so later adopters serve too"
+        if guess.options.has_episodes:
+            pool = "until_treated   # a unit also serves as a comparison between its spells"
         return _RECOMMENDED_ALONE.format(period=guess.example[1], backend=BACKEND, pool=pool)
     method, main = "", "is the paper's method"
     if guess.donors > limits.DENSE_DONORS:
@@ -154,6 +156,11 @@ def starter_config(path: str, table: Table, with_paper: bool = True) -> str:
             f"  # adoption: {{{as_yaml(unit)}: {period}}}",
             *["  # treatment: or else a column of 0 and 1"] * (options.layout != "unit_columns"),
         ]
+        if options.layout == "long":
+            lines += [
+                "  # dose: or else a column with the treatment's size, such as a tax rate",
+                "  # rows: mean   # or sum, if a unit has several rows in a period, as of people",
+            ]
     outcome = as_yaml(options.outcome or "outcome")
     if options.outcome_may_be_logged:
         lines.append(

@@ -83,6 +83,18 @@ class Assignment:
         """Mark, as units by periods, the cells in which no treatment can have been felt yet."""
         return np.arange(periods) < self.clean_until[:, None]
 
+    def treated(self, periods: int) -> Mask:
+        """Mark, as units by periods, the cells of all spells."""
+        return replace(self, anticipation=0 * self.anticipation).felt(periods, 0)
+
+    def felt(self, periods: int, carryover: int) -> Mask:
+        """Mark the cells in which a spell may be felt, from its anticipation to its carry-over."""
+        spells, steps = self.spells, np.zeros((len(self.clusters), periods + 1), dtype=np.int64)
+        first = spells.start - self.anticipation[spells.unit]
+        np.add.at(steps, (spells.unit, first.clip(0, periods)), 1)
+        np.add.at(steps, (spells.unit, (spells.stop + carryover).clip(0, periods)), -1)
+        return np.asarray(steps.cumsum(axis=1)[:, :-1] > 0)
+
     def doubtful(self, periods: int) -> Mask:
         """Mark the treated units' cells between their last known off and their first on."""
         adopts, positions = (self.adoption != NEVER) & (self.known_until > 0), np.arange(periods)

@@ -7,17 +7,19 @@ import numpy as np
 
 from scpi_lib.core import limits
 from scpi_lib.core.arrays import Floats, Mask
-from scpi_lib.core.names import as_name, counted, listing, proposal
+from scpi_lib.core.names import as_name, counted, find, listing, proposal
 from scpi_lib.data.assignment import NEVER
+from scpi_lib.data.cells import SIZES, Cells
 from scpi_lib.data.classes import CONTROLS, Classes, advice_for_mixed, read_classes
 from scpi_lib.data.clusters import likely_cluster, read_clusters
+from scpi_lib.data.grid import Grid
 from scpi_lib.data.layouts import as_long
 from scpi_lib.data.numbers import Numbers
-from scpi_lib.data.panel import Panel
+from scpi_lib.data.panel import DOSE, Panel
 from scpi_lib.data.table import Table, distinct
 from scpi_lib.data.times import read_timeline
 from scpi_lib.data.traits import read_trait
-from scpi_lib.data.treatment import Grid, read_adoption
+from scpi_lib.data.treatment import read_adoption
 from scpi_lib.data.unit_names import read_units, refuse_split_units
 from scpi_lib.errors import ConfigError, DataError, Notice
 from scpi_lib.notices import notice
@@ -35,7 +37,11 @@ def build_panel(
 
     `uses` pairs those of the columns that might hold classes with the keys that name them.
     """
-    columns = list(columns)
+    columns, sized = list(columns), False
+    if options.rows != "refuse" and not find(SIZES, table.columns):
+        sized = find(SIZES, columns) is not None
+        columns = [name for name in columns if not find(name, [SIZES])]
+        uses = [(name, key) for name, key in uses if not find(name, [SIZES])]
     numbers = Numbers(table, options)
     table, options, notices = as_long(table, options, columns, numbers)
     outcome = table.name(options.outcome, "data.outcome")
@@ -50,18 +56,30 @@ def build_panel(
         keys.setdefault(table.name(name, key), []).append(key)
     keys.pop(outcome, None)
     classes = _classes(grid, options, keys, logged)
-    values = {}
+    cells, values = Cells(grid, options, numbers), {}
     for name in dict.fromkeys(names):
         if name in classes:
-            values[name] = grid.spread(classes[name].codes)
-        else:
-            advice = advice_for_mixed(name, options) if CONTROLS in keys.get(name, ()) else ""
-            values[name] = grid.spread(_variable(table, name, numbers, name in logged, advice))
+            values[name] = _class_of_cells(grid, name, classes[name].codes)
+            continue
+        advice = advice_for_mixed(name, options) if CONTROLS in keys.get(name, ()) else ""
+        by_row = numbers.column(table, name, for_text=advice)
+        values[name] = cells.outcome(by_row) if name == outcome else cells.means(by_row)
+        if name in logged:
+            values[name] = _logged(cells, name, values[name])
+    if sized:
+        values[SIZES] = cells.sizes()
     if np.isnan(values[outcome]).all():
         raise DataError(f'{table.source}: the outcome column "{outcome}" is empty.')
     treatment = read_adoption(grid, options)
+    unknown = (
+        treatment.assignment.doubtful(len(grid.timeline))
+        if treatment.unknown is None
+        else treatment.unknown
+    )
     for variable in values.values():
-        variable[treatment.assignment.doubtful(len(grid.timeline))] = np.nan
+        variable[unknown] = np.nan
+    if options.absent == "zero" and (lost := np.sum(unknown & ~grid.present)):
+        notices.append(notice("absent_untold", cells=lost))
     notices += _extended_missing(grid, options, list(values))
     if (treatment.assignment.adoption == NEVER).all():
         key = "data.treatment" if options.treatment else "data.adoption"
@@ -80,10 +98,10 @@ def build_panel(
         grid.units,
         grid.timeline,
         outcome,
-        values,
+        values if treatment.dose is None else values | {DOSE: treatment.dose},
         assignment,
         (*table.notices, *notices, *treatment.notices, *numbers.notices),
-        present=grid.present,
+        present=grid.present | (options.absent == "zero"),
         traits={
             name: read_trait(grid, table.name(name, "a selection"), options) for name in traits
         },
@@ -138,7 +156,7 @@ def place_rows(table: Table, options: DataOptions) -> Grid:
             f"is over the limit of {limits.GRID_CELLS:,} cells. Check data.unit and data.time."
         )
     grid = Grid(table, units, timeline, unit, period)
-    if grid.present.sum() < len(cell := grid.cell):
+    if grid.present.sum() < len(cell := grid.cell) and options.rows == "refuse":
         first = int((np.bincount(cell)[cell] > 1).argmax())
         same = cell == cell[first]
         raise DataError(
@@ -170,19 +188,46 @@ def _for_duplicates(grid: Grid, same: Mask, time: str, options: DataOptions) -> 
                 keep = proposal("data.keep", options.keep | {name: [as_name(values[0])]})
                 return (
                     f'Column "{name}" tells them apart. If it is part of a unit\'s name, {unit}. '
-                    f"To use one of its values, {keep}."
+                    f"To use one of its values, {keep}. To combine the rows, set data.rows: "
+                    "mean, or sum."
                 )
-    return "Remove the others, or pick one with data.keep."
+    return (
+        "Remove the others, or pick one with data.keep.\nIf the rows are people or transactions, "
+        "set data.rows: mean, or data.rows: sum."
+    )
 
 
-def _variable(table: Table, name: str, numbers: Numbers, logged: bool, advice: str) -> Floats:
-    values = numbers.column(table, name, for_text=advice)
-    if logged and (values <= 0).any():
-        codes = (int(code) if code.is_integer() else code for code in values[values <= 0].tolist())
-        raise table.error(
-            name,
-            int((values <= 0).argmax()),
-            f"Only positive values have a logarithm. {numbers.as_missing(name, codes)} "
-            "Otherwise take the column out of data.log, or drop the unit.",
+def _class_of_cells(grid: Grid, name: str, codes: Floats) -> Floats:
+    cells = grid.spread(codes)
+    if (differs := ~np.isclose(cells.ravel()[grid.cell], codes, equal_nan=True)).any():
+        problem = (
+            "Other rows of that unit and period have another class, and classes have no mean. "
+            "Make a 0/1 column for each, which data.rows turns into its share."
         )
-    return np.log(values) if logged else values
+        raise grid.table.error(name, int(differs.argmax()), problem)
+    return cells
+
+
+def _logged(cells: Cells, name: str, values: Floats) -> Floats:
+    """Take a variable's logarithm, or say what to do about the values that have none."""
+    grid, wrong = cells.grid, values <= 0
+    if not wrong.any():
+        return np.log(values)
+    codes = (int(code) if code.is_integer() else code for code in values[wrong].tolist())
+    advice = (
+        f"{cells.numbers.as_missing(name, codes)} Otherwise take the column out of data.log, or "
+        "drop the unit."
+    )
+    if not (values < 0).any():
+        advice = (
+            "If the zeros are real, as in counts, take the column out of data.log. The effect is "
+            "then in levels, and is given in percent too. Leaving the zeros out would bias it."
+        )
+    problem = f"Only positive values have a logarithm. {advice}"
+    if cells.options.rows == "refuse" and (wrong & grid.present).any():
+        raise grid.table.error(name, grid.row_of(wrong & grid.present), problem)
+    unit, period = np.argwhere(wrong)[0]
+    where = f'for "{grid.units[unit]}" in {grid.timeline.value(period)}'
+    raise DataError(
+        f'{grid.table.source}: "{name}" comes to {values[unit, period]:g} {where}. {problem}'
+    )

@@ -8,8 +8,8 @@ import pandas as pd
 from scpi_lib.core.arrays import Ints
 from scpi_lib.core.names import listing
 from scpi_lib.data.assignment import NEVER, Assignment
+from scpi_lib.data.grid import Grid
 from scpi_lib.data.traits import read_trait
-from scpi_lib.data.treatment import Grid
 from scpi_lib.errors import DataError
 from scpi_lib.options import DataOptions
 

@@ -85,6 +85,7 @@ def _parse(content: bytes, source: str, options: DataOptions) -> Table:
         *options.time_columns,
         options.outcome,
         options.treatment,
+        options.dose,
         options.variable,
     )
     wanted = [name for name in (*named, adoption) if name]

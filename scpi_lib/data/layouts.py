@@ -45,7 +45,7 @@ def as_long(
         table = with_joined_units(table, options.unit_columns, options.unit_name)
     if options.layout == "wide":
         logs = *options.log, *options.already_logged
-        variables = [options.outcome, *columns, *logs, options.treatment or ""]
+        variables = [options.outcome, *columns, *logs, options.treatment or options.dose or ""]
         table = to_long(table, options, variables)
     elif options.layout == "unit_columns":
         table = from_unit_columns(table, options, numbers)

@@ -79,7 +79,8 @@ class Numbers:
         small = codes[np.abs(codes) < 1e38]
         rounded = small[narrow | (small % 1 != 0)].astype(np.float32)
         codes = np.concatenate([codes, rounded, [float(f"{value:.9g}") for value in rounded]])
-        values = np.where(np.isin(values, codes), np.nan, values)
+        # R's missing value is a NaN that makes all arithmetic warn, so it is replaced too.
+        values = np.where(np.isin(values, codes) | np.isnan(values), np.nan, values)
         if finite and (endless := np.isinf(values)).any():
             advice = self.as_missing(variable or name, map(str, values[endless]))
             raise table.error(name, int(endless.argmax()), f"Its numbers must be finite. {advice}")

@@ -15,6 +15,11 @@ from scpi_lib.options import Selection, UnitFilter
 
 OBSERVED, CONTROLLED = "\0observed", "\0controlled"
 """Under `design.controls`, the names of the data's outcome and of the part that was removed."""
+DOSE = "\0dose"
+"""Under `data.dose`, the name of each cell's dose less the unit's first."""
+AS_READ, TREATED, IMPUTED = "\0as read", "\0treated", "\0imputed"
+"""Under episodes, the names of the outcome without the spells' gaps, of the treatment as 0 or 1,
+and of the sum of unit and period effects."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,10 @@ class Panel:
     """The names of the values that are 1 in one of those classes, once a scenario is laid out."""
     cluster_names: tuple[str, ...] = ()
     """By unit, under `data.cluster`."""
+    episodes: dict[str, int] = field(default_factory=dict)
+    """By episode, its unit's row. The episodes' own rows follow those of the units."""
+    from_exits: bool = False
+    """Whether an episode's adoption is the end of its spell."""
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -66,7 +75,19 @@ class Panel:
     @cached_property
     def clustered(self) -> bool:
         """Whether any units share a cluster."""
-        return len(set(self.cluster_names)) < len(self.cluster_names)
+        return 0 < len(set(self.cluster_names)) < self.count
+
+    @property
+    def count(self) -> int:
+        """How many rows are units of the data, before those of means and episodes."""
+        return len(self.units) - len(self.collapsed) - len(self.episodes)
+
+    @cached_property
+    def owners(self) -> Ints:
+        """By row, that of the unit whose episode it is, or else itself."""
+        owners = np.arange(len(self.units))
+        owners[len(owners) - len(self.episodes) :] = list(self.episodes.values())
+        return owners
 
     @property
     def untreated(self) -> Mask:
@@ -129,9 +150,9 @@ class Panel:
         return {}
 
     def select(self, selection: Selection | None, key: str) -> Ints:
-        """The rows that a selection picks, in order."""
+        """The rows that a selection picks, in order. A unit's name stands for its episodes too."""
         if isinstance(selection, tuple):
-            return np.unique(np.array([self.row(name, key) for name in selection], dtype=np.int64))
+            return np.flatnonzero(self._named(selection, key))
         rule = selection or UnitFilter()
         picked = np.ones(len(self.units), dtype=bool)
         if rule.adoption is not None:
@@ -146,5 +167,9 @@ class Panel:
             count = len(self.units) - len(self.collapsed)
             texts, style = self.traits[column][:count], self.timeline.style
             picked[:count] &= having(texts, wanted, f"{key}.where.{column}", style)
-        picked[[self.row(name, f"{key}.exclude") for name in rule.exclude]] = False
-        return np.flatnonzero(picked)
+        return np.flatnonzero(picked & ~self._named(rule.exclude, f"{key}.exclude"))
+
+    def _named(self, names: tuple[object, ...], key: str) -> Mask:
+        named = np.zeros(len(self.units), dtype=bool)
+        named[[self.row(name, key) for name in names]] = True
+        return named | named[self.owners]

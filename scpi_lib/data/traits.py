@@ -3,8 +3,8 @@
 import numpy as np
 
 from scpi_lib.core.names import as_name, fold
+from scpi_lib.data.grid import Grid
 from scpi_lib.data.table import distinct
-from scpi_lib.data.treatment import Grid
 from scpi_lib.options import DataOptions
 
 _TO_SELECT = "To select by it, give each unit one value."

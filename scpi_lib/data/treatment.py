@@ -1,20 +1,21 @@
-"""Each unit's adoption period, from an on/off column, a column of periods or a map."""
+"""Each unit's adoption period, from an on/off column, a dose, a column of periods or a map."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
-from scpi_lib.core.arrays import Floats, Ints, Mask
+from scpi_lib.core.arrays import Floats
 from scpi_lib.core.names import as_name, fold, proposal, resolve
 from scpi_lib.data.assignment import NEVER, Assignment
+from scpi_lib.data.cells import Cells
+from scpi_lib.data.grid import Grid
+from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.periods import Span, could_be_year
+from scpi_lib.data.spells import Switch, Treatment, from_switch
 from scpi_lib.data.switches import read_switch, reads_as_switch
 from scpi_lib.data.table import Table, distinct, is_missing
-from scpi_lib.data.timeline import Timeline
 from scpi_lib.data.times import read_spans, reads_as_period
 from scpi_lib.errors import ConfigError, DataError, Notice
 from scpi_lib.notices import notice
@@ -22,51 +23,21 @@ from scpi_lib.options import DataOptions, Period
 
 _INFINITE = ("inf", "+inf", "infinity", ".inf", "never")
 _NEVER_CODES = (0, 9999)
+_SAME_DOSE = 1e-6
+"""The share of a dose under which a change is rounding."""
 _FAR = 200
 """In years from the panel."""
 _ZERO_DATES = ("1960-01-01", "1970-01-01", "1899-12-30", "1899-12-31", "00:00:00")
 """What Stata, Unix and Excel show for 0 in a column of dates."""
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A table whose rows have been placed by unit and period."""
-
-    table: Table
-    units: tuple[str, ...]
-    timeline: Timeline
-    unit: Ints
-    period: Ints
-
-    def spread(self, values: ArrayLike, absent: float | bool = np.nan) -> NDArray[Any]:
-        """A column as units by periods, in the type of what stands where the table has no row."""
-        grid = np.full(len(self.units) * len(self.timeline), absent)
-        grid[self.cell] = values
-        return grid.reshape(len(self.units), -1)
-
-    @cached_property
-    def cell(self) -> Ints:
-        """Each row's place in the flattened grid."""
-        return self.unit * len(self.timeline) + self.period
-
-    @cached_property
-    def present(self) -> Mask:
-        """Where the table has a row."""
-        return self.spread(True, absent=False)
-
-
-@dataclass(frozen=True)
-class Treatment:
-    """The assignment that the data describes, and what is doubtful about it."""
-
-    assignment: Assignment
-    notices: tuple[Notice, ...]
-
-
 def read_adoption(grid: Grid, options: DataOptions) -> Treatment:
     """When each unit adopts, and for how long it is known not to have."""
     if options.treatment is not None:
-        return _from_switch(grid, grid.table.name(options.treatment, "data.treatment"), options)
+        name = grid.table.name(options.treatment, "data.treatment")
+        return from_switch(grid, _read_switch(grid, name, options), options)
+    if options.dose is not None:
+        return _from_dose(grid, grid.table.name(options.dose, "data.dose"), options)
     if isinstance(options.adoption, str):
         points = _from_column(grid, grid.table.name(options.adoption, "data.adoption"), options)
     else:
@@ -74,12 +45,32 @@ def read_adoption(grid: Grid, options: DataOptions) -> Treatment:
     return _positions(grid, points)
 
 
+def _from_dose(grid: Grid, name: str, options: DataOptions) -> Treatment:
+    """A unit is treated once its dose differs from its first one."""
+    numbers = Numbers(grid.table, options)
+    dose = Cells(grid, options, numbers).means(numbers.column(grid.table, name))
+    known = ~np.isnan(dose)
+    change = dose - dose[np.arange(len(dose)), known.argmax(axis=1), None]
+    change[np.abs(change) <= _SAME_DOSE * np.abs(dose)] = 0.0
+    on = known & (change != 0)
+    if not on.any():
+        raise DataError(
+            f'{grid.table.source}: the dose "{name}" never changes within a unit, so no unit has '
+            "periods before and after a treatment. If it holds each unit's later dose throughout, "
+            "set it to its earlier value, such as 0, before the treatment."
+        )
+    if options.reversal == "refuse":  # A return to the first dose does not end the treatment.
+        on = known & np.logical_or.accumulate(on, axis=1)
+    found = from_switch(grid, Switch(name, on, known & ~on, known & ~on), options)
+    return replace(found, dose=change)
+
+
 def _missing_codes(table: Table, name: str, options: DataOptions) -> tuple[Any, ...]:
     """The values that mean missing without being blank: the config's, and Stata's `.a` to `.z`."""
     return (*options.missing_in(name), *table.extended_missing(name).unique())
 
 
-def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
+def _read_switch(grid: Grid, name: str, options: DataOptions) -> Switch:
     table = grid.table
     codes, values = distinct(table.with_extended_missing(name, table.cells(name, reads_as_switch)))
     # A 0 that means missing in the outcome still means off here, unless it is listed by column.
@@ -95,46 +86,20 @@ def _from_switch(grid: Grid, name: str, options: DataOptions) -> Treatment:
             name,
             int((codes == states.index(None)).argmax()),
             "A treatment column holds 0/1, true/false or yes/no. "
-            f"If it holds start periods, {proposal('data.adoption', name)} in its place.",
+            f"If it holds start periods, {proposal('data.adoption', name)} in its place. "
+            "If it holds the treatment's size, or the share that is treated, "
+            f"{proposal('data.dose', name)}.",
         )
-    on, zero = (grid.spread((np.array(states) == s)[codes], absent=False) for s in (1, 0))
-    periods = np.arange(len(grid.timeline))
-    adoption = np.where(on.any(axis=1), on.argmax(axis=1), NEVER)
+    on, zero = (grid.marked((np.array(states) == state)[codes]) for state in (1, 0))
     means_off = np.array([_listed(v, options) for v in values]) | (blank & (0.0 not in states))
-    off = zero | (grid.spread(means_off[codes], absent=False) & ~on)
-    # Where blank means off, a blank after adoption is a reversal only if the config expects some.
-    again = (off if options.reversal == "end_horizon" else zero) & (periods > adoption[:, None])
-    if again.any() and options.reversal == "refuse":
-        rows = np.flatnonzero(again[grid.unit, grid.period])
-        row = rows[np.lexsort((grid.period[rows], grid.unit[rows]))[0]]
-        unit, label = grid.unit[row], grid.timeline.value
-        raise DataError(
-            f'{table.source}: "{grid.units[unit]}" is treated in {label(adoption[unit])} but '
-            f"untreated again in {label(grid.period[row])} (row {table.frame.index[row]}).\n"
-            "Treatment must stay on once it starts. Correct the row, or give start periods with "
-            "data.adoption. To study each unit up to its first reversal, and never use it as a "
-            "donor afterwards, set data.reversal: end_horizon."
+    if (mixed := on & zero).any():
+        raise table.error(
+            name,
+            grid.row_of(mixed),
+            "Other rows of that unit and period differ. To study the share that is treated, "
+            f"{proposal('data.dose', name)} in place of data.treatment, with values of 0 and 1.",
         )
-    off &= periods < adoption[:, None]
-    # Treatment stays on, so a unit that is off in one period was off in all before it.
-    known = np.where(off.any(axis=1), len(periods) - off[:, ::-1].argmax(axis=1), 0)
-    unclear = (periods >= known[:, None]) & (periods < adoption[:, None])
-    unknown = (unclear & grid.present).any(axis=1)
-    notices = []
-    for unit in np.flatnonzero(unknown | (unclear.any(axis=1) & (adoption < NEVER) & (known > 0))):
-        who, label = grid.units[unit], grid.timeline.value
-        if adoption[unit] != NEVER:
-            variant = "gap" if known[unit] else "start"
-            notices.append(notice("adoption_uncertain", who, variant, period=label(adoption[unit])))
-        else:
-            since = f"from {label(known[unit])}" if known[unit] else "throughout"
-            notices.append(notice("treatment_unknown", who, "blank", column=name, since=since))
-    until = np.where(again.any(axis=1), again.argmax(axis=1), NEVER)
-    for unit in np.flatnonzero(until != NEVER):
-        period = grid.timeline.value(until[unit])
-        notices.append(notice("treatment_reversed", grid.units[unit], period=period))
-    known_until = np.where(unknown, known, NEVER)
-    return Treatment(Assignment.of(adoption, until, known_until), tuple(notices))
+    return Switch(name, on, zero, zero | (grid.marked(means_off[codes]) & ~on))
 
 
 def _listed(value: Any, options: DataOptions) -> bool:

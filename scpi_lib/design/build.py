@@ -7,7 +7,7 @@ import numpy as np
 from scpi_lib.core.arrays import Floats, Mask
 from scpi_lib.core.names import counted
 from scpi_lib.data.assignment import NEVER
-from scpi_lib.data.panel import CONTROLLED, OBSERVED, Panel
+from scpi_lib.data.panel import IMPUTED, OBSERVED, Panel
 from scpi_lib.design.donors import find_donors, panel_period_effects
 from scpi_lib.design.matrices import Design
 from scpi_lib.design.needs import MIN_PERIODS, USUAL_NEEDS, EstimatorNeeds
@@ -35,6 +35,7 @@ def build_design(
     """
     unit, window = panel.units[row], shift.window(panel, row, options)
     least, late = needs.least_periods if options.missing == "keep" else MIN_PERIODS, ""
+    least = 0 if IMPUTED in panel.values else least
     if 0 < window.start == panel.origin:
         first = panel.timeline.value(window.start)
         late = f' No donor has a value of "{panel.outcome}" before {first}.'
@@ -48,7 +49,8 @@ def build_design(
         window = replace(window, end=donors.last)
         if not shift:
             notices.append(notice("horizon_cut", unit, period=panel.timeline.value(donors.last)))
-    if len(donors.rows):  # Periods before its own donors' first do not shift a unit's trend.
+    # Periods before its own donors' first do not shift a unit's trend.
+    if len(donors.rows) and window.start < window.fit_end:
         missing = np.isnan(panel.values[panel.outcome][donors.rows, window.start : window.fit_end])
         window = replace(window, start=window.start + int(missing.all(axis=0).argmin()))
     design = cut_design(panel, np.append(row, donors.rows), window, options)
@@ -147,7 +149,8 @@ def drop_donors(design: Design, missing: str) -> tuple[Design, list[Notice]]:
         reason = "gaps"
     else:
         grids = [np.isnan(design.values[name]) for name in (design.outcome, *design.features)]
-        dropped = np.any([missing[design.fitted, 1:].all(axis=0) for missing in grids], axis=0)
+        rows = design.fitted if design.fitted.any() else ~design.fitted
+        dropped = np.any([missing[rows, 1:].all(axis=0) for missing in grids], axis=0)
         reason = "empty"
     if not dropped.any():
         return design, []
@@ -160,7 +163,7 @@ def _columns_read(design: Design) -> dict[str, Floats]:
     """In the fitted periods, and as the data has them."""
     values = dict(design.values)
     values[design.outcome] = values.get(OBSERVED, values[design.outcome])
-    return {n: grid[design.fitted] for n, grid in values.items() if n not in (OBSERVED, CONTROLLED)}
+    return {n: grid[design.fitted] for n, grid in values.items() if not n.startswith("\0")}
 
 
 def _empty_columns(design: Design) -> str:

@@ -1,14 +1,14 @@
 """Which units a treated one is compared with, and until when."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scpi_lib.core import limits
 from scpi_lib.core.arrays import Floats, Ints
-from scpi_lib.core.gaps import period_effects
+from scpi_lib.core.gaps import observed_mean, period_effects
 from scpi_lib.data.assignment import NEVER
-from scpi_lib.data.panel import Panel
+from scpi_lib.data.panel import IMPUTED, Panel
 from scpi_lib.design.windows import UNMOVED, Shift, Window
 from scpi_lib.errors import ConfigError, Notice, UnitError
 from scpi_lib.notices import notice
@@ -39,7 +39,9 @@ def _admitted(panel: Panel, row: int, options: DesignOptions, pool: Pool) -> Int
         if not panel.traits[column][row]:
             raise UnitError(notice("no_trait", column=column))
         rows = rows[panel.alike(column, row)[rows]]
-    return rows[rows < len(panel.units) - len(panel.collapsed)]
+    if pool == "never_treated" and panel.episodes:
+        rows = rows[~np.isin(rows, panel.owners[panel.count :])]
+    return rows[rows < panel.count]
 
 
 def find_donors(
@@ -50,6 +52,8 @@ def find_donors(
     window = (UNMOVED if shift.leads else shift).window(panel, row, options)
     own = [row, *map(panel.index.__getitem__, panel.collapsed.get(unit, ()))]
     rows = _admitted(panel, row, options, pool)
+    if panel.episodes:  # The units of a cohort's episodes are donors to none of it.
+        rows = rows[~np.isin(rows, panel.owners[assignment.adoption == assignment.adoption[row]])]
     rows = rows[~np.isin(assignment.clusters[rows], assignment.clusters[own])]
     if pool == "until_treated":
         until = (assignment if shift.leads else assignment.shifted(shift.periods)).clean_until
@@ -69,6 +73,17 @@ def find_donors(
             "Narrow them with design.donors or data.keep."
         )
     return Donors(rows, until[rows]), notices
+
+
+def with_imputed(panel: Panel, options: DesignOptions) -> Panel:
+    """Add unit plus period effects, fitted to all untreated cells, those after a spell too."""
+    limited = options.donors, options.donors_within, options.pre_periods, options.fit_periods
+    if any(option is not None for option in limited) or options.donor_pool != "until_treated":
+        return panel
+    untreated = np.where(panel.untreated, panel.values[panel.outcome], np.nan)[: panel.count]
+    by_period = period_effects(untreated.T)
+    imputed = observed_mean(untreated - by_period, 1)[panel.owners, None] + by_period
+    return replace(panel, values=panel.values | {IMPUTED: imputed})
 
 
 def panel_period_effects(

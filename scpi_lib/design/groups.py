@@ -25,9 +25,11 @@ def select_groups(
 ) -> dict[str, tuple[str, ...]]:
     """Each group's studied units. Unless `strict`, a group without any is left out."""
     groups = {ALL: tuple(studied)} if len(studied) > 1 else {}
-    known = set(studied)
+    known, owners = set(studied), set(panel.names[list(panel.episodes.values())])
     for name, selection in scenario.groups.items():
         picked = [panel.units[row] for row in panel.select(selection, f"groups.{name}")]
+        if panel.episodes:
+            picked = [name for name in picked if name in panel.episodes or name not in owners]
         if panel.collapsed:
             picked = _whole_cohorts(panel, picked, selection, f"groups.{name}")
         members = tuple(unit for unit in picked if unit in known)

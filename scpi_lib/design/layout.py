@@ -1,7 +1,7 @@
 """A scenario laid out on a panel: its units, designs and groups, before any fit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 from scpi_lib.data.assignment import NEVER
@@ -12,6 +12,7 @@ from scpi_lib.design.cohorts import CohortDesigns
 from scpi_lib.design.collapse import merged_rows, with_means
 from scpi_lib.design.controls import Controls, shared_covariates, without_controls
 from scpi_lib.design.coupling import pooled_units
+from scpi_lib.design.donors import with_imputed
 from scpi_lib.design.groups import select_groups
 from scpi_lib.design.logs import log_notices
 from scpi_lib.design.matrices import Design
@@ -60,6 +61,8 @@ class Layout:
     """Under `averages.weight`, how much each donor that has a value would count in an average."""
     anniversaries: tuple[int, ...]
     """The shifts that move some unit's adoption to the same date of an earlier year."""
+    episodes: dict[str, int]
+    """By episode, a number for its unit."""
     clustered: bool
     twfe: TwoWayRegression | None
 
@@ -77,7 +80,7 @@ class Layout:
         return [
             replace(
                 self,
-                roles=UnitRoles([], [], [], [], [], [], []),
+                roles=UnitRoles(*([] for _ in fields(UnitRoles))),
                 lengths={unit: self.lengths[unit] for unit in units},
                 groups={name: tuple(members) for name, members in of_units.items()},
                 cohorts={unit: self.cohorts[unit] for unit in units},
@@ -126,6 +129,8 @@ def lay_out(
     panel, controls = without_controls(
         in_scope(panel, scenario), scenario, needs(scenario.weights).own_trends
     )
+    if panel.episodes and needs(scenario.weights).all_cells and not (shift or panel.from_exits):
+        panel = with_imputed(panel, scenario.design)
     of_units = panel
     rows, notices = treated_rows(panel, scenario), list(panel.notices)
     treated = [panel.units[row] for row in rows]
@@ -183,6 +188,7 @@ def lay_out(
         confounders=confounders,
         donor_sizes=donor_sizes(panel, scenario.averages.weight, donors),
         anniversaries=_anniversaries(panel, designs.distinct),
+        episodes=panel.episodes,
         clustered=panel.clustered,
         twfe=twfe,
     )

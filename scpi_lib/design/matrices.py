@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints, Mask
-from scpi_lib.data.panel import CONTROLLED, OBSERVED
+from scpi_lib.data.panel import CONTROLLED, DOSE, OBSERVED
 from scpi_lib.design.columns import BUILT_IN_COVARIATES
 from scpi_lib.options import Pool
 
@@ -104,6 +104,8 @@ class Design:
         `averages.weight` makes them count unequally.
     selection_periods
         For how many periods before adoption the unit's outcomes decided that it was treated.
+    dose
+        Under `data.dose`, the treated unit's dose less its first one, by predicted period.
     keeps_gaps
         Whether `design.missing` is `keep`, under which any unit may lack any period.
     past
@@ -203,6 +205,11 @@ class Design:
         if OBSERVED not in self.values:
             return self.y, synthetic
         return self.values[OBSERVED][:, 0], synthetic + self.values[CONTROLLED][:, 0]
+
+    @property
+    def dose(self) -> Floats | None:
+        """The treated unit's change of dose in each predicted period, under `data.dose`."""
+        return self.values[DOSE][self.post, 0] if DOSE in self.values else None
 
     @property
     def donor_outcomes(self) -> Floats:

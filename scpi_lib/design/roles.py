@@ -20,6 +20,8 @@ class UnitRoles:
     last: list[int | None]
     n_periods: list[int]
     cluster: list[str | None]
+    exit: list[int | None]
+    episode_of: list[str | None]
 
 
 def unit_roles(
@@ -43,5 +45,10 @@ def unit_roles(
         first=periods(seen.argmax(axis=1), counts),
         last=periods(last, counts),
         n_periods=counts,
+        exit=periods(stop := panel.assignment.treated_until, stop < len(panel.timeline)),
+        episode_of=[
+            panel.units[panel.episodes[name]] if name in panel.episodes else None
+            for name in panel.units
+        ],
         cluster=[*panel.cluster_names, *[None] * (len(panel.units) - len(panel.cluster_names))],
     )

@@ -36,9 +36,11 @@ def in_scope(panel: Panel, scenario: Scenario) -> Panel:
 
 
 def used_units(panel: Panel, scenario: Scenario) -> Mask:
-    """The treated units that are studied, and their donors."""
+    """The treated units that are studied, and their donors. An episode counts as its unit."""
     treated = _treated(panel, scenario)
-    return treated | _donors(panel, scenario, treated)
+    used = np.zeros(len(treated), dtype=bool)
+    used[panel.owners[treated | _donors(panel, scenario, treated)]] = True
+    return used
 
 
 def _treated(panel: Panel, scenario: Scenario) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 
 from scpi_lib.core import limits
 from scpi_lib.core.names import find
-from scpi_lib.data.panel import Panel
+from scpi_lib.data.panel import IMPUTED, Panel
 from scpi_lib.design.capacity import cells, refuse_unshared
 from scpi_lib.design.cohorts import Cohort, CohortDesigns, Templates, templates_of
 from scpi_lib.design.columns import covariate_columns
@@ -46,7 +46,11 @@ def _by_own_values(cohort: Cohort, needs: EstimatorNeeds) -> tuple[list[Cohort],
     """
     first, spans, skipped = cohort.templates[0], dict[tuple[int, int], list[int]](), []
     seen = ~np.isnan(cohort.values[0][first.outcome]) & first.fitted
+    imputed = cohort.values[0].get(IMPUTED)
     for at, (unit, periods) in enumerate(zip(cohort.units, map(np.flatnonzero, seen), strict=True)):
+        if not len(periods) and imputed is not None and not np.isnan(imputed[at]).all():
+            spans.setdefault((0, -1), []).append(at)
+            continue
         if len(periods) < needs.least_periods:
             facts = {"count": len(periods), "needed": needs.least_periods, "remedy": ""}
             cause = notice("too_few_periods", noun="observed pre-treatment period", **facts)

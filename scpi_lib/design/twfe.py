@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scpi_lib.data.panel import OBSERVED, Panel
+from scpi_lib.data.panel import AS_READ, OBSERVED, TREATED, Panel
 from scpi_lib.design.panel_regression import regression
 from scpi_lib.design.scope import used_units
 from scpi_lib.errors import DataError, Notice
@@ -37,6 +37,8 @@ def two_way_regression(
     on = (periods >= assignment.adoption[:, None]) & (periods < assignment.treated_until[:, None])
     known = on | (periods < assignment.untreated_until[:, None])
     outcome = panel.values.get(OBSERVED, panel.values[panel.outcome])
+    if panel.episodes:
+        outcome, on = panel.values[AS_READ], panel.values[TREATED] > 0
     grids = np.array([outcome, on, *(panel.values[name] for name in controls)])[:, rows]
     used, clusters = known[rows] & ~np.isnan(grids).any(axis=0), assignment.clusters[rows]
     try:

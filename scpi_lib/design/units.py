@@ -6,7 +6,7 @@ import numpy as np
 
 from scpi_lib.core.names import counted, listing
 from scpi_lib.data.assignment import NEVER
-from scpi_lib.data.panel import Panel
+from scpi_lib.data.panel import IMPUTED, Panel
 from scpi_lib.design.build import MIN_DONORS, build_design
 from scpi_lib.design.matrices import Design
 from scpi_lib.design.needs import MIN_PERIODS, EstimatorNeeds
@@ -31,12 +31,13 @@ def treated_rows(panel: Panel, scenario: Scenario) -> list[int]:
     """The rows that `design.treated` selects."""
     selection = scenario.design.treated
     picked = panel.select(selection, "design.treated")
-    never = [panel.units[row] for row in picked if panel.adoption[row] == NEVER]
-    if never and isinstance(selection, tuple):
+    treated = [int(row) for row in picked if panel.adoption[row] != NEVER]
+    never = panel.names[np.setdiff1d(picked, [*treated, *panel.owners[treated]]).astype(int)]
+    if len(never) and isinstance(selection, tuple):
         raise ConfigError(f"design.treated: never treated in the data: {listing(never)}.")
-    if len(never) == len(picked):
+    if not treated:
         raise ConfigError("design.treated selects no treated unit.")
-    return [int(row) for row in picked if panel.adoption[row] != NEVER]
+    return treated
 
 
 def unit_designs(
@@ -49,7 +50,9 @@ def unit_designs(
 ) -> tuple[list[Design], list[Notice]]:
     """The design for the unit's own effects, then any other that averages need."""
     name = panel.units[row]
-    if panel.adoption[row] == 0:
+    # Only imputation can do without a past, since it also learns from the periods after a spell.
+    imputed = IMPUTED in panel.values and not np.isnan(panel.values[IMPUTED][row]).all()
+    if panel.adoption[row] == 0 and not imputed:
         return [], [left_out(UnitError(notice("always_treated")), name, whole=True)]
     averaged: Pool = "never_treated"
     if own_pool or options.design.donor_pool == "until_treated":

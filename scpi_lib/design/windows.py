@@ -7,7 +7,7 @@ import numpy as np
 from scpi_lib.core.arrays import Ints
 from scpi_lib.core.names import find, hint
 from scpi_lib.data.assignment import Assignment
-from scpi_lib.data.panel import CONTROLLED, OBSERVED, Panel
+from scpi_lib.data.panel import CONTROLLED, DOSE, IMPUTED, OBSERVED, Panel
 from scpi_lib.design.columns import needed_columns
 from scpi_lib.design.matrices import Covariate, Design
 from scpi_lib.design.seasons import first_day, year_length
@@ -83,7 +83,9 @@ def design_columns(panel: Panel, options: DesignOptions) -> dict[str, str]:
     """Map each variable that a design holds, as the options spell it, to its name in the panel."""
     names = [panel.outcome, *needed_columns(options), *panel.indicators]
     spelt = {name: find(name, panel.values) or name for name in names}
-    return spelt | {name: name for name in (OBSERVED, CONTROLLED) if name in panel.values}
+    return spelt | {
+        name: name for name in (OBSERVED, CONTROLLED, DOSE, IMPUTED) if name in panel.values
+    }
 
 
 def cut_design(panel: Panel, rows: Ints, window: Window, options: DesignOptions) -> Design:

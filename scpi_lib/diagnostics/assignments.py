@@ -199,15 +199,17 @@ class AssignmentSampler:
         rows = rows[(panel.assignment.clean_until[rows] >= len(panel.timeline)) & observed]
         clusters, eligible = panel.assignment.clusters, set(rows.tolist())
         rows = rows[~np.isin(clusters[rows], clusters[panel.adoption != NEVER])]
+        rows = rows[~np.isin(rows, panel.owners[panel.count :])] if panel.episodes else rows
         real, donors = np.array(list(dict.fromkeys(clusters[real]))), np.unique(clusters[rows])
         seeds = np.full(len(clusters), np.iinfo(np.int64).max)
         np.minimum.at(seeds, clusters[rows], self.seeds[rows])
         if not (count := min(len(real), len(donors) // 3)):
             variant = "clusters" if panel.clustered else "donors"
             return notice("backtest_skipped", None, variant, kind="donors", donors=len(donors))
-        # A made-up law lasts, and the really treated units neither have it nor serve as donors.
+        # A made-up law lasts, unless it is an episode. The really treated serve in no role.
         known_until = np.where(panel.adoption == NEVER, panel.assignment.known_until, 0)
-        lasting = replace(panel.assignment.shifted(0, NEVER), known_until=known_until)
+        spells = panel.assignment if panel.episodes else panel.assignment.shifted(0, NEVER)
+        lasting = replace(spells, known_until=known_until)
         laws: dict[object, PlaceboLaw] = {}
         for index in range(options.laws):
             if count == 1:  # One at a time: take turns, so that none is left out by chance.

@@ -54,7 +54,7 @@ def cohorts(view: View) -> Figure:
 @style.themed
 def over_time(view: View) -> Figure:
     """Each cohort's and each window's average, and each contrast."""
-    rows = view.effects("TAUA", "averages")
+    rows = view.effects("TAUA", "averages").query("kind != 'per_dose'")
     names = list(map(average_name, records(rows)))
     title = "Averages by cohort and window, and contrasts" + view.weighted
     return forests.forest(view, title, rows, names, f"{view.level(rows)} interval")

@@ -13,6 +13,10 @@ CAPTIONS = {
     "calendar": "The mean effect in each calendar period, over the units that are treated then.",
     "cohorts": "The mean effect of the units that adopt together, in each period since.",
     "averages": "The average effect of each cohort and window, and each contrast of two groups.",
+    "dose": "Each unit's average effect against its average change of dose. The line has the slope "
+    "of the effect per unit of dose.",
+    "after_exit": "The mean effect in the periods after a spell of treatment. Beyond the "
+    "carry-over it should lie near zero.",
     "leads": "The last periods before adoption, predicted from those before them. These gaps "
     "should lie near zero.",
     "drift": "The average effect's interval if, after adoption, the treated may drift in each "
@@ -36,7 +40,7 @@ CAPTIONS = {
     "they are against the shortest that would.",
     "e_methods": "The same effects, with an interval for each model of the error after adoption.",
 }
-EFFECT_FIGURES = ("tsua", "calendar", "cohorts", "averages")
+EFFECT_FIGURES = ("tsua", "calendar", "cohorts", "averages", "dose", "after_exit")
 """Those that the report shows with the effects."""
 STUDY = "@study"
 """The folder of the figures that compare scenarios. No scenario can have this name."""

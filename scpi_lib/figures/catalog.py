@@ -15,6 +15,7 @@ from scpi_lib.figures import (
     forests,
     paths,
     robustness,
+    spells,
     tests,
 )
 from scpi_lib.figures.captions import EFFECT_FIGURES, STUDY
@@ -33,7 +34,9 @@ FIGURES: dict[str, tuple[Draw, str]] = {
     "cumulative": (paths.cumulative, "cumulative"),
     "calendar": (averages.calendar, "averages: kind == 'calendar'"),
     "cohorts": (averages.cohorts, "averages: kind == 'cohort'"),
-    "averages": (averages.over_time, "averages: predictand == 'TAUA'"),
+    "averages": (averages.over_time, "averages: predictand == 'TAUA' and kind != 'per_dose'"),
+    "dose": (spells.dose, "effects: predictand == 'TAUS' and dose.notna()"),
+    "after_exit": (spells.after_exit, "averages: kind == 'after_exit' and effect.notna()"),
     "leads": (assurances.leads, "leads"),
     "drift": (assurances.drift, "drift"),
     "power": (assurances.power, "power"),

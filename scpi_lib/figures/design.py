@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from scpi_lib.core.names import counted, short
-from scpi_lib.figures import style
+from scpi_lib.figures import spells, style
 from scpi_lib.figures.forests import MOST_NAMED_ROWS
 from scpi_lib.figures.view import View
 
@@ -26,6 +26,8 @@ def _cohorts(units: pd.DataFrame) -> pd.DataFrame:
 def adoption(view: View) -> Figure:
     """When each unit is observed and treated."""
     units = view.tables["units"].dropna(subset=["first"]).sort_values("adoption", kind="stable")
+    if units["episode_of"].notna().any():
+        return spells.timeline(view, units)
     if len(units) > MOST_NAMED_ROWS:
         treated = units["role"] == "treated"
         few = treated.sum() <= MOST_NAMED_ROWS / 2

@@ -14,7 +14,7 @@ from scpi_lib.errors import Notice, UnitError
 
 PLACEBO_PREFIX = "placebo_"
 """Marks a notice about the study with adoption moved earlier, `robustness.placebo_shift`."""
-WITHHOLDING = ("too_few_placebos", "constant_before_adoption", "confounder_not_removed")
+WITHHOLDING = ("too_few_placebos", "no_past", "constant_before_adoption", "confounder_not_removed")
 """The codes that say why an interval is withheld."""
 MOST_STORED = 50
 """The most entries of a list that a notice's facts keep."""

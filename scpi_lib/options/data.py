@@ -64,6 +64,12 @@ class DataOptions:
         "`treatment`.",
         scope="scenario",
     )
+    dose: str | None = option(
+        None,
+        "In place of `treatment` or `adoption`: the column with [the treatment's size](how-to/"
+        "doses.md), such as a tax rate. A unit adopts when its value first changes.",
+        scope="scenario",
+    )
     cluster: str | None = option(
         None,
         "The column that names [groups of units](how-to/clusters.md) that are treated together or "
@@ -100,10 +106,28 @@ class DataOptions:
         "Leave some rows out. Give a column's values or a range, such as `{state: [Alaska]}`.",
         scope="scenario",
     )
-    reversal: Literal["refuse", "end_horizon"] = option(
+    reversal: Literal["refuse", "end_horizon", "episodes"] = option(
         "refuse",
-        "What to do if a unit's treatment switches off again. `refuse` stops with an error, and "
-        "`end_horizon` reports the unit's effects up to then.",
+        "What to do if a unit's treatment switches off again. `refuse` stops with an error, "
+        "[`episodes`](how-to/episodes.md) studies each spell of treatment, and `end_horizon` only "
+        "the first.",
+        scope="scenario",
+    )
+    rows: Literal["refuse", "mean", "sum"] = option(
+        "refuse",
+        "What to do with [several rows for one unit and period](how-to/rows.md), such as people or "
+        "sales. The outcome becomes their `mean` or `sum`, and other columns their mean.",
+        scope="scenario",
+    )
+    row_weight: str | None = option(
+        None,
+        "With `rows: mean`, the column of the rows' weights, as in a survey.",
+        scope="scenario",
+    )
+    absent: Literal["missing", "zero"] = option(
+        "missing",
+        "The outcome of a unit and period that has no row. Set `zero` for a file of events, such "
+        "as sales, that leaves out the days without any.",
         scope="scenario",
     )
     layout: Literal["long", "wide", "unit_columns"] = option(
@@ -170,6 +194,11 @@ class DataOptions:
         return not self.outcome_is_logged and bool(_LIKE_A_LOG.search(self.outcome))
 
     @property
+    def has_episodes(self) -> bool:
+        """Whether each spell of treatment is studied as an adoption of its own."""
+        return self.reversal == "episodes"
+
+    @property
     def unit_columns(self) -> tuple[str, ...]:
         """The columns that together name a unit."""
         return _columns(self.unit)
@@ -225,6 +254,14 @@ class DesignOptions:
         "Allow for units that react before they adopt. The fit ends this many periods early, and "
         "those periods get effects of their own, which enter no average over time.",
         ge=0,
+    )
+    carryover: int = option(
+        0,
+        "With `data.reversal: episodes`, for how many periods an effect may outlast its spell. "
+        "Those do not count as untreated, and a test asks whether the effect ends by then.",
+        ge=0,
+        le=limits.LAGS,
+        scope="scenario",
     )
     pre_periods: int | None = option(
         None,

@@ -1,18 +1,20 @@
-"""The plans that repeat a scenario with adoption moved earlier: its placebo and its leads."""
+"""The plans that repeat a scenario with adoption moved: its placebo in time, leads and exits."""
 
 from dataclasses import replace
 
+from scpi_lib.data.assignment import NEVER
+from scpi_lib.data.episodes import from_exits
 from scpi_lib.data.panel import Panel
 from scpi_lib.design.matrices import averaged_designs
 from scpi_lib.design.supplied import Files
-from scpi_lib.design.windows import Shift
-from scpi_lib.errors import ScpiError
+from scpi_lib.design.windows import UNMOVED, Shift
+from scpi_lib.errors import DataError, ScpiError
 from scpi_lib.planning.estimating import plan_estimates
 from scpi_lib.planning.layouts import layout_for
 from scpi_lib.planning.partitioning import with_partitions
 from scpi_lib.planning.plan import ScenarioPlan, nothing_earlier
 from scpi_lib.planning.planner import Planner
-from scpi_lib.study.study import EARLIER, LEADS, PLACEBO, as_placebo
+from scpi_lib.study.study import EARLIER, EXITS, LEADS, PLACEBO, as_exits, as_placebo
 from scpi_lib.uncertainty.groups import Member, Span
 
 
@@ -29,7 +31,14 @@ def _real_members(real: Planner, studied: set[str]) -> dict[str, tuple[str, ...]
 
 
 def _plan(part: str, shift: Shift, real: Planner, panel: Panel, files: Files) -> ScenarioPlan:
-    layout, designs, studied = layout_for(panel, as_placebo(real.scenario), files, shift)
+    laid_out = as_placebo(real.scenario)
+    if part == EXITS:
+        panel, laid_out = from_exits(panel), as_exits(real.scenario)
+        ended = [unit for unit in real.designs if panel.adoption[panel.index[unit]] != NEVER]
+        if not ended:
+            raise DataError("No studied episode ends within the data.")
+        laid_out = replace(laid_out, design=replace(laid_out.design, treated=tuple(ended)))
+    layout, designs, studied = layout_for(panel, laid_out, files, shift)
     if part == LEADS:
         layout = replace(layout, groups=_real_members(real, set(designs)))
     scenario = EARLIER[part](real.scenario)
@@ -42,9 +51,10 @@ def with_earlier(plan: ScenarioPlan, real: Planner, panel: Panel, files: Files) 
     robustness = real.scenario.robustness
     shifts = {PLACEBO: Shift(robustness.placebo_shift or 0)}
     shifts |= {LEADS: Shift.for_leads(real.scenario)} if robustness.leads else {}
-    for part in (part for part, shift in shifts.items() if shift):
+    shifts = {part: shift for part, shift in shifts.items() if shift}
+    for part in shifts | ({EXITS: UNMOVED} if panel.episodes else {}):
         try:
-            earlier = _plan(part, shifts[part], real, panel, files)
+            earlier = _plan(part, shifts.get(part, UNMOVED), real, panel, files)
             plan = replace(plan, earlier=plan.earlier | {part: earlier})
         except ScpiError as error:
             plan = replace(plan, notices=(*plan.notices, nothing_earlier(part, error)))

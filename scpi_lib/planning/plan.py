@@ -8,7 +8,7 @@ from scpi_lib.errors import Notice
 from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.notices import notice
 from scpi_lib.options import ComputeOptions, Pool, WeightOptions
-from scpi_lib.study.study import LEADS
+from scpi_lib.study.study import EXITS, LEADS
 
 if TYPE_CHECKING:
     from scpi_lib.design.matrices import Design
@@ -199,6 +199,8 @@ def block_draws(block: str) -> range:
 def nothing_earlier(part: str, cause: Exception) -> Notice:
     """The notice for an earlier adoption that leaves nothing to estimate."""
     reason = " ".join(str(cause).split())
+    if part == EXITS:
+        return notice("exits_skipped", reason=reason)
     if part == LEADS:
         return notice("leads_skipped", reason=reason)
     return notice("placebo_shift_skipped", reason=reason)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from scpi_lib.data.build import build_panel
+from scpi_lib.data.episodes import with_episodes
 from scpi_lib.data.matrices import read_matrix
 from scpi_lib.data.panel import Panel
 from scpi_lib.data.table import Table
@@ -56,7 +57,7 @@ def prepare_study(
         try:
             if key not in panels:
                 panels[key] = build_panel(table, scenario.data, columns, traits, uses)
-            panel = in_scope(panels[key], scenario)
+            panel = in_scope(with_episodes(panels[key], scenario), scenario)
             layout, designs, studied = layout_for(panel, scenario, files)
             scenario_planner = planner(scenario, layout, designs, studied)
             plan = plan_estimates(scenario_planner)

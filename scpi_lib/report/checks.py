@@ -38,6 +38,8 @@ class Check:
     """Its line, which is a warning if it has failed. None if it says nothing of this headline."""
     shows_bias: bool = False
     """Whether a failure means that the estimate itself is probably wrong."""
+    applies: Callable[[Finding], object] = lambda _: True
+    """Whether the study is of a kind that could have it."""
 
 
 def _rows_like_headline(finding: Finding, table: str) -> Records:
@@ -137,6 +139,24 @@ def _drift(finding: Finding, _: Others) -> Line | None:
     return Line("Drift", text, warning=0 < found.drifts[0]["breakdown"] < 1)
 
 
+def _carryover(finding: Finding, _: Others) -> Line | None:
+    test = next((row for row in finding.read("tests", ()) if row["test"] == "carryover"), None)
+    if test is None:
+        return None
+    since = min(
+        row["event_time"]
+        for row in finding.read("averages", ())
+        if row["kind"] == "after_exit" and row["lower_simultaneous"] is not None
+    )
+    when = f"from {counted(since, finding.period)} after" if since else "after"
+    p_value = p_text(test["p_value"], None, "p ")
+    if test["p_value"] > test["alpha"]:
+        return Line("Carry-over", f"No effect is found {when} a spell ends ({p_value}).")
+    text = f"An effect is still found {when} a spell ends ({p_value})."
+    advice = "Those periods count as untreated, which biases the estimate. Raise design.carryover."
+    return Line("Carry-over", text, advice, True)
+
+
 CHECKS = (
     Check(
         "the backtest",
@@ -175,5 +195,13 @@ CHECKS = (
         ("robustness.drift",),
         "A drift smaller than that of the leads would overturn the finding",
         _drift,
+    ),
+    Check(
+        "carry-over",
+        ("data.reversal",),
+        "Effects are found later after a spell than `design.carryover` allows",
+        _carryover,
+        shows_bias=True,
+        applies=lambda finding: finding.episodes,
     ),
 )

@@ -146,11 +146,34 @@ class Finding:
             f"of {counted(worst['n'], 'trial')}."
         )
 
+    @cached_property
+    def episodes(self) -> dict[str, str]:
+        """By episode, its unit. It is empty unless the study is of episodes."""
+        rows = self.read("units", ("unit", "episode_of"))
+        return {row["unit"]: row["episode_of"] for row in rows if row["episode_of"]}
+
+    def per_dose(self) -> str:
+        """The effect per unit of dose, if there is one."""
+        rows = [row for row in self.read("averages", ()) if row["kind"] == "per_dose"]
+        row = next((row for row in rows if row["predictand"] == "TAUA"), None)
+        if row is None or row["effect"] is None:
+            return ""
+        effect, lower, upper = Digits.of([row]).texts(row)
+        text = f"Per unit rise in {short(str(self.scenario.data.dose), 24)}, the effect is {effect}"
+        return (
+            f"{text} ({lower} to {upper})."
+            if row["lower"] is not None and not self.failure
+            else f"{text}."
+        )
+
     def whom(self) -> str:
         """The units that the headline is about."""
         if (row := self.row) is None:
             return counted(scope.treated_units(self.effects), "treated unit")
         whom, name = scope.share_of_units(row, self.effects), row["unit"] or row["group"]
+        if self.episodes:
+            units = counted(len({self.episodes[own] for own in self.members}), "unit")
+            whom = f"{scope.share_of_units(row, self.effects, 'episode')} of {units}"
         if row["predictand"] == "TAUS":
             whom = short(name, LONGEST_NAME) + f" ({whom})" * (row["n_units"] > 1)
         elif name != "all":
@@ -218,6 +241,8 @@ class Finding:
         """That, the effects that are ruled out, and on which side the units' intervals lie."""
         if reading := self.reading():
             yield reading
+        if per_dose := self.per_dose():
+            yield per_dose
         if self.row and self.has_interval and not self.failure:
             _, lower, upper = self.digits.texts(self.row)
             ends = {f"below {lower}": self.row["lower"], f"above {upper}": self.row["upper"]}

@@ -48,6 +48,7 @@ _TESTS = {
     "conformal": "conformal inference (Chernozhukov, Wüthrich and Zhu 2021)",
     "ttest": "debiased t-tests (Chernozhukov, Wüthrich and Zhu 2025)",
     "effects": "a joint test of the effects in all periods, by their largest standardised size",
+    "carryover": "a joint test that the effects end after a spell and its carry-over",
     "twfe": "a two-way fixed-effects regression for comparison",
     "leads": "a joint test of the last periods before adoption, predicted out of sample",
 }
@@ -114,7 +115,8 @@ def methods(view: View) -> tuple[str, dict[str, str]]:
 
 def _design(view: View, design: DesignOptions, built: str) -> list[str]:
     averages, fits = view.effects("TAUS"), view.tables["fits"]
-    treated = counted(int(averages["n_units"].sum()), "treated unit")
+    episodes = view.tables["units"]["episode_of"].notna().any()
+    treated = counted(int(averages["n_units"].sum()), "spell" if episodes else "treated unit")
     if averages["n_units"].max() > 1:
         treated = (
             f"the mean of each adoption cohort ({counted(len(averages), 'cohort')}, {treated})"
@@ -126,6 +128,8 @@ def _design(view: View, design: DesignOptions, built: str) -> list[str]:
     lengths = view.event_times["max"] + 1
     span = ("up to " if lengths.nunique() > 1 else "") + counted(int(lengths.max()), "period")
     donors = _pools(set(fits["pool"]))
+    if episodes and "until_treated" in set(fits["pool"]):
+        donors = "Each unit is a donor outside its spells and any carry-over"
     sentences = [
         f"We build {built} for {treated} and "
         f"report the effect on {view.outcome} in {span} from adoption.",

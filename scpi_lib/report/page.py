@@ -23,7 +23,8 @@ _SOURCES = {name: name for name in CAPTIONS} | {
     **dict.fromkeys(("tsua", "scenarios"), "effects"),
     **dict.fromkeys(("placebo", "group_placebo"), "placebo_gaps"),
     **dict.fromkeys(("conformal", "ttest"), "tests"),
-    **dict.fromkeys(("calendar", "cohorts"), "averages"),
+    **dict.fromkeys(("calendar", "cohorts", "after_exit"), "averages"),
+    "dose": "effects",
     "lto": "lto_curves",
 }
 """The table that holds a figure's numbers."""

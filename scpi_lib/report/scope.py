@@ -45,6 +45,8 @@ def weighted(rows: Records) -> str:
 
 def average_name(row: Record) -> str:
     """`Cohort 1990`, for a row of `averages`."""
+    if name := {"per_dose": "Per unit of dose", "after_exit": "After the exit"}.get(row["kind"]):
+        return name
     return f"{'Period' if row['kind'] == 'calendar' else row['kind'].capitalize()} {row['name']}"
 
 
@@ -78,7 +80,7 @@ def span(rows: Records, period: str) -> str:
     return f"{length} ({ends}{' after adoption' * (key == 'event_time')})"
 
 
-def share_of_units(average: Record, effects: Records) -> str:
+def share_of_units(average: Record, effects: Records, noun: str = "treated unit") -> str:
     """`17 of 25 treated units`, or `25 treated units` if that is all of them."""
-    averaged, total = average["n_units"], counted(treated_units(effects), "treated unit")
+    averaged, total = average["n_units"], counted(treated_units(effects), noun)
     return total if averaged == treated_units(effects) else f"{averaged:,} of {total}"

@@ -66,7 +66,9 @@ def summary_text(findings: Mapping[str, Finding], headline: str) -> str:
     """At most `MOST_LINES` lines. What does not fit is left to the report, which it says."""
     main, lines = findings[headline], trust(findings[headline], findings)
     whose = f'This is scenario "{short(headline, 24)}".' * (len(findings) > 1)
-    answer = _wrapped(" ".join(filter(None, (main.sentence(), main.reading(), whose))))
+    answer = _wrapped(
+        " ".join(filter(None, (main.sentence(), main.reading(), main.per_dose(), whose)))
+    )
     heading = _wrapped(f"How far to trust it? {verdict(main, lines)}")
     names = [name for name in findings if name != headline]
     room = MOST_LINES - len(answer) - len(heading) - 2

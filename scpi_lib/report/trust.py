@@ -13,7 +13,16 @@ from scpi_lib.report.lines import Line, some_units
 from scpi_lib.report.scope import Record, Records, grouped
 from scpi_lib.tables.comparison import DOUBTFUL
 
-_FIRST = ("Backtest", "Pre-trends", "Placebo in time", "Warning", "Not run", "Percent", "Note")
+_FIRST = (
+    "Backtest",
+    "Pre-trends",
+    "Placebo in time",
+    "Carry-over",
+    "Warning",
+    "Not run",
+    "Percent",
+    "Note",
+)
 _LAST = ("Left out", "Fit", "Drift", "Power", "Comparison")
 
 
@@ -38,8 +47,9 @@ def _left_out(finding: Finding) -> Line:
         advice.append("A shorter design.horizon or averages.balance: false keeps the late ones.")
     if finding.row is None:
         advice += [row["message"] for row in finding.by_code.get("group_empty", [])[:1]]
+    noun = "episode" if finding.episodes else "unit"
     parts = [
-        f"{some_units(units) if len(units) <= 3 else counted(len(units), 'unit')} ({reason})"
+        f"{some_units(units) if len(units) <= 3 else counted(len(units), noun)} ({reason})"
         for reason, units in reasons.items()
     ]
     text = "; ".join(parts) or "No fit can be averaged"
@@ -100,7 +110,7 @@ def _checks(finding: Finding, others: Mapping[str, Finding]) -> Iterator[Line]:
     for check in CHECKS:
         if line := check.judge(finding, others):
             yield replace(line, bias=line.warning and check.shows_bias)
-        else:
+        elif check.applies(finding):
             not_run.append(check)
     if not_run:
         names = listing((check.name for check in not_run), len(CHECKS))

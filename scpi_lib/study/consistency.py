@@ -15,6 +15,7 @@ from scpi_lib.estimators.registry import estimator_of
 from scpi_lib.options import (
     ALL,
     AverageOptions,
+    Capability,
     Colors,
     Constraint,
     DataOptions,
@@ -25,7 +26,7 @@ from scpi_lib.options import (
     WeightOptions,
 )
 from scpi_lib.options.common import keys, roles
-from scpi_lib.study.requirements import unsupported
+from scpi_lib.study.requirements import refusal, unsupported
 from scpi_lib.uncertainty.methods import METHODS
 
 _REQUIRED = {
@@ -50,6 +51,7 @@ def first_problem(scenario: Scenario, written: Mapping[str, Any]) -> str | None:
         ),
         *_scenario_problems(scenario),
         *_average_problems(scenario),
+        *_spell_problems(scenario),
         *(_cluster_problems(scenario) if scenario.data.cluster else ()),
         _figures_problem(scenario.figures, scenario.data),
     ]
@@ -60,8 +62,19 @@ def _data_problem(data: DataOptions) -> str | None:
     for key in _REQUIRED[data.layout]:
         if not getattr(data, key):
             return f"data.{key} is required: name the {key} column."
-    if (data.treatment is None) == (data.adoption is None):
-        return "Give either data.treatment (an on/off column) or data.adoption (start periods)."
+    if sum(given is not None for given in (data.treatment, data.adoption, data.dose)) != 1:
+        return (
+            "Give either data.treatment (an on/off column) or data.adoption (start periods), or "
+            "else data.dose (the treatment's size)."
+        )
+    if data.has_episodes and data.adoption is not None:
+        return (
+            "data.reversal: episodes needs data.treatment or data.dose, which say when spells end."
+        )
+    if data.row_weight and data.rows != "mean":
+        return "data.row_weight applies only with data.rows: mean."
+    if data.rows != "refuse" and data.layout != "long":
+        return "data.rows applies only with data.layout: long."
     if data.layout == "unit_columns" and not isinstance(data.adoption, dict):
         return "With a column for each unit, give data.adoption as a map, such as {Berlin: 2021}."
     if data.layout == "unit_columns" and len(data.unit_columns) > 1:
@@ -179,6 +192,41 @@ def _average_problems(scenario: Scenario) -> Iterator[str]:
             yield f'averages.contrasts.{name}: no group "{side}". {hint(side, known)}'
         if sides[0] == sides[1]:
             yield f"averages.contrasts.{name}: give two different groups."
+
+
+def _spell_problems(scenario: Scenario) -> Iterator[str]:
+    """What cannot be had with treatments that end, or that come in doses."""
+    data, design = scenario.data, scenario.design
+    if design.carryover and not data.has_episodes:
+        yield "design.carryover applies only with data.reversal: episodes."
+    if data.dose and METHODS[scenario.inference.method].in_sample_bounds:
+        yield (
+            "data.dose needs calibrated intervals, since the paper's method is for a treatment "
+            "that is on or off. Set weights.backend: forecast, or inference.method: calibrated."
+        )
+    if design.collapse and (data.dose or data.has_episodes):
+        yield "design.collapse needs units that have one and the same treatment. Leave it out."
+    if not data.has_episodes:
+        return
+    estimator, option = estimator_of(scenario.weights), "data.reversal: episodes"
+    if Capability.GAPS not in estimator.supports:
+        remedy = "Use weights.backend: forecast, did or imputation, or data.reversal: end_horizon."
+        yield refusal(option, Capability.GAPS, estimator, remedy)
+    refused = {
+        f"design.missing: {design.missing}": (design.missing != "keep", "earlier spells are gaps"),
+        "design.donor_pool: not_yet_treated": (
+            design.donor_pool == "not_yet_treated",
+            "a unit is a donor between its spells",
+        ),
+        "`units`": (scenario.units, "all episodes share their options"),
+        "tests.placebo and tests.lto": (
+            scenario.tests.placebo or scenario.tests.lto,
+            "one unit's episodes cannot be handed to others one by one",
+        ),
+    }
+    for name, (given, reason) in refused.items():
+        if given:
+            yield f"{option} does not work with {name}, since {reason}. Leave that out."
 
 
 def _cluster_problems(scenario: Scenario) -> Iterator[str]:

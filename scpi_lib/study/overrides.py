@@ -29,6 +29,7 @@ from scpi_lib.uncertainty.methods import METHODS, default_method
 _UNIT_SECTIONS = tuple(field.name for field in fields(UnitOptions))
 _SCENARIO_DATA = keys(DataOptions, scope="scenario")
 _PAPER_ONLY = [key for key, role in roles(InferenceOptions).items() if role.paper]
+_TREATMENT_KEYS = ("treatment", "adoption", "dose")
 _SCENARIO_NAME = re.compile(r"\w[\w.+\- ]{0,99}(?<![ .])")
 
 Raw = dict[str, Any]
@@ -98,8 +99,8 @@ def _merged(base: Raw, override: Raw) -> Raw:
                 u: _merged(inherited.get(u) or {}, unit_changes or {})
                 for u, unit_changes in changes.items()
             }
-        if section == "data" and {"treatment", "adoption"} & set(changes):
-            inherited |= {"treatment": None, "adoption": None}
+        if section == "data" and set(_TREATMENT_KEYS) & set(changes):
+            inherited |= dict.fromkeys(_TREATMENT_KEYS)
         if section == "weights" and "constraint" in changes:
             for key in _unused_sizes(inherited.get("constraint"), changes["constraint"]):
                 inherited.pop(key, None)
@@ -188,6 +189,10 @@ def _design(raw: Raw) -> Raw:
 
 def _scenario(raw: Raw, where: str) -> Scenario:
     raw = raw | {"inference": raw["inference"] | {"method": _method(raw)}}
+    if raw["data"].get("reversal") == "episodes":  # A short spell must not cut the others short.
+        raw["averages"] = {"balance": False} | raw["averages"]
+        if Capability.GAPS in _declared(raw["weights"]).supports:
+            raw["design"] = {"donor_pool": "until_treated"} | raw["design"]
     shared = {section: raw[section] for section in _UNIT_SECTIONS}
     units = {unit: _merged(shared, override or {}) for unit, override in raw["units"].items()}
     for unit_raw in units.values():

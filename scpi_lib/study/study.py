@@ -77,9 +77,35 @@ def as_leads(scenario: Scenario) -> Scenario:
     )
 
 
-PLACEBO, LEADS = "placebo", "leads"
-EARLIER = {PLACEBO: as_placebo, LEADS: as_leads}
-"""The parts of a scenario that repeat it with adoption moved earlier, and each one's options."""
+def as_exits(scenario: Scenario) -> Scenario:
+    """The scenario for the effects after a spell, whose end then counts as the adoption."""
+    carryover = scenario.design.carryover
+    design = replace(
+        scenario.design,
+        horizon=carryover + TESTED_AFTER_EXIT,
+        anticipation=0,
+        selection_periods=0,
+        report_periods=None,
+    )
+    return replace(
+        as_placebo(scenario),
+        data=replace(scenario.data, dose=None),
+        design=design,
+        inference=replace(
+            scenario.inference,
+            band_event_times=(carryover, design.horizon or 0),
+            rehearsals=min(scenario.inference.rehearsals, 2 * (design.horizon or 0)),
+        ),
+        averages=replace(scenario.averages.plain(), balance=False),
+        groups={},
+    )
+
+
+TESTED_AFTER_EXIT = 3
+"""How many periods beyond `design.carryover` are estimated, and tested for an effect."""
+PLACEBO, LEADS, EXITS = "placebo", "leads", "exits"
+EARLIER = {PLACEBO: as_placebo, LEADS: as_leads, EXITS: as_exits}
+"""The parts of a scenario that repeat it with adoption moved, and each one's options."""
 
 
 def for_draws(options: InferenceOptions) -> InferenceOptions:

@@ -84,7 +84,7 @@ def _named(
     if positions is not None:
         names = [str(layout.timeline.value(layout.origin + int(at))) for at in positions]
     columns: dict[str, Any] = {"kind": estimates.kind, "name": names * (block.count // len(names))}
-    columns["group"] = ALL if estimates.kind in ("calendar", "window") else None
+    columns["group"] = ALL if estimates.kind in ("calendar", "window", "per_dose") else None
     more = Block.of("averages", [(block.count, columns | {"time": estimates.time})])
     return replace(block, columns=block.columns | more.columns)
 

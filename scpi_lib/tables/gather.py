@@ -13,12 +13,13 @@ from scpi_lib.options import ComputeOptions, Pool, Scenario
 from scpi_lib.planning.plan import Job, ScenarioPlan, draw_blocks, nothing_earlier
 from scpi_lib.planning.steps import Scoring, Step, Tabulation, scorings, tabulations
 from scpi_lib.solvers.problem import Extremes
-from scpi_lib.study.study import EARLIER, LEADS
+from scpi_lib.study.study import EARLIER, EXITS, LEADS
 from scpi_lib.tables.assemble import assemble
 from scpi_lib.tables.backtest import Scores
 from scpi_lib.tables.blocks import Section, joined
 from scpi_lib.tables.earlier import as_leads_tables, as_placebo_tables, perfectly_fitted
 from scpi_lib.tables.estimates import Estimated, Tested, candidates_of, estimate
+from scpi_lib.tables.exits import as_exit_tables
 from scpi_lib.tables.partition import PartitionTables, tabulate
 from scpi_lib.tables.paths import Paths, paths_section
 from scpi_lib.tables.rows import notices_section
@@ -200,7 +201,9 @@ def gather(
         except (ConfigError, DataError) as error:
             notices += (nothing_earlier(part, error),)
             continue
-        if part == LEADS:
+        if part == EXITS:
+            sections.append(as_exit_tables(earlier, found, scenario.design.carryover))
+        elif part == LEADS:
             shift = Shift.for_leads(scenario).periods
             # The paper's intervals of a perfect fit have no length, so any lead would reject.
             any_fit = METHODS[scenario.inference.method].any_fit

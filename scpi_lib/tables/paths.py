@@ -22,7 +22,7 @@ def paths_section(scenario: Scenario, paths: Paths, leads: Paths) -> Section:
         if path.errors:
             _add_covariance(rows, [earlier, path] if earlier else [path])
         if earlier and scenario.inference.sims:
-            _add_joint_test(rows, "leads", earlier, ~np.isnan(earlier.columns["effect"]))
+            add_joint_test(rows, "leads", earlier, ~np.isnan(earlier.columns["effect"]))
         if earlier and np.isnan(lacking := earlier.columns["effect"][earlier.by_period]).any():
             times = earlier.event_time[earlier.by_period][np.isnan(lacking)].astype(int)
             rows.notices.append(
@@ -36,7 +36,7 @@ def paths_section(scenario: Scenario, paths: Paths, leads: Paths) -> Section:
         if robustness.power:
             _add_power(rows, path, robustness.power.power, scenario.data)
     for path in (path for path in paths.values() if path.errors):
-        _add_joint_test(rows, "effects", path, ~np.isnan(path.columns["p_simultaneous"]))
+        add_joint_test(rows, "effects", path, ~np.isnan(path.columns["p_simultaneous"]))
     if not paths and (robustness.leads or robustness.power):
         rows.notices.append(notice("no_path"))
     return rows.section()
@@ -53,7 +53,7 @@ def _add_covariance(rows: Rows, paths: list[Path]) -> None:
     )
 
 
-def _add_joint_test(rows: Rows, name: str, path: Path, tested: Mask) -> None:
+def add_joint_test(rows: Rows, name: str, path: Path, tested: Mask) -> None:
     """Test that all of some rows by event time are zero, by the band that covers them at once."""
     tested = tested & path.by_period
     p_values, bounds, effects, levels = (

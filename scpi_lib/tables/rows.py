@@ -16,13 +16,15 @@ from scpi_lib.tables.blocks import SEQUENCES, Block, Blocks, Section, Texts
 from scpi_lib.tables.percents import percents
 from scpi_lib.tables.schemas import COUNTERFACTUAL_BOUNDS, TABLES
 from scpi_lib.uncertainty.groups import Group
-from scpi_lib.uncertainty.predictands import Estimates
+from scpi_lib.uncertainty.predictands import SIGNED, Estimates
 from scpi_lib.weights.fit import Fit, WeightedFit, combine
 
 
 def _plain_rmspe(design: Design) -> float:
     """Without placebos: the donors' upper quartile, if each followed their mean at its level."""
     donors = design.donor_outcomes[design.past]
+    if not len(donors):
+        return np.nan
     donors = interpolated(donors, common_path(donors))
     errors = np.sort((donors - donors.mean(axis=1, keepdims=True)).std(axis=0))
     return float(errors[3 * len(errors) // 4] * len(errors) / max(len(errors) - 1, 1))
@@ -48,11 +50,13 @@ def estimates_block(
     """Rows of `effects` or `cumulative`."""
     table = estimates.table
     columns = {name: values for name, values in estimates.columns.items() if name in TABLES[table]}
+    if estimates.kind == "per_dose":  # Only the difference of these two means anything.
+        columns["observed"] = columns["synthetic"] = np.full(len(estimates.names), np.nan)
     for name, end in COUNTERFACTUAL_BOUNDS.items():
         if end in columns:
             columns[name] = columns["observed"] - columns[end]
     # A sum of log effects has no percent, and neither has a difference of two levels.
-    if not (table == "cumulative" if logged else estimates.kind == "contrast"):
+    if not (table == "cumulative" if logged else estimates.kind in SIGNED):
         columns |= percents(columns, logged)
     averaged = estimates.grouped | (columns["n_units"] > 1)
     texts = {"method": method, "weighted_by": Texts((None, weight), averaged.astype(np.int32))}
@@ -141,7 +145,7 @@ class Rows:
             n_pre=len(used),
             n_pre_available=len(fit.pre_gaps),
             first_used=design.start + int(used[0]) if len(used) else None,
-            rmspe_pre=rms(fit.pre_gaps),
+            rmspe_pre=rms(fit.pre_gaps) if len(fit.pre_gaps) else np.nan,
             variance_pre=_variance(observed[(design.event_time < 0) & ~np.isnan(synthetic)]),
             perfect_fit=fit.nearly_perfect,
             **{"rmspe_donors": None if "rmspe_donors" in details else _plain_rmspe(design)}

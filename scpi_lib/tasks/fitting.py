@@ -37,7 +37,8 @@ class FittedBatch:
                 specific = _member(fitted.specific)
                 averaged = _member(fitted.averaged) if fitted.averaged else None
                 key = tuple(m and (m.pattern, m.pool, m.adoption) for m in (specific, averaged))
-                members[unit] = distinct.setdefault(key, (specific, averaged))
+                own = specific, averaged
+                members[unit] = distinct.setdefault(key, own) if specific.dose is None else own
         return cls(members, in_memory(fits))
 
     @cached_property

@@ -28,6 +28,8 @@ class Member:
     """Its period at event time 0, counted from the panel's origin."""
     count: int = 1
     """In a census, the fits that it stands for. `size` is then theirs together."""
+    dose: Floats | None = None
+    """By predicted period, its change of dose; 0 if unknown. In a census, the mean by `size`."""
 
     @classmethod
     def of(cls, design: Design, has_effect: Mask, size: float = 1.0) -> "Member":
@@ -36,7 +38,8 @@ class Member:
             (design.length, has_effect, design.reported),
             design.start + design.adoption,
         )
-        return cls(*cells, design.size, size, design.pool, adoption)
+        dose = None if design.dose is None else np.nan_to_num(design.dose)
+        return cls(*cells, design.size, size, design.pool, adoption, dose=dose)
 
     @property
     def event_time(self) -> Ints:
@@ -49,9 +52,10 @@ class Member:
         return np.eye(len(self.reported))[self.reported]
 
     @cached_property
-    def pattern(self) -> tuple[int, int, bytes, bytes]:
-        """Equal for fits of as many units, that have effects at the same event times."""
-        return self.length, self.units, self.has_effect.tobytes(), self.reported.tobytes()
+    def pattern(self) -> tuple[int, int, bytes, bytes, bytes]:
+        """Equal for fits of as many units, whose effects and doses' signs agree in time."""
+        signs = b"" if self.dose is None else np.sign(self.dose).astype(np.int8).tobytes()
+        return self.length, self.units, self.has_effect.tobytes(), self.reported.tobytes(), signs
 
 
 UnitMembers = tuple[Member, Member | None]
@@ -65,10 +69,13 @@ def census(members: Iterable[Member]) -> Census:
     alike: dict[object, list[Member]] = {}
     for member in members:
         alike.setdefault((member.pattern, member.adoption), []).append(member)
-    return tuple(
-        replace(same[0], count=len(same), size=math.fsum(member.size for member in same))
-        for same in alike.values()
-    )
+    return tuple(map(_together, alike.values()))
+
+
+def _together(same: list[Member]) -> Member:
+    sizes, doses = [m.size for m in same], [m.dose for m in same if m.dose is not None]
+    dose = np.average(doses, 0, sizes) if doses else None
+    return replace(same[0], count=len(same), size=math.fsum(sizes), dose=dose)
 
 
 @dataclass(frozen=True)

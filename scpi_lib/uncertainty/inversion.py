@@ -16,7 +16,7 @@ class Inversion:
     """A method hands it nested intervals, as error rates by predictands by rows."""
 
     outcomes: Mapping[Key, Floats]
-    """The sums of the observed and the synthetic outcome, and of the number of donors."""
+    """The sums of the observed and the synthetic outcome, and of other columns."""
     adjustments: Adjustments
     std_errors: bool
     """Whether the intervals are symmetric, so that a standard error describes them."""
@@ -25,7 +25,7 @@ class Inversion:
     not allow for the drift that it looks for."""
 
     def _effects(self, alike: Sequence[Predictand]) -> Floats:
-        observed, synthetic, _ = np.stack([self.outcomes[own.key] for own in alike], 1)
+        observed, synthetic, *_ = np.stack([self.outcomes[own.key] for own in alike], 1)
         return np.asarray(observed - synthetic)
 
     def pointwise(self, alike: Sequence[Predictand], nested: NestedIntervals) -> Columns:

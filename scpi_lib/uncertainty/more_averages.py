@@ -1,4 +1,4 @@
-"""The `averages` table's predictands: by calendar period, cohort and window, and contrasts."""
+"""The `averages` table's predictands: by period, cohort and window, per dose, and contrasts."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -54,6 +54,36 @@ def over_window(group: Group, first: int, last: int) -> Predictand:
     return of_group("window", group, ["TAUA"], np.full(1, np.nan), averaged, np.eye(1))
 
 
+def per_dose(group: Group) -> Predictand:
+    """The effect per unit of dose, by event time and overall: sum(sign(d) * effect) / sum(|d|).
+
+    Here d is a cell's dose less the unit's first.
+    """
+    times = group.event_time[group.event_time >= 0]
+    rows = np.vstack([np.eye(len(times)), np.ones(len(times))])
+
+    def signs(member: Member) -> Floats:
+        cells = rows @ ((times[:, None] == member.event_time) & member.has_effect)
+        return np.asarray(cells * np.sign(np.asarray(member.dose)))
+
+    totals = np.sum([m.size * signs(m) @ np.asarray(m.dose) for m in group.census], axis=0)
+    counts = np.array([np.abs(signs(member)).sum(axis=1) for member in group.census])
+    units = np.array([member.count * member.units for member in group.census], dtype=float)
+    scale = 1 / np.where(totals > 0, totals, np.inf)[:, None]
+    return Predictand(
+        kind="per_dose",
+        names=[*["TSUA"] * len(times), "TAUA"],
+        event_time=np.append(times, np.nan),
+        units=group.members,
+        shares=lambda unit: group.members[unit].size * signs(group.members[unit]) * scale,
+        n_cells=units @ counts,
+        n_units=units @ (counts > 0),
+        has_shares=totals > 0,
+        group=group.name,
+        starts=group.starts,
+    )
+
+
 def contrast(name: str, groups: tuple[Group, Group]) -> Predictand:
     """The first group's TSUA and TAUA less the second's. A member of both has its net share."""
     times = np.intersect1d(groups[0].event_time, groups[1].event_time)
@@ -84,6 +114,8 @@ def contrast(name: str, groups: tuple[Group, Group]) -> Predictand:
 
 def _asked(scenario: Scenario, at_hand: Candidates, survey: Survey) -> Iterator[Predictand]:
     options, span, every = scenario.averages, Span.of(scenario), survey.averaged
+    if scenario.data.dose and any(np.any(member.dose) for member in every):
+        yield per_dose(span.group(ALL, at_hand.averaged, every))
     if "calendar" in options.by:  # No choice of members would balance calendar periods.
         yield by_calendar(replace(span, balance=False).group(ALL, at_hand.averaged, every))
     for adoption in sorted({member.adoption for member in every}) * ("cohort" in options.by):

@@ -12,6 +12,8 @@ from scpi_lib.weights.fit import combine
 Columns = dict[str, Floats]
 Key = tuple[str, str]
 """A predictand's kind, and its unit or group."""
+SIGNED = ("contrast", "per_dose")
+"""The kinds in which some shares may be negative."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,14 +89,14 @@ class Estimates:
         margins: list[Columns],
         adjustments: list[Floats],
     ) -> "Estimates":
-        """`outcomes` are each one's sums of the observed and synthetic outcome, and of donors."""
+        """`outcomes` are each one's sums of the observed and synthetic outcome, donors and dose."""
         first, sizes = predictands[0], [len(predictand.names) for predictand in predictands]
-        observed, synthetic, donors = np.hstack(outcomes)
+        observed, synthetic, donors, dose = np.hstack(outcomes)
         points = {"observed": observed, "synthetic": synthetic, "effect": observed - synthetic}
         points["n_cells"] = np.concatenate([predictand.n_cells for predictand in predictands])
         points["n_units"] = np.concatenate([predictand.n_units for predictand in predictands])
-        if first.table != "cumulative" and first.kind != "contrast":  # Those are no means.
-            points["n_donors"] = donors.round(9)
+        if first.table != "cumulative" and first.kind not in SIGNED:  # Those are no means.
+            points |= {"n_donors": donors.round(9), "dose": dose}
         blank = np.full(max(sizes), np.nan)
         stacked = {
             name: np.concatenate(

@@ -6,6 +6,7 @@ import numpy as np
 
 from scpi_lib.core.arrays import Floats, Ints, Mask
 from scpi_lib.core.gaps import observed_mean, period_effects
+from scpi_lib.data.panel import IMPUTED
 from scpi_lib.design.matrices import Design
 from scpi_lib.weights.fit import Counterfactual
 
@@ -69,6 +70,7 @@ def parallel_fit(design: Design, base: Base) -> Counterfactual:
     values, past, treated = design.values[design.outcome], design.past, np.zeros(1, np.int64)
     if base == "untreated" and (effects := design.period_effects) is not None:
         path = effects + observed_mean((design.y - effects)[past], 0)
+        path = design.values[IMPUTED][:, 0] if IMPUTED in design.values else path
     else:
         path = parallel_paths(design, base, treated, (np.arange(values.shape[1]) > 0)[None])[0]
     compared, baseline = ~np.isnan(values[design.post, 1:]), None

@@ -8,11 +8,12 @@ import numpy as np
 from scpi_lib.data.assignment import NEVER, Assignment
 from scpi_lib.data.build import place_rows
 from scpi_lib.data.clusters import LikelyCluster, likely_cluster
+from scpi_lib.data.grid import Grid
 from scpi_lib.data.guess.hints import hinted, sounds_like
 from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.switches import read_switch, reads_as_switch
 from scpi_lib.data.table import Table, distinct, is_missing
-from scpi_lib.data.treatment import Grid, read_adoption
+from scpi_lib.data.treatment import read_adoption
 from scpi_lib.errors import ScpiError
 from scpi_lib.options import DataOptions
 
@@ -61,7 +62,9 @@ def with_variables(table: Table, guess: Guess, names: list[str]) -> Guess:
         best, key = found[0], found[0].key
         options = replace(options, **{key: best.name})  # type: ignore[arg-type]
         if (best.assignment.treated_until < NEVER).any():
-            options = replace(options, reversal="end_horizon")
+            every = read_adoption(grid, replace(options, reversal="episodes")).assignment.spells
+            returns = len(every.unit) > len(best.assignment.spells.unit)
+            options = replace(options, reversal="episodes" if returns else "end_horizon")
         others[key] = [other.name for other in found[1:] if other.key == key]
         if doubt := best.doubt or _rivalry(found):
             unsure[key] = doubt

@@ -12,7 +12,7 @@ from scpi_lib.core.sums import KeyedRows, merged_by
 from scpi_lib.uncertainty.calibrated import variance
 from scpi_lib.uncertainty.calibrated.cohort import CalibratedCohort
 from scpi_lib.uncertainty.calibrated.ranks import known_mean
-from scpi_lib.uncertainty.predictands import Predictand
+from scpi_lib.uncertainty.predictands import SIGNED, Predictand
 from scpi_lib.weights.fit import combine
 
 
@@ -48,6 +48,8 @@ class AverageErrors:
     """By period, and at -1 for the level, the error from what the weights leave unmatched."""
     common: dict[int, KeyedRows]
     """By adoption period and placebo, the average's error if all members erred as that placebo."""
+    episodes: dict[int, KeyedRows]
+    """By adoption period and unit, the standard deviation of its episode's term."""
     unsigned_common: KeyedRows
     """The same over all periods, with the shares of a contrast's second side made positive."""
     members: Floats
@@ -109,9 +111,13 @@ def average_errors(cohort: CalibratedCohort, average: Predictand, shares: Floats
         # The two sides of a contrast may adopt at other times, so their shocks need not cancel.
         clusters = 2 * np.array([np.asarray(fit.design.clusters)[0] for fit in cohort.fits])
         clusters += int(weights.sum() < 0)
+    episodes = {}
+    if design.unit in cohort.episodes:
+        units = np.array([cohort.episodes[fit.design.unit] for fit in cohort.fits])
+        episodes[design.start + design.adoption] = KeyedRows.of(units, np.outer(scales, sd))
     periods = np.append(-1, design.start + np.arange(len(design.y)))
     first = design.start + int(design.post[0])
-    by_row = average.kind in ("calendar", "contrast")  # These rows differ in their members.
+    by_row = average.kind in ("calendar", *SIGNED)  # These rows differ in their members.
     member_weights = shares.sum(axis=2) if by_row else np.ones((len(shares), 1))
     return AverageErrors(
         independent=scales @ scales * filled.T @ filled / np.sqrt(np.outer(counts, counts)),
@@ -123,6 +129,7 @@ def average_errors(cohort: CalibratedCohort, average: Predictand, shares: Floats
         donors=KeyedRows.of(cohort.donor_keys, passed_on),
         imbalance=KeyedRows(periods, np.outer(imbalance, sides * sd)),
         common={design.start + design.adoption: KeyedRows.of(seeds, scales.sum() * filled)},
+        episodes=episodes,
         unsigned_common=KeyedRows.of(seeds, scales.sum() * filled * sides),
         members=len(shares) * involved.astype(float),
         members_by_placebo=KeyedRows.of(seeds, len(shares) * (known & involved).astype(float)),
@@ -174,6 +181,19 @@ def _gap_changes(
     return found
 
 
+def _of_episodes(errors: AverageErrors) -> Floats:
+    """What the dependence of each unit's episodes adds to the variance."""
+    if len(errors.episodes) < 2:
+        return np.zeros(1)
+
+    def stacked(parts: list[KeyedRows]) -> Floats:
+        keys = np.unique(np.concatenate([part.keys for part in parts]))
+        return np.array([part.at(keys) for part in parts])
+
+    placebos = stacked([errors.common[adoption] for adoption in errors.episodes])
+    return variance.episode_covariance(stacked(list(errors.episodes.values())), placebos)
+
+
 def variance_of(errors: AverageErrors) -> AverageVariance:
     """Apply the formula to the sums of all members. A row without errors gets NaN."""
     independent, correlation = np.diag(errors.independent), np.zeros(1)
@@ -189,7 +209,9 @@ def variance_of(errors: AverageErrors) -> AverageVariance:
     )
     total = variance.average_variance(
         noise=errors.noise if modelled else independent,
-        clusters=errors.by_cluster.sum_of_squares() - errors.by_cluster_alone,
+        clusters=errors.by_cluster.sum_of_squares()
+        - errors.by_cluster_alone
+        + _of_episodes(errors),
         donors=errors.donors.sum_of_squares(),
         imbalance=errors.imbalance.sum_of_squares() if modelled else 0 * independent,
         independent=independent,

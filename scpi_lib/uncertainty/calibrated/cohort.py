@@ -26,6 +26,8 @@ class CalibratedCohort:
     options: InferenceOptions
     donor_sizes: Mapping[str, float]
     """How much each donor would count in an average. Empty if all units count alike."""
+    episodes: Mapping[str, int]
+    """By episode, a number for its unit."""
 
     @property
     def design(self) -> Design:

@@ -19,6 +19,7 @@ from scpi_lib.uncertainty.calibrated.of_units import UnitIntervals
 from scpi_lib.uncertainty.calibrated.past import margins
 from scpi_lib.uncertainty.calibrated.rehearsals import InTimePlacebo, in_time_placebos
 from scpi_lib.uncertainty.calibrated.sampling import LEAST_PLACEBOS
+from scpi_lib.uncertainty.groups import Member
 from scpi_lib.uncertainty.intervals import DonorErrors, FitReport, Intervals
 from scpi_lib.uncertainty.predictands import Columns, Estimates, Key, Predictand
 from scpi_lib.weights.fit import Fit
@@ -88,7 +89,9 @@ class CalibratedIntervals(Intervals):
             cohort = self.layout.cohorts[unit], self.layout.overrides.get(unit), fit.design.pool
             shifts = tuple(own.shift for own in self._rehearsals(fit))
             entered = tuple((own.kind, own.group) for own in predictands[at])
-            places.setdefault((cohort, fit.has_effect.tobytes(), shifts, entered), []).append(at)
+            places.setdefault(
+                (cohort, Member.of(fit.design, fit.has_effect).pattern, shifts, entered), []
+            ).append(at)
         for alike in places.values():
             first = fits[alike[0]]
             numbers = (len(self._rehearsals(first)) + 1) * first.design.n_post**2
@@ -103,6 +106,7 @@ class CalibratedIntervals(Intervals):
             list(map(self._rehearsals, fits)),
             self.layout.options(self.scenario, unit).inference,
             self.layout.donor_sizes,
+            self.layout.episodes,
         )
 
     def _add_units(self, intervals: UnitIntervals) -> None:

@@ -1,11 +1,10 @@
 """The intervals of averages over units: t * sqrt(variance), times the widening."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scpi_lib.core.arrays import Floats, rms
-from scpi_lib.core.sums import merged_by
 from scpi_lib.errors import Notice
 from scpi_lib.uncertainty.calibrated import remarks
 from scpi_lib.uncertainty.calibrated.averages import (
@@ -41,8 +40,9 @@ class GroupSums:
     """By row, all of its weight, and that of cells with too few donors to calibrate."""
     in_time: InTimeSums
     trends: dict[str, Trends]
-    largest_sd: float = field(metadata=merged_by(max))
-    """The largest root mean square error of a cohort's members, or of its placebos, in a period."""
+    largest_variances: float
+    """Over the calibrated members, the sum of each one's error variance in its worst period."""
+    calibrated_members: int
 
     @classmethod
     def of(cls, cohort: CalibratedCohort, average: Predictand) -> "GroupSums":
@@ -53,7 +53,6 @@ class GroupSums:
         )
         enough = placebos.count >= LEAST_PLACEBOS
         thin = cohort.ragged & (np.isnan(placebos.errors).all(axis=0) | (not enough))
-        sizes = [placebos.errors, rms(cohort.scales) * placebos.scores] if enough else []
         return cls(
             errors=average_errors(cohort, average, shares * ~thin) if enough else None,
             uncalibrated=np.where(enough or cohort.ragged, 0.0, shares.any(axis=(0, 2))),
@@ -61,10 +60,16 @@ class GroupSums:
             thin_weight=np.abs(shares * thin).sum(axis=(0, 2)),
             in_time=InTimeSums.of(cohort.rehearsals.of_sums(shares)),
             trends={kind: own.summed() for kind, own in trends_of(cohort, shares).items()},
-            largest_sd=max(
-                (rms(np.nan_to_num(own)) for part in sizes for own in part.T), default=0.0
-            ),
+            largest_variances=_largest_variances(cohort) if enough else 0.0,
+            calibrated_members=len(cohort.fits) * enough,
         )
+
+
+def _largest_variances(cohort: CalibratedCohort) -> float:
+    """Take the period in which the members, or else the placebos, err most."""
+    errors = [cohort.placebos.errors, rms(cohort.scales) * cohort.placebos.scores]
+    largest = max((rms(np.nan_to_num(own)) for part in errors for own in part.T), default=0.0)
+    return len(cohort.fits) * largest**2
 
 
 def group_intervals(
@@ -82,9 +87,8 @@ def group_intervals(
     known_sds = np.where(unknown, np.nan, sums.errors.sum_of_sds)
     errors, alpha = replace(sums.errors, sum_of_sds=known_sds), 1 - level
     found = variance_of(errors)
-    found = replace(
-        found, variance=found.variance + thin_variance(sums.thin_weight, sums.largest_sd)
-    )
+    largest_sd = (sums.largest_variances / sums.calibrated_members) ** 0.5
+    found = replace(found, variance=found.variance + thin_variance(sums.thin_weight, largest_sd))
     if np.isnan(sd := np.sqrt(found.variance)).all():
         return withheld
     past = PastErrors(

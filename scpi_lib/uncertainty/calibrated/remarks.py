@@ -62,6 +62,8 @@ def _placebo_notices(cohort: CalibratedCohort) -> list[Notice]:
     if placebos.failed and len(design.donors) >= LEAST_PLACEBOS:
         causes.append(f"{placebos.failed} cannot be fitted on the others")
     facts = {"donors": len(design.donors), "causes": " and ".join(causes)}
+    if not len(design.past):
+        return [notice("no_past")]
     if design.clusters is not None and placebos.count < LEAST_PLACEBOS:
         found = min(len(np.unique(design.clusters[1:])), LEAST_PLACEBOS - 1)
         return [notice("too_few_placebos", None, "clusters", needed=LEAST_PLACEBOS, donors=found)]

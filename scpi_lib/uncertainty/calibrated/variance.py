@@ -31,7 +31,8 @@ def average_variance(
                 (1 - rho) * independent + rho * common) + bias^2
 
     The first term holds if the members' shocks are as the donors' are. `noise` comes from each
-    member's own shocks, and `clusters` from those that the members of a cluster share. `donors`
+    member's own shocks, and `clusters` from those that one cluster's members, or one unit's
+    episodes, share. `donors`
     comes from the shocks of the donors that several members lean on, and `imbalance` from what the
     weights leave unmatched in several members alike.
 
@@ -52,7 +53,7 @@ def average_variance(
 def thin_variance(weight: Floats, largest_sd: float) -> Floats:
     """Bound what the cells with only one or two donors add to V: 2 * (weight * largest_sd)^2.
 
-    That is as if all of them made the same error, of the largest size that any other period shows,
+    That is as if all of them made the same error, of the size of a member's in its worst period,
     and their donor made another such error.
     """
     return 2 * (weight * largest_sd) ** 2
@@ -86,6 +87,21 @@ def cluster_correlation(scores: Floats, clusters: Ints) -> Floats:
     products = np.sum(weights * (sums**2 - squares) / (sizes * (sizes - 1)), axis=0)
     spread = np.sum(weights * squares / sizes, axis=0)
     return np.where(spread > 0, products / np.maximum(spread, 1e-300), 1.0).clip(0, 1)
+
+
+def episode_covariance(sds: Floats, placebos: Floats) -> Floats:
+    """Sum the covariances between each unit's episodes, over dates c and d that differ.
+
+        sum of sd[c, unit] * sd[d, unit] * r[c, d],  or 0 if that is negative
+
+    r[c, d] is the correlation of a placebo's errors from those two dates. The arrays are dates by
+    units, or by placebos, by rows. They are 0 where there is no episode, or no error.
+    """
+    squares = np.einsum("cjr,djr->cdr", placebos**2, placebos != 0)
+    sizes = np.sqrt(squares * squares.transpose(1, 0, 2))
+    correlation = np.einsum("cjr,djr->cdr", placebos, placebos) / np.where(sizes > 0, sizes, np.inf)
+    pairs = np.einsum("cur,dur->cdr", sds, sds) * (1 - np.eye(len(sds)))[:, :, None]
+    return np.maximum(np.sum(pairs * correlation, axis=(0, 1)), 0.0)
 
 
 def unmodelled_correlation(correlation: Floats) -> Floats:
