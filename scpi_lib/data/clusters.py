@@ -9,12 +9,14 @@ from scpi_lib.core.arrays import Ints
 from scpi_lib.core.names import listing
 from scpi_lib.data.assignment import NEVER, Assignment
 from scpi_lib.data.grid import Grid
+from scpi_lib.data.hints import sounds_like
 from scpi_lib.data.traits import read_trait
 from scpi_lib.errors import DataError
 from scpi_lib.options import DataOptions
 
-LEAST_AGREEMENT = 0.5
-"""How far from chance toward always a column's groups must adopt together, to be proposed."""
+LEAST_AGREEMENT, LEAST_OF_PLACES = 0.5, 0.25
+"""How far from chance toward always a column's groups must adopt together, to be proposed. Less
+is asked if its name is that of a place, such as a state."""
 _PERMUTATIONS, _MOST_PERMUTED = 499, 2_000
 
 
@@ -50,19 +52,18 @@ def _pairs(codes: Ints) -> float:
     return float(counts @ (counts - 1.0))
 
 
-def _agreement(groups: Ints, adoption: Ints) -> float:
+def _agreement(groups: Ints, adoption: Ints, places: bool) -> float:
     """Cohen's kappa of the pairs within groups, or 0 if a random order does as well."""
     dates = np.unique_inverse(adoption).inverse_indices
     cells, never = groups * (dates.max() + 1), adoption == NEVER
     commonest = never if never.sum() >= 4 else dates == np.bincount(dates).argmax()
     # A column that only restates the treatment, such as its date, does not split those units.
-    if np.sum(np.bincount(groups[commonest]) > 1) < 2 or not _pairs(groups[~never]):
+    restates = not places and np.sum(np.bincount(groups[commonest]) > 1) < 2
+    if restates or not _pairs(groups[~never]):
         return 0.0
     together, chance = _pairs(cells + dates), _pairs(dates) / len(dates) / (len(dates) - 1)
-    if (
-        chance == 1
-        or (kappa := (together / _pairs(groups) - chance) / (1 - chance)) < LEAST_AGREEMENT
-    ):
+    kappa = (together / _pairs(groups) - chance) / (1 - chance) if chance < 1 else 0.0
+    if kappa < (LEAST_OF_PLACES if places else LEAST_AGREEMENT):
         return 0.0
     if _pairs(groups[~never]) > _MOST_PERMUTED:
         return kappa
@@ -84,7 +85,11 @@ def likely_cluster(
     for name in (name for name in table.columns if table.columns.count(name) == 1):
         groups = pd.factorize(table.frame[name].iloc[rows])[0]
         known = groups >= 0
-        if known.sum() < 6 or not (kappa := _agreement(groups[known], assignment.adoption[known])):
+        of_treatment = sounds_like(name, "treatment") or sounds_like(name, "start")
+        places = sounds_like(name, "place") and not of_treatment
+        if known.sum() < 6:
+            continue
+        if not (kappa := _agreement(groups[known], assignment.adoption[known], places)):
             continue
         try:
             read_trait(grid, name, options)

@@ -62,7 +62,11 @@ def attrition_notices(panel: Panel, designs: CohortDesigns) -> list[Notice]:
     if np.nansum(lost[~panel.untreated]) < LEAST_LOST:
         return []
     total = reduce(added, (_losses(panel, own, lost, len(designs)) for own in designs.cohorts))
-    least = max(LEAST_EXCESS * len(designs), LEAST_SCORE * total.variance**0.5)
+    # The units of a cluster may lose their values together.
+    clusters = panel.assignment.clusters[[panel.index[unit] for unit in designs]]
+    sizes = np.unique_counts(clusters).counts
+    variance = total.variance * (sizes @ sizes) / sizes.sum()
+    least = max(LEAST_EXCESS * len(designs), LEAST_SCORE * variance**0.5)
     if total.excess < least or total.lost < LEAST_LOST:
         return []
     return [

@@ -21,7 +21,7 @@ from scpi_lib.design.predictors import predictor_means
 from scpi_lib.design.sizes import mean_sizes
 from scpi_lib.design.windows import Window, cut_design, untreated_only
 from scpi_lib.diagnostics.results import TestResult
-from scpi_lib.diagnostics.swaps import at_least, rmspe, rmspe_ratio
+from scpi_lib.diagnostics.swaps import ONE_PERIOD, at_least, rmspe, rmspe_ratio
 from scpi_lib.errors import UnitError
 from scpi_lib.estimators.base import Estimator
 from scpi_lib.estimators.registry import estimator_of
@@ -37,6 +37,8 @@ SHOWN = 50
 _MOST_BARRED = 150
 """Up to this many units, one batch of fits serves many draws."""
 _DRAWS_AT_ONCE = 250
+_LEAST_PAST = 0.8
+"""The members need this share of the values that their donors have before adoption."""
 
 
 @dataclass(frozen=True)
@@ -229,6 +231,23 @@ class TestedFit:
     weights: WeightOptions
 
 
+def _refuse_short_pasts(panel: Panel, fits: list[TestedFit]) -> None:
+    """A short past is fitted closely, which would make the real assignment stand out."""
+    if all(len(fit.design.past) < 2 for fit in fits):
+        raise UnitError(ONE_PERIOD)
+    own, usual, seen = 0, 0.0, ~np.isnan(panel.values[panel.outcome])
+    of_donors: dict[int, float] = {}
+    for fit in (fit for fit in fits if fit.design.keeps_gaps):
+        window = Window.of(panel, fit.design)
+        before = seen[:, window.start : window.fit_end]
+        if fit.cohort not in of_donors:
+            rows = [panel.index[name] for name in fit.design.donors]
+            of_donors[fit.cohort] = before[rows].sum() / len(rows)
+        own, usual = own + before[panel.index[fit.design.unit]].sum(), usual + of_donors[fit.cohort]
+    if own < _LEAST_PAST * usual:
+        raise UnitError("Its members have far fewer values before adoption than their donors.")
+
+
 def reassignment(
     panel: Panel, fits: list[TestedFit], length: int, seed: int, weight: str | None
 ) -> Reassignment:
@@ -241,6 +260,7 @@ def reassignment(
         donors = set.union(*pools)
     elif len(donors) < MIN_DONORS:
         raise UnitError(f"Its members have under {MIN_DONORS} donors in common.")
+    _refuse_short_pasts(panel, fits)
     fits = sorted(fits, key=lambda fit: (fit.design.start + fit.design.adoption, fit.design.size))
     units = [u for fit in fits for u in panel.collapsed.get(fit.design.unit, [fit.design.unit])]
     rows = np.array([panel.index[name] for name in (*units, *sorted(donors.difference(units)))])

@@ -11,6 +11,8 @@ from scpi_lib.errors import UnitError
 from scpi_lib.estimators.base import Estimator
 from scpi_lib.weights.fit import ROUNDING
 
+ONE_PERIOD = "One period before adoption is always fitted exactly, so gaps have no yardstick."
+
 
 def swapped_gaps(design: Design, estimator: Estimator, targets: Ints, barred: Mask) -> Floats:
     """The gaps in every period, for each target column fitted on the columns not barred to it.
@@ -47,7 +49,9 @@ def split(design: Design, gaps: Floats) -> tuple[Floats, Floats]:
     after = design.tested
     if not len(after):
         raise UnitError("No treated period has the outcome of the unit and of all its donors.")
-    return gaps[..., design.complete(design.outcome)], gaps[..., after]
+    if len(before := design.complete(design.outcome)) < 2:
+        raise UnitError(ONE_PERIOD)
+    return gaps[..., before], gaps[..., after]
 
 
 def rmspe(gaps: Floats) -> Floats:

@@ -15,8 +15,8 @@ import pandas as pd
 from scpi_lib.core import limits
 from scpi_lib.core.arrays import Ints
 from scpi_lib.core.names import as_name
-from scpi_lib.data.guess.hints import sounds_like
 from scpi_lib.data.guess.times import NAMED, TimeCandidate, order_doubt
+from scpi_lib.data.hints import sounds_like
 from scpi_lib.data.table import Table
 from scpi_lib.data.wide import LEAST_PERIODS
 

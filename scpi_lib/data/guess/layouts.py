@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from scpi_lib.core.names import as_name
-from scpi_lib.data.guess.hints import hinted, sounds_like
 from scpi_lib.data.guess.index import LEAST_UNITS, Index, doubts, indexes, unit_candidates
 from scpi_lib.data.guess.times import NAMED, YEARS, TimeCandidate, order_doubt, time_candidates
 from scpi_lib.data.guess.variables import Guess, with_variables
+from scpi_lib.data.hints import hinted, sounds_like
 from scpi_lib.data.layouts import as_long
 from scpi_lib.data.numbers import Numbers, reads_as_number
 from scpi_lib.data.table import Table, distinct, is_missing

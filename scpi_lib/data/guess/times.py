@@ -10,7 +10,7 @@ import numpy as np
 from scpi_lib.core.arrays import Ints
 from scpi_lib.core.names import as_name
 from scpi_lib.data.date_formats import fitting_formats
-from scpi_lib.data.guess.hints import hinted, sounds_like
+from scpi_lib.data.hints import hinted, sounds_like
 from scpi_lib.data.table import Table
 from scpi_lib.data.time_parts import with_joined_time
 from scpi_lib.data.timeline import Timeline

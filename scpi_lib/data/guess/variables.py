@@ -9,7 +9,7 @@ from scpi_lib.data.assignment import NEVER, Assignment
 from scpi_lib.data.build import place_rows
 from scpi_lib.data.clusters import LikelyCluster, likely_cluster
 from scpi_lib.data.grid import Grid
-from scpi_lib.data.guess.hints import hinted, sounds_like
+from scpi_lib.data.hints import hinted, sounds_like
 from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.switches import read_switch, reads_as_switch
 from scpi_lib.data.table import Table, distinct, is_missing

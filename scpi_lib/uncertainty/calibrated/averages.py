@@ -94,7 +94,9 @@ def average_errors(cohort: CalibratedCohort, average: Predictand, shares: Floats
     scores, errors = combine(placebos.scores, weights.T), combine(placebos.errors, weights.T)
     known, filled, sd = ~np.isnan(scores), np.nan_to_num(scores), np.sqrt(known_mean(scores**2))
     counts = np.maximum(known.sum(axis=0), 1)
-    mean, deviations = variance.mean_and_deviations(factors.sum() * errors, cohort.placebo_sizes)
+    mean, deviations = variance.mean_and_deviations(
+        factors.sum() * errors, cohort.placebo_sizes, placebos.clusters
+    )
 
     passed_on = _passed_on(
         cohort, factors, weights, np.where(known, errors, sides * np.sqrt(known_mean(errors**2)))

@@ -53,6 +53,8 @@ class GroupSums:
         )
         enough = placebos.count >= LEAST_PLACEBOS
         thin = cohort.ragged & (np.isnan(placebos.errors).all(axis=0) | (not enough))
+        # One period cannot show that the units which weigh most also err most.
+        thin |= bool(cohort.donor_sizes) and len(cohort.design.past) < 2
         return cls(
             errors=average_errors(cohort, average, shares * ~thin) if enough else None,
             uncalibrated=np.where(enough or cohort.ragged, 0.0, shares.any(axis=(0, 2))),

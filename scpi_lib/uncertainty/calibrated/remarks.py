@@ -74,8 +74,9 @@ def _placebo_notices(cohort: CalibratedCohort) -> list[Notice]:
         notices.append(notice("placebos_dropped", placebos=count, **facts))
     if design.year and matched_periods(design).mean() <= 0.5:
         notices.append(notice("season_unseen"))
-    if rank(count, cohort.alpha) > count:
-        notices.append(notice("few_placebos", placebos=count, level=cohort.options.level))
+    if rank(placebos.count, cohort.alpha) > placebos.count:
+        variant, level = "donors" if design.clusters is None else "clusters", cohort.options.level
+        notices.append(notice("few_placebos", None, variant, placebos=placebos.count, level=level))
     return notices
 
 

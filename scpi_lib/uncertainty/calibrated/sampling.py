@@ -9,6 +9,8 @@ from scpi_lib.design.matrices import Design
 LEAST_PLACEBOS = 3
 _LEAST_OF_CLUSTER = 2
 """A cluster's shared shock shows only between two of its units."""
+_MOST_OF_TYPICAL = 2
+"""A cluster gives at most so many times a typical one's placebos, lest its shock stand for all."""
 
 
 def _places(groups: Ints) -> Ints:
@@ -28,7 +30,9 @@ def placebo_sample(donors: Design, most: int, seed: int) -> Ints:
         order = order[by_draw[donors.past].any(axis=0) & by_draw[donors.post].any(axis=0)]
     if donors.clusters is not None:
         clusters = in_drawn_order(donors.clusters, donors.unit_seeds, "placebos", seed)[order]
-        order = order[np.lexsort((clusters, _places(clusters) // _LEAST_OF_CLUSTER))]
+        places, sizes = _places(clusters), np.unique_counts(clusters).counts
+        kept = places < _MOST_OF_TYPICAL * (np.median(sizes) if len(sizes) else 0)
+        order = order[kept][np.lexsort((clusters[kept], places[kept] // _LEAST_OF_CLUSTER))]
     chosen = np.arange(len(order)) < most
     if donors.keeps_gaps:  # Few donors may last until the last periods.
         later = seen[donors.post][:, order]

@@ -86,9 +86,11 @@ def _trends(kind: str, cohort: CalibratedCohort, shares: Floats) -> Trends:
     if kind == TREND:
         past = MIN_PERIODS + int(cohort.rehearsals.shifts.max(initial=0))
         response = np.nan_to_num(cohort.fits[0].effect_of(design.calendar))
-        ahead = np.max((shares != 0) * np.arange(1, design.n_post + 1), axis=-1)
+        # Values that are missing just before adoption act as anticipation does.
+        gap = int(design.post[0] - design.past[-1] - 1) if design.keeps_gaps else 0
+        ahead = gap + np.max((shares != 0) * np.arange(1, design.n_post + 1), axis=-1)
         overreach = np.clip(2 * np.maximum(ahead, LEAST_AHEAD) / past - 1, 0, 1)
-        untried = min((design.n_post - design.length) / max(past - MIN_PERIODS, 1), 1)
+        untried = min((gap + design.n_post - design.length) / max(past - MIN_PERIODS, 1), 1)
     else:
         response, overreach, untried = matched_periods(design), np.ones(1), 0.0
     drifts = np.outer(placebos.excess[kind] / placebos.scales, response)

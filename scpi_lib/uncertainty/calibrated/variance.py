@@ -109,16 +109,23 @@ def unmodelled_correlation(correlation: Floats) -> Floats:
     return np.maximum(correlation - MODELLED_CORRELATION, 0.0) / (1 - MODELLED_CORRELATION)
 
 
-def mean_and_deviations(errors: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+def mean_and_deviations(
+    errors: Floats, sizes: Floats, clusters: Ints | None = None
+) -> tuple[Floats, Floats]:
     """Average the placebos' errors e with shares s, which are their `sizes` over the total.
 
     A placebo's deviation is s * (e - mean) / sqrt(1 - s). The root allows for its pull on the mean.
+    With `clusters`, the divisor is 1 less its cluster's share, as in the jackknife.
     """
     shares = sizes[:, None] * ~np.isnan(errors)
     shares = shares / np.maximum(shares.sum(axis=0), 1e-300)
     known = np.nan_to_num(errors)
     mean = np.sum(shares * known, axis=0)
-    return mean, shares * (known - mean) / np.sqrt(1 - shares.clip(max=0.99))
+    divisor = np.sqrt(1 - shares.clip(max=0.99))
+    if clusters is not None:
+        totals = KeyedRows.of(clusters, shares)
+        divisor = 1 - totals.rows[np.searchsorted(totals.keys, clusters)].clip(max=0.99)
+    return mean, shares * (known - mean) / divisor
 
 
 def placebo_bias(mean: Floats, deviations: Floats) -> Floats:
