@@ -19,6 +19,7 @@ def test_the_average_is_unbiased_and_covered(design):
 
 
 @pytest.mark.parametrize("design", ["A collapsed cohort", "Hot spots, with `selection_periods`"])
+@pytest.mark.long
 def test_the_interval_is_no_longer_than_it_must_be(design):
     scores = measure(design, "forecast", LAWS)
     assert scores.coverage >= LEAST

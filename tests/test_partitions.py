@@ -170,6 +170,7 @@ def test_a_large_study_is_shown_without_most_units_details(monkeypatch):
     assert pages[0] == pages[1]
 
 
+@pytest.mark.long
 def test_the_workflow_tabulates_a_large_study_in_jobs(tmp_path):
     frame = many(1_030, donors=4)
     sections = {"weights": {"backend": "did"}, "inference": {"rehearsals": 2}}

@@ -66,6 +66,7 @@ LATER = {
     "design": {"donor_pool": "not_yet_treated", "horizon": 2},
     "averages": {"donor_pool": "own"},
 }
+DOSES = {"data": {"treatment": None, "dose": "on"}, "design": {"horizon": 3}}
 ENDING = {"data": {"reversal": "end_horizon"}, "design": {"horizon": 4}}
 
 STUDIES = {
@@ -266,6 +267,8 @@ STUDIES = {
             ("gaps", GAPS, FORECAST | {"robustness": EARLIER}),
             ("roll-out", SHOCKED, FORECAST | {"design": {"donor_pool": "until_treated"}}),
             ("imputation", GAPS, {"weights": {"backend": "imputation"}, "tests": RANKS}),
+            ("episodes", REVERSED, FORECAST | {"data": {"reversal": "episodes"}}),
+            ("doses", SHOCKED.assign(on=SHOCKED.on * (SHOCKED["size"] - 2.5)), FORECAST | DOSES),
             ("clusters", PAIRED, FORECAST | {"data": {"cluster": "pair"}}),
             ("reversal", REVERSED, FORECAST | ENDING | {"robustness": {"backtest": {"laws": 3}}}),
         )

@@ -160,3 +160,11 @@ def test_naturalisation():
     assert (average.n_cells, average.effect) == (2459, pytest.approx(1.5064, abs=5e-5))
     assert twfe.estimate == pytest.approx(1.3393, abs=5e-5)
     assert twfe.std_error == pytest.approx(0.187, abs=5e-4)
+
+
+def test_campaign_donations():
+    results = replication("gs2020", inference=POINTS)
+    average, twfe = overall(results).loc["main"], results.tests.iloc[0]
+    assert (average.n_cells, average.effect) == (118, pytest.approx(0.1277, abs=5e-5))
+    assert twfe.estimate == pytest.approx(0.1281, abs=5e-5)
+    assert twfe.std_error == pytest.approx(0.025, abs=5e-4)

@@ -91,7 +91,7 @@ def by_unit(view: View, title: str, y_label: str, draw: Draw) -> Figure:
 
 
 def group_path(view: View, group: str, cells: pd.DataFrame) -> pd.DataFrame:
-    """A group's mean series in event time: while all members are observed, then its TSUA cells."""
+    """A group's mean series in event time: before adoption, and then its TSUA cells."""
     means, columns = view.group_series, ["event_time", "observed", "synthetic"]
     before = means[(means["group"] == group) & (means["event_time"] < cells["event_time"].min())]
     path = pd.concat([before[columns], cells[columns]])

@@ -76,18 +76,25 @@ class View(TimeAxis, UnitPanels):
     def _series(self) -> Iterator[pd.DataFrame]:
         """The periods before adoption with an observed and a synthetic outcome."""
         for rows in self.pieces("series", "unit", "pool", "event_time", "observed", "synthetic"):
-            yield rows[rows["event_time"] < 0].dropna(subset=["observed", "synthetic"])
+            yield rows[rows["event_time"] < 0]
 
     @cached_property
     def group_series(self) -> pd.DataFrame:
-        """By group, its mean outcomes at the event times before adoption that all members have."""
+        """By group, its mean outcomes at the event times before adoption that all members reach.
+
+        A member that lacks a value there sits out, as long as most of the weight remains.
+        """
         members, parts = self.tables["groups"][["group", "unit", "pool", "share"]], []
+        outcomes = ["observed", "synthetic"]
         for series in self._series():
             rows = series.merge(members[members["unit"].isin(series["unit"].unique())])
-            terms = rows[["observed", "synthetic"]].mul(rows["share"], axis=0).assign(n=1)
+            share = rows["share"] * rows[outcomes].notna().all(axis=1)
+            terms = rows[outcomes].mul(share, axis=0).assign(n=1, share=share)
             parts.append(terms.groupby([rows["group"], rows["event_time"]]).sum())
         sums = pd.concat(parts).groupby(["group", "event_time"]).sum().reset_index()
-        return sums[sums["n"] == sums["group"].map(members["group"].value_counts())]
+        sums[outcomes] = sums[outcomes].div(sums["share"], axis=0)
+        reached = sums["n"] == sums["group"].map(members["group"].value_counts())
+        return sums[reached & (sums["share"] > 0.5 + 1e-9)]
 
     @cached_property
     def event_times(self) -> pd.DataFrame:

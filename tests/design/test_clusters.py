@@ -162,3 +162,26 @@ def test_the_two_way_regression_has_no_p_value_with_few_treated_clusters():
     results = run(counties(), robustness={"twfe": True})
     assert results.tests.query("test == 'twfe'").p_value.isna().all()
     assert "twfe_skipped" in codes(results)
+
+
+@pytest.mark.parametrize(
+    ("states", "adoption"),
+    [(2, [8] * 16), (5, np.repeat(range(7, 12), 16)), (10, ([8] * 8 + [99] * 8) * 3)],
+    ids=["one against one", "a date for each", "half of three states"],
+)
+def test_a_column_of_places_is_proposed_more_readily(states, adoption):
+    frame, design = counties(0, states, adoption, 16), {"donor_pool": "until_treated", "horizon": 1}
+    for name, proposed in (("state", True), ("treated_state", False)):
+        results = study(frame.rename(columns={"state": name}), weights=DID, design=design, sims=0)
+        assert ("cluster_likely" in codes(results)) == proposed
+
+
+def test_one_large_cluster_counts_as_few():
+    sizes = [40, 10, 4, 3, 2, 2, 60] + [2] * 6
+    frame = counties(states=sum(sizes), adoption=[8] * 61, size=1)
+    results = run(
+        frame.assign(state=np.repeat(range(13), sizes).repeat(12)), robustness={"twfe": True}
+    )
+    assert np.isnan(results.tests.query("test == 'twfe'").p_value.item())
+    assert set(results.fits.n_placebos) == {4 + 2 * 6}
+    assert "7 untreated clusters are too few" in " ".join(results.notices.message)

@@ -200,3 +200,28 @@ def test_a_groups_placebo_test_permutes_the_dates_of_a_roll_out():
     test = results.tests.query("group == 'all' and test == 'placebo'").iloc[0]
     assert test.p_value == 0.05
     assert test.estimate == pytest.approx(rows(results, "TAUA").effect.item(), abs=0.05)
+
+
+@pytest.mark.parametrize(("first", "reason"), [(9, "far fewer values"), (11, "One period")])
+def test_a_groups_placebo_test_is_withheld_after_a_short_past(first, reason):
+    y = exchangeable(0, 20, 16)
+    y[:4, :first] = np.nan
+    results = run(as_frame(y, [12] * 4), "did", tests={"placebo": {"draws": 19}})
+    assert results.tests.query("test == 'placebo' and group == 'all'").empty
+    assert reason in " ".join(results.notices.query("code == 'test_skipped'").message)
+
+
+def test_a_weighted_average_needs_two_periods_for_an_interval():
+    def overall(adoption):
+        frame = as_frame(exchangeable(0, 20, 5), [adoption] * 4, size=np.arange(1, 21).repeat(5))
+        return rows(run(frame, "did", averages={"weight": "size"}), "TAUA").iloc[0]
+
+    assert np.isnan([overall(1).effect, overall(1).lower, overall(2).lower]).tolist() == [0, 1, 0]
+
+
+def test_a_groups_figure_keeps_its_past_when_members_have_gaps():
+    results = run(as_frame(holed(0.1), [12] * 10), "did")
+    line = next(own for own in results.plot("tsua").axes[0].lines if "gap" in own.get_label())
+    series = results.series.query("-10 <= event_time < 0")
+    expected = (series.observed - series.synthetic).groupby(series.event_time).mean()
+    np.testing.assert_allclose(line.get_ydata(), expected)

@@ -27,6 +27,7 @@ def nothing_stays_registered():
     registry.REGISTERED.clear()
 
 
+@pytest.mark.long
 def test_the_package_of_the_manual(tmp_path):
     assert len(PAGE.splitlines()) < 60
     source, site = tmp_path / "median_did", tmp_path / "site"

@@ -58,7 +58,15 @@ def slight_effect():
     return study(as_frame(y, [20] * 4), **DID, robustness={"leads": 3, "drift": True})
 
 
+def lasting_campaign():
+    y, frame = noise(), as_frame(noise(), [15] * 3)
+    y[:3, 15:] += 5
+    frame = frame.assign(y=y.ravel(), on=frame.on * (frame.year < 18))
+    return study(frame, **DID, data={"reversal": "episodes"})
+
+
 FAILING = {
+    "carry-over": (lasting_campaign, "Carry-over", "probably biased"),
     "the backtest": (too_short_intervals, "Backtest", "Do not report an interval"),
     "leads": (lambda: early_reaction(leads=2), "Pre-trends", "probably biased"),
     "the placebo in time": (
@@ -83,6 +91,7 @@ def test_each_check_can_fail_the_verdict(check):
 def test_every_key_that_runs_a_check_is_in_the_list():
     keys = {f"robustness.{field.name}" for field in fields(RobustnessOptions)}
     keys |= {f"tests.{field.name}" for field in fields(ChosenTests)}
+    keys.add("data.reversal")
     describe_only = {"robustness.power", "robustness.sensitivity", "robustness.twfe"}
     assert keys - describe_only == {key for check in CHECKS for key in check.keys}
 

@@ -41,6 +41,7 @@ def project(finished, tmp_path, monkeypatch):
     return Project(tmp_path / "copy")
 
 
+@pytest.mark.long
 def test_single_files_follow_an_edit_and_its_undoing_without_snakemakes_records(project):
     before, figure = project.published(), "results/figures/main/tsus.png"
     assert not any("leave_one_out" in name for name in before)

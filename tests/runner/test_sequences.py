@@ -117,6 +117,7 @@ class Player:
         self.step(edits, "all", "run")
 
 
+@pytest.mark.long
 def test_another_spelling_and_a_rule_of_theirs_follow_the_data(tmp_path):
     player = Player(tmp_path, 0)
     sections, project = {"sims": 0}, player.project

@@ -1,0 +1,54 @@
+"""`data.dose`, and the effect per unit of it."""
+
+import numpy as np
+import pytest
+from helpers import as_frame, rows, study
+
+import scpi_lib
+
+STEPS = np.array([2.0, -1.0, 0.5, 3.0])
+
+
+def taxes(steps=STEPS):
+    change = np.zeros((16, 14))
+    change[:4] = steps[:, None] * (np.arange(14) >= np.array([[9], [9], [11], [11]]))
+    y = 0.2 * np.random.default_rng(0).normal(size=change.shape) - 2 * change
+    return as_frame(y, [9] * 4, tax=(np.arange(16)[:, None] + change).ravel())
+
+
+def run(frame, backend="did", **sections):
+    data = {"treatment": None, "dose": "tax"}
+    return study(frame, data=data, weights={"backend": backend}, **sections)
+
+
+def per_dose(results):
+    return results.averages.query("kind == 'per_dose' and predictand == 'TAUA'").iloc[0]
+
+
+@pytest.mark.parametrize("backend", ["did", "forecast"])
+def test_cuts_and_rises_give_one_effect_per_unit_of_dose(backend):
+    results = run(taxes(), backend, design={"horizon": 3}, inference={"rehearsals": 2})
+    units, found = rows(results, "TAUS").sort_values("unit"), per_dose(results)
+    np.testing.assert_allclose(units.dose, STEPS)
+    assert found.effect == pytest.approx(np.sign(STEPS) @ units.effect / np.abs(STEPS).sum())
+    assert -2.3 < found.lower < -2 < found.upper < -1.7
+    said = " ".join(results.summary().split()).split("Per unit rise in tax, the effect is ")[1]
+    assert float(said.split()[0]) == pytest.approx(found.effect, abs=0.005)
+
+
+def test_the_doses_unit_scales_the_effect_and_its_interval():
+    frame = taxes(np.abs(STEPS))
+    results = run(frame.assign(tax=100 * frame.tax))
+    columns, overall = ["effect", "lower", "upper"], rows(results, "TAUA").iloc[0]
+    assert overall.dose == pytest.approx(100 * np.abs(STEPS).mean())
+    assert list(per_dose(results)[columns]) == pytest.approx(list(overall[columns] / overall.dose))
+
+
+def test_refusals():
+    frame = taxes()
+    with pytest.raises(scpi_lib.DataError, match="never changes within a unit"):
+        run(frame.assign(tax=frame.groupby("unit").tax.transform("max")))
+    with pytest.raises(scpi_lib.ConfigError, match="needs calibrated intervals"):
+        run(frame, "outcome")
+    with pytest.raises(scpi_lib.DataError, match=r"data\.dose"):
+        study(frame, data={"treatment": "tax"})
