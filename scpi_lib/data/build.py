@@ -55,6 +55,12 @@ def build_panel(
     for name, key in uses:
         keys.setdefault(table.name(name, key), []).append(key)
     keys.pop(outcome, None)
+    if keys and options.absent == "zero" and not grid.present.all():
+        name, (key, *_) = next(iter(keys.items()))
+        raise ConfigError(
+            f'{key}: "{name}" has no value where there is no row, so the zeros of data.absent: '
+            "zero would all be lost. Leave it out, or add those rows with their values of it."
+        )
     classes = _classes(grid, options, keys, logged)
     cells, values = Cells(grid, options, numbers), {}
     for name in dict.fromkeys(names):

@@ -63,11 +63,21 @@ def with_episodes(panel: Panel, scenario: Scenario) -> Panel:
     )
 
 
-def from_exits(panel: Panel) -> Panel:
-    """Let each episode adopt when it ends, with its spell as a gap before that."""
+def from_exits(panel: Panel, followed: int) -> Panel:
+    """Let each episode adopt when it ends, with its spell as a gap before that.
+
+    The `followed` periods after its unit's earlier exits are gaps too. An effect that lingered in
+    them would pass for an error, and so hide the one that is looked for.
+    """
     assignment, periods = panel.assignment, np.arange(len(panel.timeline))
     exits = np.where(assignment.treated_until < len(periods), assignment.treated_until, NEVER)
-    felt = ~panel.untreated & (periods < exits[:, None])
+    tails = np.zeros((panel.count, len(periods)), dtype=bool)
+    np.logical_or.at(
+        tails, panel.owners, (periods >= exits[:, None]) & (periods - followed < exits[:, None])
+    )
+    felt = (~panel.untreated | tails[panel.owners] & (exits != NEVER)[:, None]) & (
+        periods < exits[:, None]
+    )
     outcome = np.where(felt, np.nan, panel.values[panel.outcome])
     moved = replace(Assignment.of(exits), clusters=assignment.clusters)
     return replace(

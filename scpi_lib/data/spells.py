@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from scpi_lib.core.arrays import Floats, Mask
 from scpi_lib.data.assignment import NEVER, Assignment, Spells
@@ -38,9 +39,19 @@ class Treatment:
 
 def from_switch(grid: Grid, switch: Switch, options: DataOptions) -> Treatment:
     """Find every spell, or only each unit's first, as `data.reversal` asks."""
-    return (
-        _every_spell(grid, switch) if options.has_episodes else _first_spell(grid, switch, options)
-    )
+    if not options.has_episodes:
+        return _first_spell(grid, switch, options)
+    if options.absent == "zero":  # A cell without a row is as those on both sides of it.
+        before, after = known_neighbours(np.where(switch.on | switch.off, switch.on, np.nan))
+        on, off = (~grid.present & (before == state) & (after == state) for state in (1, 0))
+        switch = replace(switch, on=switch.on | on, off=switch.off | off)
+    return _every_spell(grid, switch)
+
+
+def known_neighbours(values: Floats) -> tuple[Floats, Floats]:
+    """Give each cell its unit's last known value and its next one. At the ends, the nearest."""
+    cells = pd.DataFrame(values.T)
+    return cells.ffill().bfill().to_numpy().T, cells.bfill().ffill().to_numpy().T
 
 
 def _every_spell(grid: Grid, switch: Switch) -> Treatment:

@@ -13,7 +13,7 @@ from scpi_lib.data.cells import Cells
 from scpi_lib.data.grid import Grid
 from scpi_lib.data.numbers import Numbers
 from scpi_lib.data.periods import Span, could_be_year
-from scpi_lib.data.spells import Switch, Treatment, from_switch
+from scpi_lib.data.spells import Switch, Treatment, from_switch, known_neighbours
 from scpi_lib.data.switches import read_switch, reads_as_switch
 from scpi_lib.data.table import Table, distinct, is_missing
 from scpi_lib.data.times import read_spans, reads_as_period
@@ -49,8 +49,13 @@ def _from_dose(grid: Grid, name: str, options: DataOptions) -> Treatment:
     """A unit is treated once its dose differs from its first one."""
     numbers = Numbers(grid.table, options)
     dose = Cells(grid, options, numbers).means(numbers.column(grid.table, name))
+    if options.absent == "zero":
+        dose = _through_absent_cells(grid, dose)
     known = ~np.isnan(dose)
-    change = dose - dose[np.arange(len(dose)), known.argmax(axis=1), None]
+    first = dose[np.arange(len(dose)), known.argmax(axis=1)]
+    if options.has_episodes:  # The data may begin in the middle of a spell.
+        first = np.where((dose == 0).any(axis=1), 0.0, first)
+    change = dose - first[:, None]
     change[np.abs(change) <= _SAME_DOSE * np.abs(dose)] = 0.0
     on = known & (change != 0)
     if not on.any():
@@ -62,7 +67,16 @@ def _from_dose(grid: Grid, name: str, options: DataOptions) -> Treatment:
     if options.reversal == "refuse":  # A return to the first dose does not end the treatment.
         on = known & np.logical_or.accumulate(on, axis=1)
     found = from_switch(grid, Switch(name, on, known & ~on, known & ~on), options)
-    return replace(found, dose=change)
+    both_ways = (change > 0).any() and (change < 0).any()
+    notices = (*found.notices, notice("doses_both_ways")) if both_ways else found.notices
+    return replace(found, dose=change, notices=notices)
+
+
+def _through_absent_cells(grid: Grid, dose: Floats) -> Floats:
+    """Keep the last dose in the cells without a row, except just before it first changes."""
+    before, after = known_neighbours(dose)
+    changed = np.logical_or.accumulate(np.diff(before, prepend=np.nan) ** 2 > 0, axis=1)
+    return np.where(~grid.present & (changed | (before == after)), before, dose)
 
 
 def _missing_codes(table: Table, name: str, options: DataOptions) -> tuple[Any, ...]:

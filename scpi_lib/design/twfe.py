@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scpi_lib.core.arrays import Ints
-from scpi_lib.data.panel import AS_READ, OBSERVED, TREATED, Panel
+from scpi_lib.data.panel import AS_READ, DOSE, OBSERVED, TREATED, Panel
 from scpi_lib.design.panel_regression import regression
 from scpi_lib.design.scope import used_units
 from scpi_lib.errors import DataError, Notice
@@ -18,7 +18,7 @@ LEAST_CLUSTERS = 6
 
 @dataclass(frozen=True)
 class TwoWayRegression:
-    """The coefficient of the treatment, beside unit and period effects and any controls."""
+    """The coefficient of the treatment or dose, beside unit and period effects and controls."""
 
     estimate: float
     std_error: float
@@ -46,7 +46,8 @@ def two_way_regression(
     outcome = panel.values.get(OBSERVED, panel.values[panel.outcome])
     if panel.episodes:
         outcome, on = panel.values[AS_READ], panel.values[TREATED] > 0
-    grids = np.array([outcome, on, *(panel.values[name] for name in controls)])[:, rows]
+    treatment = panel.values.get(DOSE, on)
+    grids = np.array([outcome, treatment, *(panel.values[name] for name in controls)])[:, rows]
     used, clusters = known[rows] & ~np.isnan(grids).any(axis=0), assignment.clusters[rows]
     try:
         found = regression(("the treatment", *controls), grids, used, "levels", clusters)

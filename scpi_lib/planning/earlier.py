@@ -33,7 +33,8 @@ def _real_members(real: Planner, studied: set[str]) -> dict[str, tuple[str, ...]
 def _plan(part: str, shift: Shift, real: Planner, panel: Panel, files: Files) -> ScenarioPlan:
     laid_out = as_placebo(real.scenario)
     if part == EXITS:
-        panel, laid_out = from_exits(panel), as_exits(real.scenario)
+        laid_out = as_exits(real.scenario)
+        panel = from_exits(panel, laid_out.design.horizon or 0)
         ended = [unit for unit in real.designs if panel.adoption[panel.index[unit]] != NEVER]
         if not ended:
             raise DataError("No studied episode ends within the data.")

@@ -66,14 +66,16 @@ def fit_line(finding: Finding) -> Line:
     """Name the poor fits. Dropping those units would change the question, so it is not advised."""
     fits, poor = _specific_fits(finding), poor_fits(finding)
     several, forecasts = len(fits) > 1, all(fit["rmspe_forecast"] is not None for fit in fits)
-    error = statistics.median(error for error in map(_error, fits) if error is not None)
+    if not (errors := [error for error in map(_error, fits) if error is not None]):
+        return Line("Fit", "")
+    error, noun = statistics.median(errors), "episodes" if finding.episodes else "units"
     shown = finding.digits.at({"effect": 1.0, "lower": -error, "upper": error})(error)
     what = f"forecast of the next {finding.period}" if forecasts else "prediction"
     whose = "the median unit's" if several else "the"
     detail = f"Before adoption, {whose} {what} is typically off by {shown}."
     if not poor:
         return Line("Fit", "No unit is tracked poorly before adoption.", detail=detail)
-    which = f" for {len(poor):,} of {len(fits):,} units: {some_units(poor)}" if several else ""
+    which = f" for {len(poor):,} of {len(fits):,} {noun}: {some_units(poor)}" if several else ""
     advice = "Try more donors or weights.backend: forecast."
     if forecasts:
         advice = "Try donors that are more alike, or data.log if the units differ in size."

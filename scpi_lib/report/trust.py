@@ -130,6 +130,8 @@ def _two_way(finding: Finding) -> Line:
     if row is None:
         return Line("Comparison", "")
     text = f"A two-way fixed-effects regression gives {finding.digits(row['estimate'])}"
+    if finding.scenario.data.dose:
+        text += " per unit of dose"
     if row["p_value"] is not None:
         text += f" (standard error {finding.digits(row['std_error'])})"
     advice = "It covers all periods, and can be biased when units adopt at different times."

@@ -64,3 +64,10 @@ def test_a_cell_without_a_row_can_be_zero():
 def test_refusals(change, data, message):
     with pytest.raises(scpi_lib.ScpiError, match=message):
         run(people().assign(**change), **data)
+
+
+def test_a_control_would_lose_the_zeros():
+    with pytest.raises(scpi_lib.ConfigError, match="would all be lost"):
+        study(
+            people().iloc[:300], data={"rows": "sum", "absent": "zero"}, design={"controls": ["w"]}
+        )

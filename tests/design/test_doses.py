@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers import as_frame, rows, study
+import statsmodels.formula.api as smf
+from helpers import as_frame, codes, rows, study
 
 import scpi_lib
 
@@ -16,8 +17,8 @@ def taxes(steps=STEPS):
     return as_frame(y, [9] * 4, tax=(np.arange(16)[:, None] + change).ravel())
 
 
-def run(frame, backend="did", **sections):
-    data = {"treatment": None, "dose": "tax"}
+def run(frame, backend="did", absent="missing", **sections):
+    data = {"treatment": None, "dose": "tax", "absent": absent}
     return study(frame, data=data, weights={"backend": backend}, **sections)
 
 
@@ -52,3 +53,17 @@ def test_refusals():
         run(frame, "outcome")
     with pytest.raises(scpi_lib.DataError, match=r"data\.dose"):
         study(frame, data={"treatment": "tax"})
+
+
+def test_a_cell_without_a_row_keeps_the_last_dose():
+    frame = taxes()
+    absent = frame.unit.isin(["t0", "t1", "d0"]) & frame.year.isin([0, 4, 11, 13])
+    found, expected = run(frame[~absent], absent="zero"), run(frame.assign(y=frame.y * ~absent))
+    assert per_dose(found).effect == pytest.approx(per_dose(expected).effect)
+
+
+def test_the_regression_is_on_the_dose_and_mixed_signs_are_named():
+    results = run(taxes(), robustness={"twfe": True})
+    expected = smf.ols("y ~ tax + C(unit) + C(year)", taxes()).fit().params.tax
+    assert results.tests.query("test == 'twfe'").estimate.item() == pytest.approx(expected)
+    assert "doses_both_ways" in codes(results) - codes(run(taxes(np.abs(STEPS))))

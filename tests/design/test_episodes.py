@@ -131,3 +131,39 @@ def test_a_unit_in_a_group_stands_for_its_episodes():
 def test_refusals(sections, message):
     with pytest.raises(scpi_lib.ScpiError, match=message):
         run(campaigns(), **sections)
+
+
+def test_a_tail_after_earlier_spells_does_not_hide_itself():
+    on = np.zeros((20, 26), dtype=int)
+    on[:6, [10, 11, 15, 16, 20, 21]] = 1
+    y = np.random.default_rng(0).normal(size=on.shape) + 20 * on + 12 * (np.roll(on, 2, 1) > on)
+    frame = as_frame(y, [10] * 6).assign(on=on.ravel())
+    tests = study(frame, data={"reversal": "episodes"}, weights=DID).tests
+    assert tests.query("test == 'carryover'").p_value.item() < 0.01
+
+
+def test_spells_that_all_start_with_the_data_have_an_estimate_and_no_interval():
+    frame = campaigns()
+    frame = frame.assign(on=1 * (frame.unit.str.startswith("t") & (frame.year < 4)))
+    results = run(frame, {"backend": "imputation"})
+    assert np.isnan(rows(results, "TAUA").lower.item())
+    assert "For 4 episodes" in results.summary()
+
+
+def test_cells_without_a_row_are_zero_inside_and_between_spells():
+    frame = campaigns()
+    absent = cell(frame, "t0", 12) | cell(frame, "d0", 0) | cell(frame, "d1", 15)
+    found, expected = (
+        run(frame[~absent], data={"absent": "zero"}),
+        run(frame.assign(y=frame.y * ~absent)),
+    )
+    np.testing.assert_allclose(found.effects.effect, expected.effects.effect)
+
+
+def test_a_dose_that_starts_in_a_spell_is_measured_from_zero():
+    frame = campaigns()
+    early = frame.unit.str.startswith("t") & (frame.year < 2)
+    frame = frame.assign(on=2.0 * (frame.on | early), y=frame.y + 5 * early)
+    overall = rows(run(frame, data={"treatment": None, "dose": "on"}), "TAUA").iloc[0]
+    assert (overall.dose, overall.n_cells) == (2, 16)
+    assert overall.lower < 5 < overall.upper
