@@ -72,6 +72,7 @@ class DataError(ScpiError, ValueError):
         ...
     scpi_lib.errors.DataError: the DataFrame: "Alabama" has duplicate rows for 1977 (rows 1, 2).
     Each unit may have one row per period. Remove the others, or pick one with data.keep.
+    If the rows are people or transactions, set data.rows: mean, or data.rows: sum.
     """
 
 

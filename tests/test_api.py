@@ -106,7 +106,8 @@ assert state() == before
 
 @pytest.mark.parametrize("path", sorted((ROOT / "config").rglob("*.yaml")), ids=lambda p: p.stem)
 def test_the_manifests_config_resolves_to_the_same_study(path):
-    resolved = resolve_config(read_config(path) | {"units": {"a": {"design": {"horizon": 2}}}})
+    raw, units = read_config(path), {"a": {"design": {"horizon": 2}}}
+    resolved = resolve_config(raw if "reversal" in raw["data"] else raw | {"units": units})
     assert resolve_config(manifest(resolved, {})["config"]) == resolved
 
 

@@ -26,6 +26,7 @@ def test_the_interval_is_no_longer_than_it_must_be(design):
     assert scores.length < 1.8
 
 
+@pytest.mark.long
 def test_a_band_keeps_its_level_with_few_donors():
     scores = measure("One adopter, 12 donors", "forecast", 100)
     assert scores.band_coverage >= stats.binom.ppf(0.01, 100, 0.9) / 100

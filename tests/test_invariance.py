@@ -97,6 +97,7 @@ def test_results_scale_with_the_outcome(case, factor):
     assert_same(numbers(scaled), numbers(study(frame, **sections)), factor)
 
 
+@pytest.mark.long
 @given(
     studies(), st.sampled_from([{"constraint": "ridge", "Q": 0.5}, {"constraint": "lasso", "Q": 2}])
 )

@@ -82,9 +82,9 @@ def _first_spell(grid: Grid, switch: Switch, options: DataOptions) -> Treatment:
         raise DataError(
             f'{table.source}: "{grid.units[unit]}" is treated in {label(adoption[unit])} but '
             f"untreated again in {label(grid.period[row])} (row {table.frame.index[row]}).\n"
-            "To study each spell, set data.reversal: episodes. To study each unit only up to its "
-            "first reversal, set data.reversal: end_horizon. If the row is a mistake, correct it, "
-            "or give start periods with data.adoption."
+            "To study each unit up to its first reversal, set data.reversal: end_horizon. To study "
+            "every spell, set data.reversal: episodes, with weights.backend: forecast. If the row "
+            "is a mistake, correct it, or give start periods with data.adoption."
         )
     off = off & (periods < adoption[:, None])
     # Treatment stays on, so a unit that is off in one period was off in all before it.

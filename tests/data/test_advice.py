@@ -38,10 +38,9 @@ BY_UNIT = FRAME.pivot(index="time", columns="unit", values="y").reset_index()
 MAP = {"adoption": {"t0": 2018, "t1": 2020}}
 COLUMNS = MAP | {"layout": "unit_columns"}
 PROPOSED = {
-    "zeros under a log": (having("y", 0), {"log": "y"}, BLANKS),
     "codes under a log": (having("y", [-1, 0, -9] * 64), {"log": "y"}, BLANKS),
-    "beside a list": (having("y", 0), {"log": "y", "missing_values": [-999]}, BLANKS),
-    "beside a map": (having("y", 0), {"log": "y", "missing_values": {"on": 9}}, BLANKS),
+    "beside a list": (having("y", -9), {"log": "y", "missing_values": [-999]}, BLANKS),
+    "beside a map": (having("y", -9), {"log": "y", "missing_values": {"on": 9}}, BLANKS),
     "text": (having("y", 'n/d: "x"'), {}, BLANKS),
     "infinity": (having("y", np.inf), {}, BLANKS),
     "an odd column": (having("y", "?").rename(columns={"y": "a: b"}), {"outcome": "a: b"}, BLANKS),

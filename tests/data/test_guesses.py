@@ -74,6 +74,7 @@ EXTRAS = {
 }
 
 
+@pytest.mark.long
 @settings(max_examples=150, phases=[Phase.generate])
 @given(
     st.sampled_from(sorted(TIMES)),

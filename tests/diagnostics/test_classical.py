@@ -62,6 +62,7 @@ def assert_size(p_values, promise):
     assert promise / 4 <= rate <= promise + 3 * np.sqrt(promise * (1 - promise) / len(p_values))
 
 
+@pytest.mark.long
 def test_sizes_under_the_null():
     fits = [fit_of(factor_outcomes(seed, 10, 40), 30) for seed in range(600)]
     assert_size(

@@ -292,6 +292,7 @@ def test_a_t_test_with_a_trend_is_withheld():
     assert (results.tests.empty, "extrapolated" in results.notices.message.item()) == (True, True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "tests"), [("cohorts", ("placebo", "group")), ("two features", ("conformal", "ttest"))]
 )

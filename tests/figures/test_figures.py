@@ -66,6 +66,12 @@ def test_figure_options():
     assert b"<svg" in render(figure, "svg")
 
 
+SPELLS = {
+    "data": {"treatment": None, "dose": "on", "reversal": "episodes"},
+    "weights": {"backend": "did"},
+}
+
+
 def awkward_names():
     return make_panel().replace({"unit": {"t0": r"$\oops{ $ _a", "t1": "_b & <c>", "d0": "=1/2"}})
 
@@ -85,12 +91,15 @@ def dated():
         (make_panel(donors=12, adoption=(8,), periods=10), {"weights": {"constraint": "ols"}}),
         (dated(), EVERY_CHECK),
         (make_panel(), {"sims": 0, "weights": {"V": "pooled", "nu": "auto"}}),
+        (dated().assign(on=lambda own: own.on * (own.index % 25 < 23)), SPELLS),
     ],
-    ids=["names", "dates", "infinite", "checks", "pooling"],
+    ids=["names", "dates", "infinite", "checks", "pooling", "spells"],
 )
 def test_every_figure_can_be_drawn(frame, sections):
     _, view = view_of(frame, **sections)
-    assert sections is not EVERY_CHECK or set(available(view)) == set(FIGURES) - {"pooling"}
+    others = {"pooling", "after_exit", "dose"}
+    assert sections is not EVERY_CHECK or set(available(view)) == set(FIGURES) - others
+    assert sections is not SPELLS or {"after_exit", "dose"} < set(available(view))
     for draw in available(view).values():
         assert render(draw(view), "png", 30).startswith(b"\x89PNG")
 

@@ -69,6 +69,7 @@ def test_more_draws(project):
     project.assert_holds(FRAME, sims=13)
 
 
+@pytest.mark.long
 def test_one_units_override_and_undoing_it(project):
     before, units = project.snapshot(), {"t1": {"weights": {"constraint": "ridge"}}}
     project.configure(**BASE, units=units)

@@ -64,6 +64,7 @@ def server(tmp_path, monkeypatch):
         httpd.shutdown()
 
 
+@pytest.mark.long
 def test_the_data_is_downloaded_once_and_checked(server, tmp_path):
     project = Project(tmp_path / "user")
     project.configure(data={"url": server[0], "sha256": server[1]}, sims=0)

@@ -230,6 +230,7 @@ def test_units_and_scenarios_share_placebos():
     assert plan["one"].placebo_jobs == plan["main"].placebo_jobs
 
 
+@pytest.mark.long
 def test_the_workflow_refits_nothing_for_a_level_or_a_group(tmp_path):
     sections = {"weights": {"backend": "sdid"}, "robustness": {"backtest": {"laws": 2}}}
     sections |= {"design": {"horizon": 2}, "compute": {"units_per_job": 3}}
