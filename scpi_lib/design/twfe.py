@@ -46,7 +46,7 @@ def two_way_regression(
     outcome = panel.values.get(OBSERVED, panel.values[panel.outcome])
     if panel.episodes:
         outcome, on = panel.values[AS_READ], panel.values[TREATED] > 0
-    treatment = panel.values.get(DOSE, on)
+    treatment = panel.values[DOSE] if DOSE in panel.values else on.astype(float)
     grids = np.array([outcome, treatment, *(panel.values[name] for name in controls)])[:, rows]
     used, clusters = known[rows] & ~np.isnan(grids).any(axis=0), assignment.clusters[rows]
     try:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from scpi_lib.figures import paths, style
 from scpi_lib.figures.view import View
@@ -32,7 +33,7 @@ def timeline(view: View, units: pd.DataFrame) -> Figure:
     style.row_labels(ax, list(names))
     if not named:
         ax.set_yticks([])
-    ax.locator_params("x", integer=True)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     style.calendar_axis(view, ax)
     return style.legend(figure)
 
