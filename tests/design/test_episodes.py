@@ -92,7 +92,7 @@ def test_the_covariance_of_a_units_episodes():
 
 
 def test_one_units_episodes_count_for_less_than_those_of_two():
-    on = np.zeros((40, 24), dtype=int)
+    on = np.zeros((150, 24), dtype=int)
     on[:6, 14] = on[:6, 17] = 1
     y = np.random.default_rng(1).normal(size=on.shape).cumsum(axis=1)
     results = run(as_frame(y, [14] * 6).assign(on=on.ravel()), DID | {"base": "mean"})
