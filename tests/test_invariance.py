@@ -62,6 +62,7 @@ def assert_same(one, other, factor=1.0):
     np.testing.assert_allclose(one[1], other[1], rtol=1e-5, atol=1e-7)
 
 
+@pytest.mark.long
 @given(studies(), st.sampled_from(["excluded", "unstudied", "always treated"]))
 def test_an_unused_unit_leaves_no_trace(case, kind):
     frame, sections = case

@@ -70,6 +70,7 @@ def test_a_run_killed_in_every_rule_is_completed_by_the_same_command(tmp_path):
     assert project.published() == scratch.published() | {"figures/mine.txt": b"mine"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "folders",
     [

@@ -3,6 +3,7 @@
 from benchmarks.coverage import TARGETS, Cell, measure
 
 
+@pytest.mark.long
 def test_defaults_cover_and_dividing_unit_averages_twice_does_not():
     summary = measure(Cell("cointegrated", "common", 30, 8, ("scpi_pkg",)), panels=50)
     for target in TARGETS:
