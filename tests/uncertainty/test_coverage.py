@@ -1,5 +1,7 @@
 """A small run of benchmarks/coverage.py."""
 
+import pytest
+
 from benchmarks.coverage import TARGETS, Cell, measure
 
 
